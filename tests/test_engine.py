@@ -158,7 +158,7 @@ def test_a_failed_save_leaves_the_old_state(tmp_path, monkeypatch):
 COMPILE = """
 import numpy as np, pathlib, sys
 from txcov.engine.compiled import is_sound
-from txcov.kernels import jit
+from txcov.simd import jit
 if sys.argv[1:]:
     jit._PACKAGE = pathlib.Path(sys.argv[1])
 with jit.on_compile(lambda: print("compiling")):

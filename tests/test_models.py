@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import j0
 
-from txcov.channels.catalog import MODELS, make_model
+from txcov.channels.models.catalog import MODELS, make_model
 from txcov.models import Fading, Finite, Model, PaperContinuous, PaperPair
 
 

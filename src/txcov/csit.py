@@ -1,9 +1,9 @@
 """CSIT errors: ways in which the transmitter's reports differ from the true channel."""
 
-from txcov.channels.errors import Bounded, Lost, MagnitudeRounding, Noise, PaperCase, PhaseRounding
-from txcov.channels.impairment import Chain, Impairment, Reports
-from txcov.channels.norms import Norms, norms
-from txcov.channels.spec import parse
+from txcov.channels.csit.errors import Bounded, Lost, MagnitudeRounding, Noise, PaperCase, PhaseRounding
+from txcov.channels.csit.impairment import Chain, Impairment, Reports
+from txcov.channels.csit.norms import Norms, norms
+from txcov.channels.csit.spec import parse
 
 __all__ = [
     "Bounded",

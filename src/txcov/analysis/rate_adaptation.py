@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
-from txcov.kernels.jit import Entry
+from txcov.simd.jit import Entry
 
 _ROUNDING = 1e-12  # a shortfall this small, relative to a message or a rate, is rounding and not a missing bit
 

@@ -11,7 +11,7 @@ import typer
 
 from txcov import _checks
 from txcov.analysis.comparison import Settings
-from txcov.channels.spec import parse
+from txcov.channels.csit.spec import parse
 from txcov.cli.request import Request
 from txcov.cli.wording import as_options
 from txcov.cli.working import working

@@ -10,7 +10,7 @@ from txcov.cli.request import Request, option, with_request
 from txcov.cli.wording import as_options
 
 if TYPE_CHECKING:
-    from txcov.channels.model import Model
+    from txcov.channels.models.model import Model
 
 Name = Annotated[
     str,
@@ -47,7 +47,7 @@ def simulate(
 ) -> None:
     """Compare policies on a channel drawn from a model."""
     from txcov import _checks
-    from txcov.channels.catalog import MODELS, make_model
+    from txcov.channels.models.catalog import MODELS, make_model
     from txcov.cli.comparing import Job
     from txcov.studies.sources import Drawn
 
@@ -88,7 +88,7 @@ def simulate(
 def _finite(
     matrices: Path | None, probabilities: list[float] | None, axes: str | None, variable: str | None
 ) -> tuple["Model", tuple[str, ...]]:
-    from txcov.channels.finite import Finite
+    from txcov.channels.models.finite import Finite
     from txcov.formats.load import load
     from txcov.formats.source import reading
 

@@ -18,7 +18,7 @@ _COMPILING = "Compiling for this kind of channel. Later runs will reuse the code
 @contextmanager
 def working() -> Iterator[Callable[[float], None]]:
     """Give a function that takes the share of the work done. The block must write no files: Ctrl-C ends it at once."""
-    from txcov.kernels.jit import on_compile
+    from txcov.simd.jit import on_compile
 
     @cache
     def say_compiling() -> None:

@@ -8,13 +8,13 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.arrays import MAX_MAGNITUDE
 from txcov.kernels.capacity import beam_rates, covariance_rates
-from txcov.kernels.held import Held, held
-from txcov.kernels.jit import Entry
 from txcov.kernels.projection import total_trace
-from txcov.kernels.subroutine import inlined
-from txcov.kernels.workspace import Array, Workspace, flat, pools, reserve
 from txcov.policies.base import Group, Plan, update
 from txcov.policies.beams import Beams, expand
+from txcov.simd.held import Held, held
+from txcov.simd.jit import Entry
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array, Workspace, flat, pools, reserve
 
 _BITS_PER_NAT = 1 / math.log(2)
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
 from txcov.engine import checkpoint, compiled
-from txcov.kernels.held import Held
 from txcov.policies.base import Group, Policy, require_policy
+from txcov.simd.held import Held
 
 _COMPLEX = np.dtype(np.complex128)
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from txcov.engine import compiled
 from txcov.engine.delay import DelayLine
 from txcov.kernels.batched import Matrices, Reals, plain
-from txcov.kernels.workspace import Workspace
 from txcov.policies.base import Group, Policy
 from txcov.policies.beams import Beams
+from txcov.simd.workspace import Workspace
 
 _CHUNK_BYTES = 2**19  # of each array that passes from one compiled call to the next, so that it stays in the cache
 

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from threading import Event
 
-import numba
 import numpy as np
 
 from txcov import _checks
@@ -13,8 +12,9 @@ from txcov._memory import require_memory
 from txcov.engine import blas
 from txcov.engine.group import GroupRun, Piece, Record, cut
 from txcov.engine.result import Result, result_of
-from txcov.kernels.lanes import WIDTH
 from txcov.policies.base import Group, Policy, require_policy
+from txcov.simd.lanes import WIDTH
+from txcov.simd.threads import default_threads
 
 _GROUPS = 8  # how many groups of links to aim for, for threads to share
 _MAX_GROUP_ROWS = 512  # of all the covariances in one slot of a group
@@ -31,7 +31,7 @@ class Runner:
     def __init__(self, policy: Policy, links: Group, *, noise_power: float = 1.0, threads: int | None = None) -> None:
         require_policy(policy)._require_room(links)
         gain = 1 / math.sqrt(_checks.positive("noise_power", noise_power))
-        self._threads = numba.config.NUMBA_NUM_THREADS if threads is None else _checks.integer("threads", threads)
+        self._threads = default_threads() if threads is None else _checks.integer("threads", threads)
         size = _group_size(links)
         self._links = [slice(start, min(start + size, links.links)) for start in range(0, links.links, size)]
         groups = [links._replace(first_link=links.first_link + s.start, links=s.stop - s.start) for s in self._links]

@@ -1,8 +1,8 @@
 """Products and factors of scratch matrices."""
 
-from txcov.kernels import lapack
 from txcov.kernels.elementary import log1p
-from txcov.kernels.lanes import (
+from txcov.simd import lapack
+from txcov.simd.lanes import (
     Complex,
     Real,
     abs2,
@@ -12,9 +12,9 @@ from txcov.kernels.lanes import (
     sqrt,
     where,
 )
-from txcov.kernels.matrix import Matrix, gather
-from txcov.kernels.subroutine import inlined
-from txcov.kernels.workspace import Array, Workspace
+from txcov.simd.matrix import Matrix, gather
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array, Workspace
 
 _BLAS_FROM = 400  # multiply-adds in a product, above which a call to BLAS pays
 

@@ -4,9 +4,9 @@ Most of these arrays are one small matrix, shorter than the loops that LLVM woul
 takes whole vectors itself and then the few numbers that are left. The target sets the length.
 """
 
-from txcov.kernels.lanes import WIDTH, read_lanes, sum_lanes, write_lanes
-from txcov.kernels.subroutine import inlined
-from txcov.kernels.workspace import Array, pools, reals
+from txcov.simd.lanes import WIDTH, read_lanes, sum_lanes, write_lanes
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array, pools, reals
 
 MAX_MAGNITUDE = 1e40  # of a channel's entries: beyond it, the squares inside the kernels could overflow
 

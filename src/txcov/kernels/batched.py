@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov.kernels import arrays, capacity, eigen, projection, water
-from txcov.kernels.jit import Entry
-from txcov.kernels.lanes import WIDTH
-from txcov.kernels.workspace import Array, Workspace, reserve
+from txcov.simd.jit import Entry
+from txcov.simd.lanes import WIDTH
+from txcov.simd.workspace import Array, Workspace, reserve
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.intp]

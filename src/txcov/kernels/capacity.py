@@ -10,10 +10,10 @@ from txcov.kernels.algebra import (
     substitute,
     triangulate,
 )
-from txcov.kernels.lanes import count_lanes
-from txcov.kernels.matrix import Matrix, count, gather, load, scatter, scratch, store
-from txcov.kernels.subroutine import inlined, kernel
-from txcov.kernels.workspace import Array, Workspace, any_size_kernel
+from txcov.simd.lanes import count_lanes
+from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch, store
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, any_size_kernel
 
 
 @any_size_kernel

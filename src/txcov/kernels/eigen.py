@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from txcov.kernels import arrays, lapack
+from txcov.kernels import arrays
 from txcov.kernels.algebra import multiply, multiply_hermitian, normalise_column, scale_columns
-from txcov.kernels.lanes import Complex, Real, abs2, conj, count_lanes, first_lane, maximum, sqrt, where
-from txcov.kernels.matrix import Matrix, count, load, scatter, scratch, store
-from txcov.kernels.subroutine import inlined, kernel
-from txcov.kernels.workspace import Array, Workspace, any_size_kernel, one_lane_kernel, reserve
+from txcov.simd import lapack
+from txcov.simd.lanes import Complex, Real, abs2, conj, count_lanes, first_lane, maximum, sqrt, where
+from txcov.simd.matrix import Matrix, count, load, scatter, scratch, store
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, any_size_kernel, one_lane_kernel, reserve
 
 _LAPACK_FROM = 10  # the size from which LAPACK beats Jacobi on one matrix
 _ROUNDING = 1e-15

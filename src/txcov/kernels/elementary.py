@@ -2,8 +2,8 @@
 
 import math
 
-from txcov.kernels.lanes import Real, binary_exponent, maximum, nearest_whole, power_of_two, where
-from txcov.kernels.subroutine import inlined
+from txcov.simd.lanes import Real, binary_exponent, maximum, nearest_whole, power_of_two, where
+from txcov.simd.subroutine import inlined
 
 
 @inlined

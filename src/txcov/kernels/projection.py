@@ -4,10 +4,10 @@ import numpy as np
 
 from txcov.kernels.algebra import factor
 from txcov.kernels.eigen import compose, decompose
-from txcov.kernels.matrix import count, gather, load, scratch
-from txcov.kernels.subroutine import inlined, kernel
 from txcov.kernels.water import pour
-from txcov.kernels.workspace import Array, Workspace, flat, reserve
+from txcov.simd.matrix import count, gather, load, scratch
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _MAX_SHIFT = 100.0  # in units of the power: subtracting more would cancel digits that the limit needs
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from txcov.kernels.lanes import Real, count_lanes, first_lane, where
-from txcov.kernels.matrix import gather, scatter
-from txcov.kernels.subroutine import inlined, kernel
-from txcov.kernels.workspace import Array, Workspace, flat, one_at_a_time, pools, reserve
+from txcov.simd.lanes import Real, count_lanes, first_lane, where
+from txcov.simd.matrix import gather, scatter
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, pools, reserve
 
 BOTTOM, DEPTH = 0, 1
 

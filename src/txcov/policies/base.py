@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from txcov import _checks
 from txcov._memory import require_memory
-from txcov.kernels.subroutine import Function, dispatching
-from txcov.kernels.workspace import Array, Workspace
+from txcov.simd.subroutine import Function, dispatching
+from txcov.simd.workspace import Array, Workspace
 
 MAX_STEP = 1e60
 

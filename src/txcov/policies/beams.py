@@ -11,9 +11,9 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.eigen import compose, find_modes
 from txcov.kernels.projection import add_identity
-from txcov.kernels.subroutine import inlined, kernel
-from txcov.kernels.workspace import Array, Workspace
 from txcov.policies.base import Group
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace
 
 
 class Beams(NamedTuple):

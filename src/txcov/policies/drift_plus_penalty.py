@@ -7,9 +7,9 @@ import numpy as np
 
 from txcov import _checks
 from txcov.kernels.water import BOTTOM, DEPTH, fill, levels
-from txcov.kernels.workspace import Array, Workspace, reserve
 from txcov.policies.base import Group, Plan, Policy, update_for
 from txcov.policies.beams import Beams, Newest, aim
+from txcov.simd.workspace import Array, Workspace, reserve
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from txcov import _checks
 from txcov.kernels import arrays
-from txcov.kernels.subroutine import kernel
-from txcov.kernels.workspace import Array, Workspace
 from txcov.policies.base import Group, Plan, Policy, update_for
 from txcov.policies.covariances import starting_covariances
+from txcov.simd.subroutine import kernel
+from txcov.simd.workspace import Array, Workspace
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from txcov import _checks
 from txcov.kernels import arrays
 from txcov.kernels.capacity import add_gradient
 from txcov.kernels.eigen import compose, decompose
-from txcov.kernels.subroutine import inlined
-from txcov.kernels.workspace import Array, Workspace, flat, reserve
 from txcov.policies.base import MAX_STEP, Group, Plan, Policy, update_for
 from txcov.policies.covariances import starting_covariances
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 
 @dataclass(frozen=True)

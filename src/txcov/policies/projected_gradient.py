@@ -10,9 +10,9 @@ from txcov import _checks
 from txcov.kernels import arrays
 from txcov.kernels.capacity import add_gradient
 from txcov.kernels.projection import project
-from txcov.kernels.workspace import Array, Workspace
 from txcov.policies.base import MAX_STEP, Group, Plan, Policy, update_for
 from txcov.policies.covariances import frozen, starting_covariances, within_budget
+from txcov.simd.workspace import Array, Workspace
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from txcov.kernels import arrays
-from txcov.kernels.workspace import Array, Workspace
 from txcov.policies.base import Group, Plan, Policy, update_for
 from txcov.policies.beams import Beams
+from txcov.simd.workspace import Array, Workspace
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from txcov.kernels.water import pour
-from txcov.kernels.workspace import Array, Workspace
 from txcov.policies.base import Group, Plan, Policy, update_for
 from txcov.policies.beams import Beams, Newest, aim
+from txcov.simd.workspace import Array, Workspace
 
 
 @dataclass(frozen=True)

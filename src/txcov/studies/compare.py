@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import repeat
 
-import numba
 import numpy as np
 
 from txcov._memory import require_memory
 from txcov.analysis.comparison import Comparison, Settings
-from txcov.channels.norms import norms
+from txcov.channels.csit.norms import norms
+from txcov.simd.threads import default_threads
 from txcov.studies.contenders import make_policies
 from txcov.studies.goodput import GoodputMeter
 from txcov.studies.sample import Sample
@@ -31,7 +31,7 @@ def compare(
     Unless slots are kept, memory does not grow with them. The result does not depend on `threads`.
     `progress` is told the share of the work that is done.
     """
-    shape, threads = source.shape, threads or numba.config.NUMBA_NUM_THREADS
+    shape, threads = source.shape, threads or default_threads()
     noise_power = settings.noise_for(source.mean_gain)
     policies = make_policies(settings, source)
     require_memory(f"Keeping the means of {shape.links:,} links", 64 * shape.links * len(policies))

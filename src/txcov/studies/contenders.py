@@ -8,7 +8,7 @@ from txcov import _checks
 from txcov._memory import require_memory
 from txcov.analysis import baselines
 from txcov.analysis.comparison import Settings
-from txcov.channels.finite import Finite
+from txcov.channels.models.finite import Finite
 from txcov.channels.trace import Trace
 from txcov.policies.auto import Auto
 from txcov.policies.base import Policy

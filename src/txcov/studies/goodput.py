@@ -7,7 +7,7 @@ import numpy as np
 
 from txcov.analysis.comparison import Goodput
 from txcov.analysis.rate_adaptation import Accumulator, outage_goodput
-from txcov.channels.model import Block
+from txcov.channels.models.model import Block
 from txcov.channels.shape import Shape
 from txcov.engine.delay import DelayLine
 from txcov.engine.group import Piece

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from txcov.analysis.comparison import Outcome, Settings
-from txcov.channels.errors import PaperCase
-from txcov.channels.impairment import Impairment
-from txcov.channels.model import Model
-from txcov.channels.paper import PaperContinuous, PaperPair
+from txcov.channels.csit.errors import PaperCase
+from txcov.channels.csit.impairment import Impairment
+from txcov.channels.models.model import Model
+from txcov.channels.models.paper import PaperContinuous, PaperPair
 from txcov.report.chart import Chart, level
 from txcov.studies.compare import compare
 from txcov.studies.sources import Drawn

@@ -10,11 +10,11 @@ import numpy as np
 
 from txcov import _checks
 from txcov.channels import trace
-from txcov.channels.fading import Fading
-from txcov.channels.finite import Finite
-from txcov.channels.impairment import Impairment
-from txcov.channels.model import Block, Model
-from txcov.channels.paper import PaperContinuous
+from txcov.channels.csit.impairment import Impairment
+from txcov.channels.models.fading import Fading
+from txcov.channels.models.finite import Finite
+from txcov.channels.models.model import Block, Model
+from txcov.channels.models.paper import PaperContinuous
 from txcov.channels.randomness import Seed, generator
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace

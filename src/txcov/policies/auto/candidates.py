@@ -13,12 +13,12 @@ from txcov.kernels import arrays
 from txcov.kernels.capacity import rates_and_gradients
 from txcov.kernels.eigen import compose, decompose, find_modes
 from txcov.kernels.projection import add_identity, project
-from txcov.kernels.subroutine import inlined, kernel
 from txcov.kernels.water import pour
-from txcov.kernels.workspace import Array, Workspace, flat, reserve
 from txcov.policies.auto.predictor import Predictor, predict, record
 from txcov.policies.base import Group
 from txcov.policies.covariances import starting_covariances
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 STRETCH = 16  # slots: stretches start at multiples of this, so results do not depend on how a trace is cut
 _MEMORIES = (4, 32, 512)  # slots, of the running means of HᴴH

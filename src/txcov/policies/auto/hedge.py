@@ -11,10 +11,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from txcov.kernels.elementary import decay
-from txcov.kernels.lanes import WIDTH, Real, read_lanes, sum_lanes, write_lanes
-from txcov.kernels.subroutine import inlined
-from txcov.kernels.workspace import Array
 from txcov.policies.auto.candidates import CANDIDATES
+from txcov.simd.lanes import WIDTH, Real, read_lanes, sum_lanes, write_lanes
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array
 
 MIXTURE = WIDTH - 1
 _TRUST = 0.9  # the mixture's first weight in the safe layer

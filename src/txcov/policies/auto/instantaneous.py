@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txcov.kernels.subroutine import inlined
 from txcov.kernels.water import BOTTOM, DEPTH, depth_for, fill, levels, rate_at
-from txcov.kernels.workspace import Array, Workspace, reserve
 from txcov.policies.auto.pacer import PACER, Pacer, affordable_share, spend, wanted_power
 from txcov.policies.base import Group, Plan, update_for
 from txcov.policies.beams import Beams, Newest, aim
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array, Workspace, reserve
 
 CANDIDATES = ("constant", "paced")
 _RISK = 0.009  # the share of constant power's rate that saving may lose

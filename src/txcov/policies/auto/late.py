@@ -6,15 +6,15 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.kernels.capacity import covariance_rates, grams
-from txcov.kernels.lanes import WIDTH, read_lanes, write_lanes
-from txcov.kernels.subroutine import inlined, kernel
-from txcov.kernels.workspace import Array, Workspace, reals, reserve
 from txcov.policies.auto import candidates
 from txcov.policies.auto.candidates import CANDIDATES, GRADIENT, MEANS, STRETCH, UNIFORM, Knowledge
 from txcov.policies.auto.hedge import MIXTURE, learn_quickly, learn_safely, new_hedges
 from txcov.policies.auto.outlook import Outlooks, pace, settle
 from txcov.policies.base import Group, Plan, update_for
 from txcov.policies.covariances import starting_covariances
+from txcov.simd.lanes import WIDTH, read_lanes, write_lanes
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, reals, reserve
 
 _PACED = MIXTURE + 1  # with a peak above the average, one more is scored: the mixture at the power that was sent
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from txcov.kernels import arrays
-from txcov.kernels.subroutine import inlined, kernel
-from txcov.kernels.workspace import Array
 from txcov.policies.auto.candidates import NEWEST, PREDICTED, STRETCH
 from txcov.policies.auto.pacer import PACER, affordable_share, spend, wanted_power
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array
 
 _CLUES = 3
 _MEMORY = 512  # slots

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from txcov.kernels.lanes import WIDTH, Real, maximum, read_lanes, sum_lanes
-from txcov.kernels.subroutine import inlined, kernel
+from txcov.simd.lanes import WIDTH, Real, maximum, read_lanes, sum_lanes
+from txcov.simd.subroutine import inlined, kernel
 
 _WINDOW = 256  # slots remembered
 _PERIOD = 16  # slots between searches for the level, once there are a few periods to look back on

@@ -12,11 +12,11 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.kernels.algebra import factor, solve
-from txcov.kernels.lanes import WIDTH, Complex, Real, read_lanes, sum_lanes, times_i, write_lanes
-from txcov.kernels.matrix import load, scratch, store
-from txcov.kernels.subroutine import inlined, kernel
-from txcov.kernels.workspace import Array, Workspace, one_at_a_time, reals, reserve
 from txcov.policies.base import Group
+from txcov.simd.lanes import WIDTH, Complex, Real, read_lanes, sum_lanes, times_i, write_lanes
+from txcov.simd.matrix import load, scratch, store
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, reals, reserve
 
 _ORDER = 16
 _LESSON = 16  # slots that one training looks at

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import txcov
 from txcov.analysis.comparison import Settings
-from txcov.channels.catalog import MODELS, make_model
-from txcov.channels.spec import parse
+from txcov.channels.csit.spec import parse
+from txcov.channels.models.catalog import MODELS, make_model
 from txcov.channels.trace import Trace
 from txcov.formats.load import load
 from txcov.studies.contenders import CONTENDERS, policy_names

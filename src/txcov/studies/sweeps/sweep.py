@@ -7,14 +7,13 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numba
-
 from txcov import _checks
 from txcov.formats.output import check_output
 from txcov.formats.source import counted
 from txcov.report.summary import Summary
 from txcov.report.sweep_plots import plot_rates
 from txcov.report.sweep_table import Row, write_table
+from txcov.simd.threads import default_threads
 from txcov.studies.sweeps.folder import Finding, Folder
 from txcov.studies.sweeps.keys import SWEEPABLE, as_keys
 from txcov.studies.sweeps.study import Description, open_study
@@ -54,7 +53,7 @@ class Sweep:
         if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
             raise ValueError(f"scheduler must be an address such as tcp://HOST:8786, not {scheduler!r}.")
         self._scheduler = scheduler
-        self._workers = numba.config.NUMBA_NUM_THREADS if workers is None else _checks.integer("workers", workers)
+        self._workers = default_threads() if workers is None else _checks.integer("workers", workers)
         self._study, self._folder = open_study(study), Folder(out)
         inputs = {file.path for cell in self._study.cells for file in cell.inputs.values()}
         for path in (self._folder.table, *map(self._folder.plot, self._study.grid)):

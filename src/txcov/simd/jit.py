@@ -19,10 +19,10 @@ import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
-from txcov.kernels.subroutine import OPTIONS
+from txcov.simd.subroutine import OPTIONS
 
 _PACKAGE = Path(__file__).parent.parent
-_COMPILED_FOLDERS = ("kernels", "policies", "engine")
+_COMPILED_FOLDERS = ("simd", "kernels", "policies", "engine")
 
 
 class Entry:

@@ -19,8 +19,8 @@ from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr
 from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype
 
-from txcov.kernels.lanes import WIDTH
-from txcov.kernels.subroutine import kernel_if
+from txcov.simd.lanes import WIDTH
+from txcov.simd.subroutine import kernel_if
 
 Array: TypeAlias = Any  # a C-contiguous array in compiled code
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
-from txcov.channels.model import Block, Model
+from txcov.channels.models.model import Block, Model
 from txcov.channels.shape import Shape
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
 
-from txcov.kernels.jit import Entry, kind_of
+from txcov.simd.jit import Entry, kind_of
 
 _SIZE = 4096  # bytes: an array takes about 100
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
 from txcov.channels import trace
-from txcov.channels.model import Block
+from txcov.channels.models.model import Block
 from txcov.channels.randomness import Seed, generator
 from txcov.channels.trace import Trace
 

@@ -26,8 +26,8 @@ from numba.extending import (
     type_callable,
 )
 
-from txcov.kernels.lanes import ComplexType, RealType, conj, joined, packed, vector
-from txcov.kernels.workspace import WorkspaceType, product, take
+from txcov.simd.lanes import ComplexType, RealType, conj, joined, packed, vector
+from txcov.simd.workspace import WorkspaceType, product, take
 
 Matrix: TypeAlias = Any  # in compiled code: has a[i, j], a.rows, a.cols, a.width, and a.H for its adjoint
 

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from txcov import _checks
-from txcov.channels.fading import Fading
-from txcov.channels.model import Model
-from txcov.channels.paper import PaperContinuous, PaperPair
+from txcov.channels.models.fading import Fading
+from txcov.channels.models.model import Model
+from txcov.channels.models.paper import PaperContinuous, PaperPair
 
 
 class Entry(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from txcov import _checks
-from txcov.channels.impairment import Impairment, Reporter, Reports
-from txcov.channels.model import Block
-from txcov.channels.norms import frobenius
-from txcov.channels.paper import PAIR, PRINTED_REPORTS
+from txcov.channels.csit.impairment import Impairment, Reporter, Reports
+from txcov.channels.csit.norms import frobenius
+from txcov.channels.models.model import Block
+from txcov.channels.models.paper import PAIR, PRINTED_REPORTS
 from txcov.channels.randomness import complex_normal
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from txcov.channels.model import Block
+from txcov.channels.models.model import Block
 from txcov.channels.randomness import complex_normal
 
 _SINUSOIDS = 32

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from txcov import _checks
-from txcov.channels.finite import Finite
-from txcov.channels.model import Block, Model
+from txcov.channels.models.finite import Finite
+from txcov.channels.models.model import Block, Model
 from txcov.channels.randomness import complex_normal
 from txcov.channels.shape import Shape
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from txcov import _checks
-from txcov.channels.errors import Bounded, Lost, MagnitudeRounding, Noise, PaperCase, PhaseRounding
-from txcov.channels.impairment import Chain, Impairment
+from txcov.channels.csit.errors import Bounded, Lost, MagnitudeRounding, Noise, PaperCase, PhaseRounding
+from txcov.channels.csit.impairment import Chain, Impairment
 
 _WITH_NUMBER: dict[str, tuple[Callable[[float], Impairment], str]] = {
     "phase": (PhaseRounding, "phase:45 rounds phases to 45°"),

@@ -1,0 +1,1 @@
+"""CSIT errors: what becomes of a channel on its way to the transmitter."""

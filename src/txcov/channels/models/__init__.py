@@ -1,0 +1,1 @@
+"""Channel models: distributions from which to draw traces."""
