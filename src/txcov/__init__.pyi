@@ -21,6 +21,7 @@ from .policies.base import Policy as Policy
 from .policies.drift_plus_penalty import DriftPlusPenalty as DriftPlusPenalty
 from .policies.matrix_exponential import MatrixExponential as MatrixExponential
 from .policies.projected_gradient import ProjectedGradient as ProjectedGradient
+from .policies.radio import Radio as Radio
 from .policies.uniform import Uniform as Uniform
 from .policies.water_filling import WaterFilling as WaterFilling
 from .studies.sweeps.sweep import sweep as sweep
