@@ -94,7 +94,7 @@ def test_users_text_stays_text(command):
 
 @pytest.mark.parametrize("suffix", output.TRACE_SUFFIXES)
 def test_convert_round_trip(suffix, command, monkeypatch):
-    monkeypatch.setattr(output, "_CSV_PIECE_BYTES", 1000)
+    monkeypatch.setattr("txcov.formats.table.writer._PIECE_BYTES", 1000)
     np.save("in.npy", H.T)
     command("convert", "in.npy", f"out{suffix}", "--axes", "tx,rx,subcarrier,slot,link")
     trace = txcov.load(f"out{suffix}")

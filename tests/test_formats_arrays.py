@@ -18,7 +18,9 @@ from numpy.testing import assert_array_equal
 import txcov
 from txcov.channels.axes import ORDER
 from txcov.channels.trace import pieces, read
-from txcov.formats import arrays, hdf5, npy, rehearsal
+from txcov.formats import npy
+from txcov.formats.common import arrays
+from txcov.formats.hdf5 import probe, reader
 
 H = np.random.default_rng(0).normal(size=(6, 5, 2, 3, 2)) @ [1, 1j]
 NARROW = H[:, 0]
@@ -38,13 +40,13 @@ def cells(items):
 
 
 @pytest.fixture
-def unrehearsed(monkeypatch):
+def unprobed(monkeypatch):
     """Sound files need no trial in a child process, which takes longer than the test."""
-    monkeypatch.setattr(rehearsal, "rehearse", lambda *_: None)
+    monkeypatch.setattr(probe, "check", lambda *_: None)
 
 
 @pytest.fixture(params=SAVE_MAT)
-def mat(request, tmp_path, unrehearsed):
+def mat(request, tmp_path, unprobed):
     def mat(variables, **options):
         (tmp_path / "h.mat").unlink(missing_ok=True)
         SAVE_MAT[request.param](tmp_path / "h.mat", variables)
@@ -154,7 +156,7 @@ def test_hdf5_groups_compounds_and_user_blocks(tmp_path):
         txcov.load(tmp_path / "h.h5", variable="H")
 
 
-def test_hdf5_never_reads_other_files_or_unwritten_data(tmp_path, unrehearsed):
+def test_hdf5_never_reads_other_files_or_unwritten_data(tmp_path, unprobed):
     with h5py.File(tmp_path / "other.h5", "w") as file:
         file["H"] = H
     H.tofile(tmp_path / "raw")
@@ -181,7 +183,7 @@ def test_an_hdf5_file_that_is_still_open_is_not_called_damaged(options, tmp_path
     assert_array_equal(txcov.load(tmp_path / "h.h5").channel[0], H)
 
 
-def test_a_missing_hdf5_filter_is_named(tmp_path, unrehearsed):
+def test_a_missing_hdf5_filter_is_named(tmp_path, unprobed):
     with h5py.File(tmp_path / "h.h5", "w") as file:
         dataset = file.create_dataset("H", H.shape, H.dtype, chunks=H.shape, compression=400, allow_unknown_filter=True)
         dataset.id.write_direct_chunk((0,) * H.ndim, b"packed")
@@ -202,10 +204,10 @@ def test_a_file_that_crashes_the_hdf5_library_gets_a_message(tmp_path):
 
 
 @pytest.fixture
-def all_files_are_large(monkeypatch, unrehearsed):
+def all_files_are_large(monkeypatch, unprobed):
     monkeypatch.setattr(arrays, "SMALL_BYTES", 0)
     monkeypatch.setattr(npy, "_WINDOW_BYTES", 3000)
-    monkeypatch.setattr(hdf5, "_CHUNKS_AT_ONCE", 5)
+    monkeypatch.setattr(reader, "_CHUNKS_AT_ONCE", 5)
 
 
 def save_chunked(path, array):

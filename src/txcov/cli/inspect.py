@@ -15,8 +15,8 @@ def inspect(
     """Say what a channel file holds, and how to run it."""
     from txcov.analysis.describe import describe
     from txcov.channels.snr import snr_warning
+    from txcov.formats.common.errors import reading
     from txcov.formats.load import open_source
-    from txcov.formats.source import reading
     from txcov.report.inspection import Inspection
 
     source = open_source(file, axes, variable)

@@ -20,8 +20,8 @@ def run(
     """Compare policies on a channel trace."""
     from txcov.channels.trace import mean_gain
     from txcov.cli.comparing import Job
+    from txcov.formats.common.errors import reading
     from txcov.formats.load import load
-    from txcov.formats.source import reading
     from txcov.studies.sources import Recorded
 
     if csit is None and csit_variable is not None:

@@ -89,8 +89,8 @@ def _finite(
     matrices: Path | None, probabilities: list[float] | None, axes: str | None, variable: str | None
 ) -> tuple["Model", tuple[str, ...]]:
     from txcov.channels.models.finite import Finite
+    from txcov.formats.common.errors import reading
     from txcov.formats.load import load
-    from txcov.formats.source import reading
 
     if matrices is None:
         raise ValueError("The model finite needs --matrices FILE: a trace with one matrix in each slot.")

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov._plurals import counted
 from txcov.channels.trace import Trace
-from txcov.formats import capture
-from txcov.formats.capture import ByteOrder, Bytes, Headers, Offsets
-from txcov.formats.source import Source, counted
+from txcov.formats.common import capture
+from txcov.formats.common.capture import ByteOrder, Bytes, Headers, Offsets
+from txcov.formats.common.source import Source
 
 _HEADER = np.dtype(
     [

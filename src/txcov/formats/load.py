@@ -6,9 +6,12 @@ from pathlib import Path
 
 from txcov.channels.axes import parse
 from txcov.channels.trace import Trace
-from txcov.formats import arrays, atheros, intel, matlab, npy, npz, table, text
-from txcov.formats.source import Source, reading
-from txcov.formats.variables import Variables
+from txcov.formats import atheros, intel, matlab, npy, npz
+from txcov.formats.common import arrays, text
+from txcov.formats.common.errors import reading
+from txcov.formats.common.source import Source
+from txcov.formats.common.variables import Variables
+from txcov.formats.table import reader as table
 
 _HEAD_BYTES = 1 << 18
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -83,12 +86,12 @@ def _read_arrays(path: Path, head: bytes, axes: str | None, variable: str | None
         variables = Variables(matlab.read(path), matlab=True)
         return arrays.to_source(variables, variable, axes, format="MATLAB v5", in_pieces=False)
     if any(head.startswith(_HDF5_MAGIC, offset) for offset in _HDF5_OFFSETS):
-        from txcov.formats import hdf5, rehearsal
+        from txcov.formats.hdf5 import probe, reader
 
         is_matlab = head.startswith(b"MATLAB")
-        rehearsal.rehearse(path, is_matlab, variable)
+        probe.check(path, is_matlab, variable)
         name = "MATLAB v7.3" if is_matlab else "HDF5"
-        return arrays.to_source(hdf5.read(path, is_matlab), variable, axes, format=name, in_pieces=True)
+        return arrays.to_source(reader.read(path, is_matlab), variable, axes, format=name, in_pieces=True)
     return None
 
 

@@ -9,16 +9,23 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from txcov._checks import dimensions
+from txcov.channels import trace as traces
 from txcov.channels.stored import Stored
-from txcov.formats.source import require_room
-from txcov.formats.variables import MAX_DEPTH, Node, cell_array, from_parts, in_memory
+from txcov.channels.trace import Trace
+from txcov.formats.common.errors import require_room
+from txcov.formats.common.variables import MAX_DEPTH, Node, cell_array, from_parts, in_memory
+from txcov.formats.common.writing import Arrays, stored_dtype
 
 Element = tuple[int, memoryview]
 """A type and its data."""
+
+MOST_MAT_BYTES = 2**31 - 1024  # MATLAB reads no larger variable from a v5 file
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
@@ -45,6 +52,42 @@ def read(path: Path) -> Node:
         if name:  # MATLAB keeps the workings of its objects in a variable with no name
             variables[name] = node
     return variables
+
+
+def write(path: Path, arrays: Arrays) -> None:
+    import scipy.io
+
+    sizes: dict[str, int] = {}
+    for name, value in arrays.items():
+        size = (
+            stored_dtype(value).itemsize * np.prod(value.shape)
+            if isinstance(value, Trace)
+            else np.asarray(value).nbytes
+        )
+        variable = name.partition("/")[0]
+        sizes[variable] = sizes.get(variable, 0) + _bytes(value)
+        if sizes[variable] > MOST_MAT_BYTES:
+            raise ValueError(f"{variable!r} is past the 2 GB that a .mat variable holds. Write .h5, and use h5read.")
+
+    variables: dict[str, Any] = {}
+    for name, value in arrays.items():
+        *parents, field = name.split("/")
+        parent = variables
+        for key in parents:
+            parent = parent.setdefault(key, {})
+        parent[field] = _whole(value) if isinstance(value, Trace) else value
+    with path.open("wb") as file:
+        scipy.io.savemat(file, variables, long_field_names=True)
+
+
+def _bytes(value: ArrayLike | Trace) -> int:
+    if isinstance(value, Trace):
+        return stored_dtype(value).itemsize * math.prod(value.shape)
+    return np.asarray(value).nbytes
+
+
+def _whole(trace: Trace) -> NDArray[Any]:
+    return np.asarray(traces.read(trace, slice(None), slice(None)), stored_dtype(trace))
 
 
 def _damaged(cause: str) -> ValueError:

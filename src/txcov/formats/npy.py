@@ -10,10 +10,13 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov.channels import trace as traces
 from txcov.channels.stored import Box, Stored
-from txcov.formats import large
-from txcov.formats.source import library_errors, reading
-from txcov.formats.variables import Node, numeric
+from txcov.channels.trace import Trace
+from txcov.formats.common import boxes
+from txcov.formats.common.errors import Unchanged, library_errors, reading
+from txcov.formats.common.variables import Node, numeric
+from txcov.formats.common.writing import pieces_in_order, stored_dtype
 
 MAGIC = b"\x93NUMPY"
 _WINDOW_BYTES = 16 << 20
@@ -31,7 +34,7 @@ def read(path: Path) -> Node:
     with path.open("rb") as file:
         header = read_header(file, path.stat().st_size)
     shape = header.shape[::-1] if header.fortran_order else header.shape
-    array = Stored(shape, header.dtype, partial(_fetch, large.Unchanged(path), header.offset, shape, header.dtype))
+    array = Stored(shape, header.dtype, partial(_fetch, Unchanged(path), header.offset, shape, header.dtype))
     return numeric(array.transposed() if header.fortran_order else array)
 
 
@@ -50,15 +53,22 @@ def read_header(file: IO[bytes], size: int) -> Header:
     raise ValueError(f"{cause}: the header declares {declared:,} bytes of data, but there are {present:,}.")
 
 
-def _fetch(file: large.Unchanged, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], box: Box) -> NDArray[Any]:
+def write(file: IO[bytes], trace: Trace) -> None:
+    dtype = stored_dtype(trace)
+    np.lib.format.write_array_header_1_0(file, {"descr": dtype.str, "fortran_order": False, "shape": (*trace.shape,)})
+    for piece in pieces_in_order(trace.shape):
+        file.write(np.ascontiguousarray(traces.read(trace, *piece), dtype).data.cast("B"))
+
+
+def _fetch(file: Unchanged, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], box: Box) -> NDArray[Any]:
     strides = [math.prod(shape[axis + 1 :]) * dtype.itemsize for axis in range(len(shape))]
 
     def within_window(part: Box) -> bool:
-        return np.dot(np.subtract(large.extent(part), 1), strides) < _WINDOW_BYTES
+        return np.dot(np.subtract(boxes.extent(part), 1), strides) < _WINDOW_BYTES
 
-    array = np.empty(large.extent(box), dtype)
+    array = np.empty(boxes.extent(box), dtype)
     with reading(file.name), file.path().open("rb") as opened:
         # Pages count as the process's memory while they are mapped, so each window has a mapping of its own.
-        for part, place in large.split(box, within_window, grain=(1,) * len(box)):
+        for part, place in boxes.split(box, within_window, grain=(1,) * len(box)):
             array[place] = np.memmap(opened, dtype, "r", offset, shape)[part]
     return array

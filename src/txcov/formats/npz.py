@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov._plurals import listed
 from txcov.channels.stored import Box, Stored
+from txcov.channels.trace import Trace
 from txcov.formats import npy
-from txcov.formats.source import library_errors, listed, require_room
-from txcov.formats.variables import Node, numeric
+from txcov.formats.common.errors import library_errors, require_room
+from txcov.formats.common.variables import Node, numeric
+from txcov.formats.common.writing import Arrays
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
@@ -31,6 +34,16 @@ def read(path: Path) -> Node:
             "Unpack an archive, save a spreadsheet as CSV, or save a tensor with numpy.save."
         )
     return arrays
+
+
+def write(path: Path, arrays: Arrays) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, value in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                if isinstance(value, Trace):
+                    npy.write(member, value)
+                else:
+                    np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
 
 
 def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Node:

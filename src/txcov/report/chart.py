@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from txcov._atomic import replacing
+from txcov._plurals import counted
 from txcov.analysis.comparison import Comparison, Outcome, Reference
 from txcov.analysis.running import Curve
-from txcov.formats.source import counted
 from txcov.report.text import printable
 
 if TYPE_CHECKING:

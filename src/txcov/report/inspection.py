@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from txcov._plurals import counted
 from txcov.analysis.describe import Description
 from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
-from txcov.formats.source import Source, counted
+from txcov.formats.common.source import Source
 from txcov.report.text import printable
 
 _MOST_UNEVEN_SHARE = 0.05

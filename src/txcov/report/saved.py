@@ -12,7 +12,8 @@ from txcov._memory import require_memory
 from txcov.analysis.comparison import Comparison
 from txcov.channels.shape import Shape
 from txcov.engine.result import Result
-from txcov.formats.output import ARRAY_SUFFIXES, MOST_MAT_BYTES, write_arrays
+from txcov.formats.matlab import MOST_MAT_BYTES
+from txcov.formats.output import ARRAY_SUFFIXES, write_arrays
 from txcov.kernels.functions import streams
 from txcov.report.summary import Summary
 from txcov.report.text import printable

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from txcov._plurals import counted
 from txcov.analysis.comparison import Comparison, Goodput, Settings
 from txcov.analysis.promises import promises
 from txcov.channels.snr import snr_warning
-from txcov.formats.source import counted
 
 Summary = dict[str, Any]
 

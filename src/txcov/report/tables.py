@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from txcov._plurals import counted
 from txcov.channels.shape import Shape
-from txcov.formats.source import counted
 from txcov.report.inspection import shape_in_words
 from txcov.report.summary import Summary
 from txcov.report.text import columns, printable

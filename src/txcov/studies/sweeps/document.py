@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from txcov.formats.text import characters, is_text
+from txcov.formats.common.text import characters, is_text
 
 _MAX_BYTES = 1 << 22
 

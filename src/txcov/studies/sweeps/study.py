@@ -12,8 +12,8 @@ from typing import Any
 
 import txcov
 from txcov.channels.trace import Trace, mean_gain
+from txcov.formats.common.errors import reading
 from txcov.formats.load import load
-from txcov.formats.source import reading
 from txcov.studies.contenders import make_policies, policy_names
 from txcov.studies.sweeps import keys
 from txcov.studies.sweeps.cell import Cell, Input

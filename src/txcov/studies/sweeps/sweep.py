@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from txcov import _checks
+from txcov._plurals import counted
 from txcov.formats.output import check_output
-from txcov.formats.source import counted
 from txcov.report.summary import Summary
 from txcov.report.sweep_plots import plot_rates
 from txcov.report.sweep_table import Row, write_table

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov._checks import dimensions
+from txcov._plurals import counted, listed
 from txcov.channels.axes import join
 from txcov.channels.stored import Box, Stored
-from txcov.formats.source import counted, listed
 
 Node: TypeAlias = Stored | str | dict[str, "Node"] | list["Node"]
 """A file's contents: numbers, a description of anything else, a group or struct, or a cell or struct array."""

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from txcov._plurals import counted
 from txcov.channels.stored import Box, Stored
-from txcov.formats.source import counted
 
 Bytes = NDArray[np.uint8]
 Offsets = NDArray[np.intp]

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from txcov._checks import dimensions
 from txcov.channels.stored import Box, Stored
-from txcov.formats import large
-from txcov.formats.source import library_errors, reading
-from txcov.formats.variables import MAX_DEPTH, Node, Variables, cell_array, in_memory, numeric
+from txcov.formats.common import boxes
+from txcov.formats.common.errors import Unchanged, library_errors, reading
+from txcov.formats.common.variables import MAX_DEPTH, Node, Variables, cell_array, in_memory, numeric
 
 _MATLAB_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 _MATLAB_OTHERS = {"char": "text", "logical": "true or false"}
@@ -26,13 +26,13 @@ _SMALL_CELL_BYTES = 1 << 16
 _IN_USE = re.compile(r"unable to lock file|file locking .*don't match|already open for write")
 
 with suppress(ImportError):
-    import_module("hdf5plugin")  # it adds compression filters, which the child that rehearses the file needs too
+    import_module("hdf5plugin")  # it adds compression filters, which the child that probes the file needs too
 
 
 def read(path: Path, matlab: bool, progress: Callable[[], None] = lambda: None) -> Variables:
     """The file's variables. `progress` is called before each step that the library takes."""
     with _opened(path) as file:
-        return Variables(_Walk(large.Unchanged(path), matlab, progress).node(file, depth=0), matlab=matlab)
+        return Variables(_Walk(Unchanged(path), matlab, progress).node(file, depth=0), matlab=matlab)
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 class _Walk:
     """One pass over a file, which visits each group and each list of references once."""
 
-    def __init__(self, file: large.Unchanged, matlab: bool, progress: Callable[[], None]) -> None:
+    def __init__(self, file: Unchanged, matlab: bool, progress: Callable[[], None]) -> None:
         self._file, self._matlab, self._progress = file, matlab, progress
         self._seen: set[object] = set()
 
@@ -120,7 +120,7 @@ def _unwritten(dataset: h5py.Dataset) -> str | None:
     """HDF5 reads what was never written as zeros, so a tiny file can declare any size."""
     if dataset.chunks is None:
         return None if dataset.id.get_storage_size() else "never written"
-    needed = math.prod(large.grains(tuple(slice(0, length) for length in dataset.shape), dataset.chunks))
+    needed = math.prod(boxes.grains(tuple(slice(0, length) for length in dataset.shape), dataset.chunks))
     written = dataset.id.get_num_chunks()
     return f"only {written:,} of its {needed:,} chunks were written" if written < needed else None
 
@@ -131,7 +131,7 @@ def _missing_filter(dataset: h5py.Dataset) -> int | None:
     return next((code for code in codes if not h5py.h5z.filter_avail(code)), None)
 
 
-def _fetch(file: large.Unchanged, name: str, box: Box) -> NDArray[Any]:
+def _fetch(file: Unchanged, name: str, box: Box) -> NDArray[Any]:
     with reading(file.name):
         path = file.path()
         with _opened(path) as opened:
@@ -139,7 +139,7 @@ def _fetch(file: large.Unchanged, name: str, box: Box) -> NDArray[Any]:
             chunk = dataset.chunks
             if chunk is None:
                 return np.asarray(dataset[box])
-            array = np.empty(large.extent(box), dataset.dtype)
-            for part, place in large.split(box, lambda b: math.prod(large.grains(b, chunk)) <= _CHUNKS_AT_ONCE, chunk):
+            array = np.empty(boxes.extent(box), dataset.dtype)
+            for part, place in boxes.split(box, lambda b: math.prod(boxes.grains(b, chunk)) <= _CHUNKS_AT_ONCE, chunk):
                 array[place] = dataset[part]
             return array

@@ -1,7 +1,6 @@
-"""Reading a box of a large array in several small steps, from a file that must not change meanwhile."""
+"""Reading a box of a large array in several small steps."""
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from txcov.channels.stored import Box
 
@@ -31,21 +30,3 @@ def grains(box: Box, grain: tuple[int, ...]) -> list[int]:
 
 def extent(box: Box) -> tuple[int, ...]:
     return tuple(span.stop - span.start for span in box)
-
-
-class Unchanged:
-    """A file as it was when first opened."""
-
-    def __init__(self, path: Path) -> None:
-        self.name = path
-        self._path = path.resolve()
-        self._stamp = self._current_stamp()
-
-    def path(self) -> Path:
-        if self._current_stamp() != self._stamp:
-            raise ValueError("The file has changed since it was loaded. Load it again.")
-        return self._path
-
-    def _current_stamp(self) -> tuple[int, int]:
-        status = self._path.stat()
-        return status.st_size, status.st_mtime_ns

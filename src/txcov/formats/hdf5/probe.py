@@ -8,16 +8,16 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from txcov.formats import large
-from txcov.formats.arrays import SMALL_BYTES
-from txcov.formats.source import FileError, reading
+from txcov.formats.common import boxes
+from txcov.formats.common.arrays import SMALL_BYTES
+from txcov.formats.common.errors import FileError, reading
 
 _STARTED = b"started\n"
 _PATIENCE_S, _SLOWEST_BYTES_PER_S = 5, 10e6  # for one step of the library, not for the whole file
 _SPARE_BYTES = 4 << 30  # some of the library's endless loops allocate as they go
 
 
-def rehearse(path: Path, matlab: bool, variable: str | None) -> None:
+def check(path: Path, matlab: bool, variable: str | None) -> None:
     """Raise a ValueError unless a child process can list the file and read the start of its channel."""
     if not sys.executable or getattr(sys, "frozen", False):
         return  # an embedded Python has no interpreter to start
@@ -37,8 +37,8 @@ def rehearse(path: Path, matlab: bool, variable: str | None) -> None:
         raise ValueError("The HDF5 file is damaged: it makes the HDF5 library crash or hang.")
 
 
-def _perform(path: Path, matlab: bool, variable: str | None) -> None:
-    from txcov.formats import hdf5
+def _try_file(path: Path, matlab: bool, variable: str | None) -> None:
+    from txcov.formats.hdf5 import reader
 
     size = path.stat().st_size
     patience = _PATIENCE_S + size / _SLOWEST_BYTES_PER_S
@@ -55,10 +55,10 @@ def _perform(path: Path, matlab: bool, variable: str | None) -> None:
     progress()
     try:
         with reading(path):
-            array = hdf5.read(path, matlab, progress).choose(variable).array
+            array = reader.read(path, matlab, progress).choose(variable).array
             whole = tuple(slice(0, length) for length in array.shape)
             most = SMALL_BYTES // array.dtype.itemsize
-            start, _ = next(large.split(whole, lambda box: math.prod(large.extent(box)) <= most, (1,) * len(whole)))
+            start, _ = next(boxes.split(whole, lambda box: math.prod(boxes.extent(box)) <= most, (1,) * len(whole)))
             if 0 not in array.shape:
                 progress()
                 array.fetch(start)
@@ -67,4 +67,4 @@ def _perform(path: Path, matlab: bool, variable: str | None) -> None:
 
 
 if __name__ == "__main__":
-    _perform(Path(sys.argv[1]), sys.argv[2] == "matlab", sys.argv[3] if len(sys.argv) > 3 else None)
+    _try_file(Path(sys.argv[1]), sys.argv[2] == "matlab", sys.argv[3] if len(sys.argv) > 3 else None)

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov._plurals import counted, listed
 from txcov.channels.axes import ORDER, join
 from txcov.channels.trace import Trace
-from txcov.formats import cells, header, text
-from txcov.formats.header import Header
-from txcov.formats.source import Source, counted, listed, require_room
+from txcov.formats.common import text
+from txcov.formats.common.errors import require_room
+from txcov.formats.common.source import Source
+from txcov.formats.table import cells, header
+from txcov.formats.table.header import Header
 
 _MEMORY_PER_BYTE = 20  # each cell becomes a Python string
 _REMARK = re.compile(r"\s*([#%](\s|$)|```)")  # not #N/A, which is a spreadsheet's cell

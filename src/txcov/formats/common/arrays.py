@@ -6,8 +6,8 @@ from txcov._checks import dimensions
 from txcov.channels.axes import BARE, AxesError, Names, guess, parse, resolve
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
-from txcov.formats.source import Source
-from txcov.formats.variables import Variable, Variables
+from txcov.formats.common.source import Source
+from txcov.formats.common.variables import Variable, Variables
 
 SMALL_BYTES = 64 << 20
 """An array up to this size is read at once, and no longer depends on its file."""

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from txcov._plurals import listed
 from txcov.channels.axes import ORDER
-from txcov.formats import text
-from txcov.formats.source import listed
+from txcov.formats.common import text
 
 Entry = tuple[int, ...]
 """The (rx, tx) that a wide table's column is for, or () in a long table."""

@@ -1,30 +1,10 @@
-"""What every reader gives back, and how reading fails."""
+"""How reading a file fails."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from txcov._memory import require_memory
-from txcov.channels.trace import Trace, with_note
-
-
-@dataclass(frozen=True)
-class Source:
-    """A trace, and what else its file told."""
-
-    trace: Trace
-    format: str
-    variable: str | None = None
-    intervals_us: NDArray[np.int64] | None = None
-    """The time from each packet of a capture to the next."""
-
-    def with_note(self, note: str) -> "Source":
-        return replace(self, trace=with_note(self.trace, note))
 
 
 class FileError(ValueError):
@@ -61,11 +41,19 @@ def require_room(size: int) -> None:
     require_memory("Reading it", size, "Only .npy, HDF5 and MATLAB v7.3 files are read in pieces.")
 
 
-def counted(count: int | np.integer[Any], noun: str) -> str:
-    """1 packet, or 1,651 packets."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+class Unchanged:
+    """A file as it was when first opened."""
 
+    def __init__(self, path: Path) -> None:
+        self.name = path
+        self._path = path.resolve()
+        self._stamp = self._current_stamp()
 
-def listed(items: list[str], most: int = 20) -> str:
-    """Items for a message, which stays one paragraph however many there are."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    def path(self) -> Path:
+        if self._current_stamp() != self._stamp:
+            raise ValueError("The file has changed since it was loaded. Load it again.")
+        return self._path
+
+    def _current_stamp(self) -> tuple[int, int]:
+        status = self._path.stat()
+        return status.st_size, status.st_mtime_ns
