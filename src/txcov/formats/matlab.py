@@ -59,11 +59,6 @@ def write(path: Path, arrays: Arrays) -> None:
 
     sizes: dict[str, int] = {}
     for name, value in arrays.items():
-        size = (
-            stored_dtype(value).itemsize * np.prod(value.shape)
-            if isinstance(value, Trace)
-            else np.asarray(value).nbytes
-        )
         variable = name.partition("/")[0]
         sizes[variable] = sizes.get(variable, 0) + _bytes(value)
         if sizes[variable] > MOST_MAT_BYTES:
