@@ -17,7 +17,7 @@ import scipy.io
 from numpy.testing import assert_allclose
 
 import txcov
-from txcov.cli import working
+from txcov.cli import progress
 from txcov.cli.app import main
 
 DATA = Path(__file__).parent / "data"
@@ -266,11 +266,11 @@ def test_compiling_and_progress_are_told_on_standard_error(terminal, monkeypatch
     monkeypatch.setattr(sys, "stderr", stderr := io.StringIO())
     monkeypatch.setattr(stderr, "isatty", lambda: terminal)
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(working, "_BAR_AFTER_S", -1)
-    monkeypatch.setattr(working, "_LINE_EVERY_S", -1)
-    with working.working() as progress:
+    monkeypatch.setattr(progress, "_BAR_AFTER_S", -1)
+    monkeypatch.setattr(progress, "_LINE_EVERY_S", -1)
+    with progress.showing_progress() as show:
         assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
-        progress(0.37)
+        show(0.37)
     assert stderr.getvalue().count("Compiling") == 1
     assert "37%" in stderr.getvalue()
     assert not capsys.readouterr().out
@@ -281,7 +281,7 @@ def test_compiling_and_progress_are_told_on_standard_error(terminal, monkeypatch
 def test_ctrl_c_stops_a_long_run():
     script = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "from txcov.cli import app, working; working._LINE_EVERY_S = 0; app.main()"
+        "from txcov.cli import app, progress; progress._LINE_EVERY_S = 0; app.main()"
     )
     words = ["simulate", "rayleigh", "--policy", "uniform", "--slots", "100000000"]
     with subprocess.Popen([sys.executable, "-c", script, *words], stderr=subprocess.PIPE, text=True) as process:

@@ -8,14 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import txcov
 from txcov import csit, models, rateless
-from txcov.analysis.comparison import Settings
-from txcov.analysis.promises import promises
 from txcov.channels import trace
 from txcov.channels.stored import Stored
-from txcov.studies import sample, sources
-from txcov.studies.compare import compare
-from txcov.studies.contenders import policy_names
-from txcov.studies.sources import Drawn, Recorded
+from txcov.comparison import optima, sources
+from txcov.comparison.bounds import bounds_of
+from txcov.comparison.compare import compare
+from txcov.comparison.policies import policy_names
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Drawn, Recorded
 
 MODEL = models.Fading(tx_correlation=0.8, memory=0.7, subcarriers=2, taps=2)
 ERROR = csit.parse("noise:15,lost:0.3")
@@ -85,8 +85,8 @@ def test_groups_of_links_differ_and_threads_change_nothing(small_tiles):
 
 @pytest.mark.parametrize(("links", "slots", "kept"), [(1, 3000, (1, 200)), (30, 100, (4, 50))])
 def test_a_sampled_optimum_is_set_against_the_same_slots(links, slots, kept, small_tiles, monkeypatch):
-    monkeypatch.setattr(sample, "_MAX_ENTRIES", 200 * 16)
-    monkeypatch.setattr(sample, "_ENOUGH_SLOTS", 50)
+    monkeypatch.setattr(optima, "_MAX_ENTRIES", 200 * 16)
+    monkeypatch.setattr(optima, "_ENOUGH_SLOTS", 50)
     found = compare(Drawn(MODEL, slots, links), Settings(policies=("waterfill",)))
     assert found.optimum.sampled
     assert (len(found.optimum.rate), found.optimum.slots) == kept
@@ -96,7 +96,7 @@ def test_a_sampled_optimum_is_set_against_the_same_slots(links, slots, kept, sma
 
 
 def test_memory_does_not_grow_with_slots(monkeypatch):
-    monkeypatch.setattr(sample, "_MAX_ENTRIES", 1000)
+    monkeypatch.setattr(optima, "_MAX_ENTRIES", 1000)
     settings = Settings(policies=("uniform",))
     compare(Drawn(models.PaperPair(), 10), settings)
     peaks = []
@@ -173,7 +173,7 @@ def test_the_default_policies_suit_the_delay():
 def test_promises_hold_and_own_up_to_their_limits():
     def promised(model, name, error=None):
         settings = Settings(policies=(name,), avg_power=2, peak_power=3, delay=int(name == "gradient"))
-        return {p.quantity: p for p in promises(compare(Drawn(model, 10_000, error=error), settings), name)}
+        return {p.quantity: p for p in bounds_of(compare(Drawn(model, 10_000, error=error), settings), name)}
 
     exact = promised(models.PaperPair(), "dpp")
     assert exact["shortfall"].at_most == pytest.approx(2**2 / (2 * 100) / np.log(2))

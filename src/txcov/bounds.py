@@ -3,6 +3,6 @@
 `b` and `delta` are as `txcov.csit.norms` measures them, divided by the square root of the noise power.
 """
 
-from txcov.analysis.guarantees import adaptive_gap, fixed_gap, max_mean_power, max_queue, phi, psi, v_for
+from txcov.analysis.bounds import adaptive_gap, fixed_gap, max_mean_power, max_queue, phi, psi, v_for
 
 __all__ = ["adaptive_gap", "fixed_gap", "max_mean_power", "max_queue", "phi", "psi", "v_for"]

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from txcov.cli import options
+from txcov.cli.progress import showing_progress
 from txcov.cli.request import Seed, option
-from txcov.cli.working import working
 
 
 def paper(
@@ -33,7 +33,7 @@ def paper(
         for path in figure_paths(out, number):
             check_output(path, [path.suffix])
 
-    with working() as progress:
+    with showing_progress() as progress:
         charts = reproduce(slots=slots, runs=runs, seed=seed, progress=progress)
     figures = [write_figure(out, number, chart) for number, chart in charts.items()]
     summary = {"settings": {"slots": slots, "runs": runs, "seed": seed}, "figures": figures}

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated
 
 from txcov.cli import options
+from txcov.cli.option_names import as_options
 from txcov.cli.request import Request, option, with_request
-from txcov.cli.wording import as_options
 
 
 @with_request
@@ -19,10 +19,10 @@ def run(
 ) -> None:
     """Compare policies on a channel trace."""
     from txcov.channels.trace import mean_gain
-    from txcov.cli.comparing import Job
+    from txcov.cli.job import Job
+    from txcov.comparison.sources import Recorded
     from txcov.formats.common.errors import reading
     from txcov.formats.load import load
-    from txcov.studies.sources import Recorded
 
     if csit is None and csit_variable is not None:
         raise ValueError("--csit-variable needs --csit. Give the channel's own file again if it holds the reports.")

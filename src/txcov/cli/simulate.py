@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from txcov.cli import options
+from txcov.cli.option_names import as_options
 from txcov.cli.request import Request, option, with_request
-from txcov.cli.wording import as_options
 
 if TYPE_CHECKING:
     from txcov.channels.models.model import Model
@@ -48,8 +48,8 @@ def simulate(
     """Compare policies on a channel drawn from a model."""
     from txcov import _checks
     from txcov.channels.models.catalog import MODELS, make_model
-    from txcov.cli.comparing import Job
-    from txcov.studies.sources import Drawn
+    from txcov.cli.job import Job
+    from txcov.comparison.sources import Drawn
 
     job = Job(request, inputs=[matrices])
     fading = {

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from txcov.cli import options
+from txcov.cli.progress import showing_progress
 from txcov.cli.request import option
-from txcov.cli.working import working
 from txcov.report.text import printable
 
 _FAILURES_SHOWN = 10
@@ -45,7 +45,7 @@ def sweep(
 
     logging.getLogger("distributed.client").disabled = True  # it adds a traceback to our word on a lost scheduler
     job = Sweep(study, out, scheduler, workers)
-    with working() as progress:
+    with showing_progress() as progress:
         job.compute(progress, say=partial(typer.echo, err=True))
     summary = job.report()
     typer.echo(json.dumps(summary, allow_nan=False) if as_json else "\n".join(map(printable, _done(summary))))

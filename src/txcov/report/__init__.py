@@ -1,1 +1,1 @@
-"""Tables, plots and saved results."""
+"""Tables, plots and saved results, of plain values."""

@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from txcov._atomic import replacing
-from txcov._plurals import counted
-from txcov.analysis.comparison import Comparison, Outcome, Reference
 from txcov.analysis.running import Curve
 from txcov.report.text import printable
 
@@ -38,27 +36,18 @@ _SETTLED = 0.02  # of the run: the swings before this do not set the vertical sc
 
 @dataclass(frozen=True)
 class Chart:
-    """Outcomes by label, with the `optimum` as a label and a rate. Power is drawn only if there is a `budget`.
+    """Curves by label, with the `optimum` as a label and a rate. Power is drawn only if there is a `budget`.
 
     `repeats` says that the links are runs of one experiment, whose spread is the uncertainty of their mean.
     """
 
     title: str
-    outcomes: Mapping[str, Outcome]
+    rates: Mapping[str, Curve]
+    powers: Mapping[str, Curve]
+    links: int
     optimum: tuple[str, float] | None = None
     budget: float | None = None
     repeats: bool = True
-
-    @classmethod
-    def of(cls, title: str, comparison: Comparison, *, repeats: bool) -> "Chart":
-        optimum = level(comparison.optimum.name, comparison.optimum)
-        outcomes = {
-            f"{name} (overspent)" if comparison.overspent(name) else name: outcome
-            for name, outcome in comparison.outcomes.items()
-        }
-        settings = comparison.settings
-        late = f", reports {counted(settings.delay, 'slot')} late" if settings.delay else ""
-        return cls(f"{title}, SNR {comparison.snr_db:z.1f} dB{late}", outcomes, optimum, settings.avg_power, repeats)
 
     def draw(self, path: Path) -> None:
         """Write PNG, SVG or PDF, by the suffix. With several repeats, a band shows each mean's 95% interval."""
@@ -67,16 +56,14 @@ class Chart:
 
     def _fill(self, figure: "Figure") -> None:
         panels = figure.subplots(1, 1 if self.budget is None else 2, squeeze=False)[0]
-        rates = {name: outcome.rate_curve for name, outcome in self.outcomes.items()}
-        _panel(panels[0], "rate (bit/s/Hz)", rates, self.optimum, "--", self.repeats)
+        _panel(panels[0], "rate (bit/s/Hz)", self.rates, self.optimum, "--", self.repeats)
         if self.budget is not None:
-            powers = {name: outcome.power_curve for name, outcome in self.outcomes.items()}
-            _panel(panels[1], "power", powers, ("power budget", self.budget), ":", self.repeats)
+            _panel(panels[1], "power", self.powers, ("power budget", self.budget), ":", self.repeats)
 
         lines = list({line.get_label(): line for panel in panels for line in panel.lines}.values())
         across = len(lines) if len(lines) <= 3 else min((len(lines) + 1) // 2, 4)
         figure.legend(handles=lines, loc="outside lower center", ncols=across, frameon=False)
-        links = len(next(iter(self.outcomes.values())).rate)
+        links = self.links
         aside = f" ({links:,} runs, 95% bands)" if self.repeats else f" (mean of {links:,} links)"
         figure.suptitle(printable(self.title) + (aside if links > 1 else ""), parse_math=False, fontsize=17)
 
@@ -93,11 +80,6 @@ def canvas(path: Path, inches: tuple[float, float]) -> Iterator["Figure"]:
         yield figure
         with replacing(path) as temporary:
             figure.savefig(temporary, format=path.suffix[1:].lower())
-
-
-def level(label: str, optimum: Reference) -> tuple[str, float]:
-    """An optimum as a `Chart` takes it."""
-    return f"{label} (from a sample)" if optimum.sampled else label, float(optimum.rate.mean())
 
 
 def _panel(

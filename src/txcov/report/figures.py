@@ -6,9 +6,8 @@ from pathlib import Path
 
 from txcov._atomic import replacing
 from txcov.report.chart import Z_95, Chart
-from txcov.report.summary import Summary
 from txcov.report.tables import figure
-from txcov.report.text import columns, printable
+from txcov.report.text import Summary, columns, printable
 
 
 def figure_paths(folder: Path, number: int) -> tuple[Path, Path]:
@@ -25,8 +24,8 @@ def write_figure(folder: Path, number: int, chart: Chart) -> Summary:
     with replacing(data) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["curve", "slots", *names])
-        for name, outcome in chart.outcomes.items():
-            rate, power = outcome.rate_curve, outcome.power_curve
+        for name, rate in chart.rates.items():
+            power = chart.powers[name]
             values = (rate.slots, rate.mean, Z_95 * rate.error, power.mean, Z_95 * power.error)
             rows = list(zip(*(column.tolist() for column in values), strict=True))
             table.writerows((name, *row) for row in rows)

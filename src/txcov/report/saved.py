@@ -1,7 +1,7 @@
 """The file that ``--save`` writes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +9,12 @@ import numpy as np
 
 from txcov._atomic import replacing
 from txcov._memory import require_memory
-from txcov.analysis.comparison import Comparison
 from txcov.channels.shape import Shape
 from txcov.engine.result import Result
 from txcov.formats.matlab import MOST_MAT_BYTES
 from txcov.formats.output import ARRAY_SUFFIXES, write_arrays
 from txcov.kernels.functions import streams
-from txcov.report.summary import Summary
-from txcov.report.text import printable
+from txcov.report.text import Summary, printable
 
 SAVE_SUFFIXES = (*ARRAY_SUFFIXES, ".csv")
 VERSION_NAME, VERSION = "txcov_results_version", 1
@@ -41,9 +39,8 @@ def check_size(path: Path, shape: Shape, policies: int) -> None:
         raise ValueError(f"{path}: each policy takes {each / 1e9:.1f} GB, and a .mat variable holds 2 GB. Write .h5.")
 
 
-def save(path: Path, comparison: Comparison, summary: Summary) -> None:
-    """Write a comparison that kept its slots."""
-    records = {name: outcome.record for name, outcome in comparison.outcomes.items() if outcome.record}
+def save(path: Path, records: Mapping[str, Result], summary: Summary) -> None:
+    """Write each policy's slots, and the settings."""
     if not holds_covariances(path):
         with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="") as file:
             file.writelines(_csv_lines(records))
@@ -68,7 +65,7 @@ def save(path: Path, comparison: Comparison, summary: Summary) -> None:
     write_arrays(path, arrays)
 
 
-def _csv_lines(records: dict[str, Result]) -> Iterator[str]:
+def _csv_lines(records: Mapping[str, Result]) -> Iterator[str]:
     yield f"policy,link,slot,rate,power,{VERSION_NAME}\n"
     for name, record in records.items():
         line = f"{name},{{}},{{}},{{!r}},{{!r}},{VERSION}\n"

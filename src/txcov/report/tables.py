@@ -6,8 +6,7 @@ from pathlib import Path
 from txcov._plurals import counted
 from txcov.channels.shape import Shape
 from txcov.report.inspection import shape_in_words
-from txcov.report.summary import Summary
-from txcov.report.text import columns, printable
+from txcov.report.text import Summary, columns, printable
 
 _OPTIMA = {
     "best_adaptive": "the best that exact, instantaneous reports allow",

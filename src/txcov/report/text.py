@@ -1,6 +1,10 @@
 """Text on a terminal."""
 
 from collections.abc import Sequence
+from typing import Any
+
+Summary = dict[str, Any]
+"""Plain values, as ``--json`` prints them."""
 
 
 def printable(text: str) -> str:

@@ -1,1 +1,1 @@
-"""Policy comparisons, the paper's figures and sweeps."""
+"""The paper's figures, and sweeps."""

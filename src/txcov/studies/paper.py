@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from txcov.analysis.comparison import Outcome, Settings
 from txcov.channels.csit.errors import PaperCase
 from txcov.channels.csit.impairment import Impairment
 from txcov.channels.models.model import Model
 from txcov.channels.models.paper import PaperContinuous, PaperPair
-from txcov.report.chart import Chart, level
-from txcov.studies.compare import compare
-from txcov.studies.sources import Drawn
+from txcov.comparison.compare import compare
+from txcov.comparison.plots import curves_of, level
+from txcov.comparison.result import Outcome
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Drawn
+from txcov.report.chart import Chart
 
 _SETTINGS = Settings(avg_power=2, peak_power=3, v=100, step=0.01)
 
@@ -71,6 +73,8 @@ def reproduce(*, slots: int, runs: int, seed: int, progress: Callable[[float], N
             found = compare(source, replace(_SETTINGS, policies=tuple(labels), delay=delay))
             outcomes |= {labels[name]: outcome for name, outcome in found.outcomes.items()}
         optimum = level("Optimum", found.optimum) if number == 3 else None  # in the others, it is one of the curves
-        charts[number] = Chart(title, outcomes, optimum, budget=None if delay else _SETTINGS.avg_power)
+        charts[number] = Chart(
+            title, *curves_of(outcomes), runs, optimum, budget=None if delay else _SETTINGS.avg_power
+        )
         progress(number / len(FIGURES))
     return charts

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import txcov
-from txcov.analysis.comparison import Settings
 from txcov.channels.csit.spec import parse
 from txcov.channels.models.catalog import MODELS, make_model
 from txcov.channels.trace import Trace
+from txcov.comparison.policies import NAMED_POLICIES, policy_names
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Drawn, Recorded, Source
 from txcov.formats.load import load
-from txcov.studies.contenders import CONTENDERS, policy_names
-from txcov.studies.sources import Drawn, Recorded, Source
 
 MODEL_SETTINGS = tuple(dict.fromkeys(name for entry in MODELS.values() for name in entry.settings))
 POLICY_SETTINGS = ("avg_power", "peak_power", "delay", "snr_db", "noise_power", "v", "step", "count_sampling")
@@ -61,7 +61,7 @@ class Cell:
     def settings(self) -> Settings:
         """Policies that do not suit the delay are left out, unless that would leave none."""
         settings = Settings(**self._given(POLICY_SETTINGS))
-        suitable = tuple(name for name in self.policies if CONTENDERS[name].suits(settings.delay))
+        suitable = tuple(name for name in self.policies if NAMED_POLICIES[name].suits(settings.delay))
         names = policy_names(replace(settings, policies=suitable or self.policies))
         return replace(settings, policies=tuple(names))
 

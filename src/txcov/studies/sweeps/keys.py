@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from txcov import _checks
-from txcov.studies.contenders import CONTENDERS
+from txcov.comparison.policies import NAMED_POLICIES
 from txcov.studies.sweeps.cell import MODEL_SETTINGS, POLICY_SETTINGS
 
 VERSION = 1
@@ -67,7 +67,7 @@ def _grid(grid: object) -> dict[str, list[Any]]:
 def _policies(names: object) -> tuple[str, ...]:
     if not isinstance(names, list):
         raise ValueError(f'policies must be a list such as ["auto", "uniform"], not {names!r}.')
-    return tuple(dict.fromkeys(_checks.choice("policy", name, CONTENDERS) for name in names))
+    return tuple(dict.fromkeys(_checks.choice("policy", name, NAMED_POLICIES) for name in names))
 
 
 def _require_type(key: str, value: object) -> None:

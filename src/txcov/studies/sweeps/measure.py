@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from txcov.analysis.comparison import Comparison
 from txcov.channels.snr import snr_warning
+from txcov.comparison.compare import compare
+from txcov.comparison.result import Comparison
+from txcov.comparison.sources import Drawn
 from txcov.report.sweep_table import Measures
-from txcov.studies.compare import compare
-from txcov.studies.sources import Drawn
 from txcov.studies.sweeps.cell import Cell
 from txcov.studies.sweeps.folder import Finding
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import txcov
 from txcov.channels.trace import Trace, mean_gain
+from txcov.comparison.policies import make_policies, policy_names
 from txcov.formats.common.errors import reading
 from txcov.formats.load import load
-from txcov.studies.contenders import make_policies, policy_names
 from txcov.studies.sweeps import keys
 from txcov.studies.sweeps.cell import Cell, Input
 from txcov.studies.sweeps.document import plain, read_document

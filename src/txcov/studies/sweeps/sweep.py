@@ -10,9 +10,9 @@ from typing import Any
 from txcov import _checks
 from txcov._plurals import counted
 from txcov.formats.output import check_output
-from txcov.report.summary import Summary
 from txcov.report.sweep_plots import plot_rates
 from txcov.report.sweep_table import Row, write_table
+from txcov.report.text import Summary
 from txcov.simd.threads import default_threads
 from txcov.studies.sweeps.folder import Finding, Folder
 from txcov.studies.sweeps.keys import SWEEPABLE, as_keys

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from txcov import _checks
 from txcov._memory import require_memory
 from txcov.analysis import baselines
-from txcov.analysis.comparison import Settings
 from txcov.channels.models.finite import Finite
 from txcov.channels.trace import Trace
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Drawn, Source
 from txcov.policies.auto import Auto
 from txcov.policies.base import Policy
 from txcov.policies.drift_plus_penalty import DriftPlusPenalty
@@ -17,12 +18,11 @@ from txcov.policies.matrix_exponential import MatrixExponential
 from txcov.policies.projected_gradient import ProjectedGradient
 from txcov.policies.uniform import Uniform
 from txcov.policies.water_filling import WaterFilling
-from txcov.studies.sources import Drawn, Source
 
 SAMPLES = 100  # slots that baselines 3 and 4 learn from
 
 
-class Contender(NamedTuple):
+class NamedPolicy(NamedTuple):
     """How to make a named policy, and the reports that it can work with."""
 
     make: Callable[[Settings, Source], Policy]
@@ -56,26 +56,26 @@ def _baseline4(s: Settings, source: Source) -> Policy:
     return baselines.sampled_fixed(samples, s.avg_power, count_sampling=s.count_sampling, noise_power=noise)
 
 
-CONTENDERS = {
-    "auto": Contender(lambda s, _: Auto(s.avg_power, s.peak, s.delay)),
-    "dpp": Contender(lambda s, _: DriftPlusPenalty(s.avg_power, s.peak, s.v), late=False),
-    "gradient": Contender(lambda s, _: ProjectedGradient(s.avg_power, s.step, s.delay), instant=False),
-    "mxl": Contender(lambda s, _: MatrixExponential(s.avg_power, delay=s.delay), instant=False),
-    "waterfill": Contender(lambda s, _: WaterFilling(s.avg_power, s.delay)),
-    "uniform": Contender(lambda s, _: Uniform(s.avg_power)),
-    "baseline1": Contender(_baseline1, late=False, by_default=False),
-    "baseline2": Contender(_baseline2, by_default=False),
-    "baseline3": Contender(_baseline3, late=False, by_default=False),
-    "baseline4": Contender(_baseline4, by_default=False),
+NAMED_POLICIES = {
+    "auto": NamedPolicy(lambda s, _: Auto(s.avg_power, s.peak, s.delay)),
+    "dpp": NamedPolicy(lambda s, _: DriftPlusPenalty(s.avg_power, s.peak, s.v), late=False),
+    "gradient": NamedPolicy(lambda s, _: ProjectedGradient(s.avg_power, s.step, s.delay), instant=False),
+    "mxl": NamedPolicy(lambda s, _: MatrixExponential(s.avg_power, delay=s.delay), instant=False),
+    "waterfill": NamedPolicy(lambda s, _: WaterFilling(s.avg_power, s.delay)),
+    "uniform": NamedPolicy(lambda s, _: Uniform(s.avg_power)),
+    "baseline1": NamedPolicy(_baseline1, late=False, by_default=False),
+    "baseline2": NamedPolicy(_baseline2, by_default=False),
+    "baseline3": NamedPolicy(_baseline3, late=False, by_default=False),
+    "baseline4": NamedPolicy(_baseline4, by_default=False),
 }
 
 
 def policy_names(settings: Settings) -> list[str]:
     """Those that the settings name, if they suit the delay; or else all that do, except the baselines."""
-    suitable = [name for name, contender in CONTENDERS.items() if contender.suits(settings.delay)]
-    usual = [name for name in suitable if CONTENDERS[name].by_default]
+    suitable = [name for name, named in NAMED_POLICIES.items() if named.suits(settings.delay)]
+    usual = [name for name in suitable if NAMED_POLICIES[name].by_default]
     for name in settings.policies:
-        if _checks.choice("policy", name, CONTENDERS) not in suitable:
+        if _checks.choice("policy", name, NAMED_POLICIES) not in suitable:
             needs = "instantaneous reports (a delay of 0)" if settings.delay else "late reports (a delay of 1 or more)"
             raise ValueError(
                 f"The policy {name} needs {needs}. With a delay of {settings.delay}, choose from {', '.join(usual)}."
@@ -84,7 +84,7 @@ def policy_names(settings: Settings) -> list[str]:
 
 
 def make_policies(settings: Settings, source: Source) -> dict[str, Policy]:
-    return {name: CONTENDERS[name].make(settings, source) for name in policy_names(settings)}
+    return {name: NAMED_POLICIES[name].make(settings, source) for name in policy_names(settings)}
 
 
 def _finite(source: Source) -> Finite:

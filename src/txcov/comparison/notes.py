@@ -1,16 +1,11 @@
-"""A comparison as plain values: the object that ``--json`` prints, from which the table is made too."""
+"""The notes and warnings under a comparison's table."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator
 
 from txcov._plurals import counted
-from txcov.analysis.comparison import Comparison, Goodput, Settings
-from txcov.analysis.promises import promises
 from txcov.channels.snr import snr_warning
-
-Summary = dict[str, Any]
+from txcov.comparison.result import Comparison
+from txcov.comparison.settings import Settings
 
 _VISIBLY_ABOVE = 1.0005  # a share that the table shows as more than 100.0%
 _ALIKE = 0.005  # between shares
@@ -20,71 +15,7 @@ _FEW_ROWS = 1000  # of H, for each transmit antenna: with fewer, hindsight can g
 _UNEQUAL_LINKS = 10  # the ratio of the best link's optimum to the worst's
 
 
-def summarise(comparison: Comparison, origin: Mapping[str, Any], notes: Iterable[str], *, bounds: bool) -> Summary:
-    """`origin` holds the options that chose the channel and its reports, and `notes` what was said on reading them."""
-    settings, optimum = comparison.settings, comparison.optimum
-    return {
-        "channel": comparison.shape._asdict(),
-        "settings": {
-            **origin,
-            "avg_power": settings.avg_power,
-            "peak_power": settings.peak,
-            "delay": settings.delay,
-            "snr_db": comparison.snr_db if np.isfinite(comparison.snr_db) else None,
-            "noise_power": comparison.noise_power,
-            "v": settings.v,
-            "step": settings.step,
-            "count_sampling": settings.count_sampling,
-            "message_bits": settings.message_bits,
-        },
-        "met": {"b": comparison.b, "delta": comparison.delta, "lost": comparison.lost},
-        "optimum": {
-            "name": optimum.name,
-            "rate": float(optimum.rate.mean()),
-            "upper_bound": float(optimum.upper_bound.mean()),
-            "sampled": optimum.sampled,
-            "links": len(optimum.rate),
-            "slots": optimum.slots,
-        },
-        "policies": {name: _policy(comparison, name, bounds) for name in comparison.outcomes},
-        "notes": [*notes, *_notes(comparison)],
-        "warnings": list(_warnings(comparison)),
-    }
-
-
-def _policy(comparison: Comparison, name: str, bounds: bool) -> Summary:
-    outcome = comparison.outcomes[name]
-    policy: Summary = {
-        "rate": float(outcome.rate.mean()),
-        "power": float(outcome.power.mean()),
-        "share": comparison.share(name),
-        "overspent": comparison.overspent(name),
-    }
-    if outcome.weights:
-        policy["weights"] = dict(outcome.weights)
-    if outcome.goodput:
-        policy["goodput"] = _goodput(outcome.goodput)
-    if bounds:
-        policy["bounds"] = [
-            promise._replace(at_most=min(promise.at_most, float(np.finfo(float).max)))._asdict()  # JSON has no infinity
-            for promise in promises(comparison, name)
-        ]
-    return policy
-
-
-def _goodput(goodput: Goodput) -> Summary:
-    messages = int(goodput.messages.sum())
-    return {
-        "rateless": float(goodput.rateless.mean()),
-        "rate_loss": float(goodput.rate_loss.mean()),
-        "unfinished": float(goodput.unfinished.mean()),
-        "messages": messages,
-        "slots_per_message": float(goodput.message_slots.sum() / messages) if messages else None,
-        "from_report": float(goodput.from_report.mean()),
-    }
-
-
-def _notes(comparison: Comparison) -> Iterator[str]:
+def notes_on(comparison: Comparison) -> Iterator[str]:
     yield from _why_rates_are_alike(comparison)
     if comparison.settings.delay:
         yield from _about_best_fixed(comparison)
@@ -155,7 +86,7 @@ def _idle_options(comparison: Comparison) -> Iterator[str]:
             yield f"{option} had no effect: here it is only for {' and '.join(users)}."
 
 
-def _warnings(comparison: Comparison) -> Iterator[str]:
+def warnings_on(comparison: Comparison) -> Iterator[str]:
     if warning := snr_warning(comparison.snr_db):
         chosen = comparison.settings.snr_db is not None
         yield f"No radio link works at an SNR of {comparison.snr_db:g} dB." if chosen else warning

@@ -5,26 +5,26 @@ from typing import Literal
 
 import numpy as np
 
-from txcov.analysis.comparison import Outcome
 from txcov.analysis.running import RunningMean
 from txcov.channels.shape import Shape
+from txcov.comparison.goodput import GoodputMeter
+from txcov.comparison.optima import OptimumSlots
+from txcov.comparison.result import Outcome
+from txcov.comparison.sources import Tile
 from txcov.engine.result import Result
 from txcov.engine.runner import Runner
 from txcov.policies.base import Group, Policy
-from txcov.studies.goodput import GoodputMeter
-from txcov.studies.sample import Sample
-from txcov.studies.sources import Tile
 
 Keep = Literal["means", "slots", "covariances"]
 """What to keep: only the means; each slot's rate and power; or its covariance as well."""
 
 
-class Tally:
+class Totals:
     def __init__(
         self,
         policy: Policy,
         shape: Shape,
-        sample: Sample,
+        sample: OptimumSlots,
         meter: GoodputMeter | None,
         *,
         keep: Keep,

@@ -8,14 +8,15 @@ from itertools import repeat
 import numpy as np
 
 from txcov._memory import require_memory
-from txcov.analysis.comparison import Comparison, Settings
 from txcov.channels.csit.norms import norms
+from txcov.comparison.goodput import GoodputMeter
+from txcov.comparison.optima import OptimumSlots
+from txcov.comparison.policies import make_policies
+from txcov.comparison.result import Comparison
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Source
+from txcov.comparison.totals import Keep, Totals
 from txcov.simd.threads import default_threads
-from txcov.studies.contenders import make_policies
-from txcov.studies.goodput import GoodputMeter
-from txcov.studies.sample import Sample
-from txcov.studies.sources import Source
-from txcov.studies.tally import Keep, Tally
 
 
 def compare(
@@ -35,14 +36,14 @@ def compare(
     noise_power = settings.noise_for(source.mean_gain)
     policies = make_policies(settings, source)
     require_memory(f"Keeping the means of {shape.links:,} links", 64 * shape.links * len(policies))
-    sample = Sample(shape, source.seed)
+    sample = OptimumSlots(shape, source.seed)
 
     def meter() -> GoodputMeter | None:
         bits = settings.message_bits
         return None if bits is None else GoodputMeter(shape, bits, settings.delay, noise_power)
 
-    tallies = {
-        name: Tally(policy, shape, sample, meter(), keep=keep, noise_power=noise_power, threads=threads)
+    totals = {
+        name: Totals(policy, shape, sample, meter(), keep=keep, noise_power=noise_power, threads=threads)
         for name, policy in policies.items()
     }
     sampled_channel = np.empty(sample.shape, np.complex128)
@@ -55,7 +56,7 @@ def compare(
             lost += 0 if tile.piece.lost is None else int(tile.piece.lost.sum())
             list(feeding)
             progress(done / math.prod(shape))
-            feeding = (pool.map if threads > 1 else map)(Tally.feed, tallies.values(), repeat(tile))
+            feeding = (pool.map if threads > 1 else map)(Totals.feed, totals.values(), repeat(tile))
             done += tile.piece.channel.size
         optimum = sample.optimum(sampled_channel, settings, noise_power)
         list(feeding)
@@ -72,7 +73,7 @@ def compare(
         delta=delta,
         lost=lost / (shape.links * shape.slots),
         optimum=optimum,
-        outcomes={name: tally.outcome() for name, tally in tallies.items()},
+        outcomes={name: each.outcome() for name, each in totals.items()},
     )
 
 

@@ -7,18 +7,19 @@ from numpy.typing import NDArray
 
 from txcov.analysis.best_adaptive import best_adaptive
 from txcov.analysis.best_fixed import best_fixed
-from txcov.analysis.comparison import Reference, Settings
 from txcov.channels.randomness import generator
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
-from txcov.studies.sources import Tile
+from txcov.comparison.result import Reference
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Tile
 
 _MAX_ENTRIES = 2**21  # 32 MiB
 _LEAST_ENTRIES = 8  # what a smaller matrix counts as, since the solvers' work on it is no less
 _ENOUGH_SLOTS = 2000  # an optimum fitted to few slots flatters itself, so below this links are left out instead
 
 
-class Sample:
+class OptimumSlots:
     """The same slots of some links."""
 
     def __init__(self, shape: Shape, seed: int) -> None:

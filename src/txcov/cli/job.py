@@ -10,20 +10,21 @@ from typing import Any
 import typer
 
 from txcov import _checks
-from txcov.analysis.comparison import Settings
 from txcov.channels.csit.spec import parse
+from txcov.cli.option_names import as_options
+from txcov.cli.progress import showing_progress
 from txcov.cli.request import Request
-from txcov.cli.wording import as_options
-from txcov.cli.working import working
+from txcov.comparison.compare import compare
+from txcov.comparison.plots import chart_of
+from txcov.comparison.policies import policy_names
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Drawn, Source
+from txcov.comparison.summary import summarise
+from txcov.comparison.totals import Keep
 from txcov.formats.output import check_output
 from txcov.report import saved
-from txcov.report.chart import PLOT_SUFFIXES, Chart
-from txcov.report.summary import summarise
+from txcov.report.chart import PLOT_SUFFIXES
 from txcov.report.tables import as_text
-from txcov.studies.compare import compare
-from txcov.studies.contenders import policy_names
-from txcov.studies.sources import Drawn, Source
-from txcov.studies.tally import Keep
 
 
 class Job:
@@ -46,15 +47,16 @@ class Job:
         if request.save:
             saved.check_size(request.save, source.shape, len(self._policies))
             keep = "covariances" if saved.holds_covariances(request.save) else "slots"
-        with working() as progress:
+        with showing_progress() as progress:
             comparison = compare(source, self._settings, keep=keep, progress=progress)
 
         origin = {**origin, "csit_error": self._error_spec, "seed": request.seed}
         summary = summarise(comparison, origin, notes, bounds=request.bounds)
         if request.save:
-            saved.save(request.save, comparison, summary)
+            records = {name: outcome.record for name, outcome in comparison.outcomes.items() if outcome.record}
+            saved.save(request.save, records, summary)
         if request.plot:
-            Chart.of(title, comparison, repeats=isinstance(source, Drawn)).draw(request.plot)
+            chart_of(title, comparison, repeats=isinstance(source, Drawn)).draw(request.plot)
         written = [path for path in (request.save, request.plot) if path]
         typer.echo(json.dumps(summary, allow_nan=False) if request.as_json else as_text(title, summary, written))
         for warning in summary["warnings"] if request.as_json else ():

@@ -16,7 +16,7 @@ _COMPILING = "Compiling for this kind of channel. Later runs will reuse the code
 
 
 @contextmanager
-def working() -> Iterator[Callable[[float], None]]:
+def showing_progress() -> Iterator[Callable[[float], None]]:
     """Give a function that takes the share of the work done. The block must write no files: Ctrl-C ends it at once."""
     from txcov.simd.jit import on_compile
 

@@ -5,15 +5,15 @@ from dataclasses import fields
 
 import numpy as np
 
-from txcov.analysis.comparison import Goodput
 from txcov.analysis.rate_adaptation import Accumulator, outage_goodput
 from txcov.channels.models.model import Block
 from txcov.channels.shape import Shape
+from txcov.comparison.result import Goodput
+from txcov.comparison.sources import Tile
 from txcov.engine.delay import DelayLine
 from txcov.engine.group import Piece
 from txcov.engine.result import Result
 from txcov.kernels import batched
-from txcov.studies.sources import Tile
 
 
 class GoodputMeter:

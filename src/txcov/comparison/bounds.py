@@ -2,11 +2,11 @@
 
 from typing import Literal, NamedTuple
 
-from txcov.analysis import guarantees
-from txcov.analysis.comparison import Comparison
+from txcov.analysis import bounds
+from txcov.comparison.result import Comparison
 
 
-class Promise(NamedTuple):
+class Bound(NamedTuple):
     """An upper bound on a quantity. A shortfall is the optimum's rate less the policy's, in bit/s/Hz.
 
     Attributes:
@@ -21,7 +21,7 @@ class Promise(NamedTuple):
     caveat: str | None = None
 
 
-def promises(comparison: Comparison, name: str) -> list[Promise]:
+def bounds_of(comparison: Comparison, name: str) -> list[Bound]:
     """Power and queue are those of the worst link, and the shortfall is a mean over links."""
     settings, shape, outcome = comparison.settings, comparison.shape, comparison.outcomes[name]
     met = {"b": comparison.b, "delta": comparison.delta, "avg_power": settings.avg_power}
@@ -30,22 +30,22 @@ def promises(comparison: Comparison, name: str) -> list[Promise]:
     lost = "does not cover lost reports" if comparison.lost else None
 
     if name == "auto":
-        return [Promise("power", settings.avg_power, power)]
+        return [Bound("power", settings.avg_power, power)]
     if name == "gradient":
-        gap = guarantees.fixed_gap(
+        gap = bounds.fixed_gap(
             shape.slots, **met, rx=shape.rx, step=settings.step, delay=settings.delay, subcarriers=shape.subcarriers
         ).item()
-        return [Promise("shortfall", gap, shortfall, gap >= best, lost)]
+        return [Bound("shortfall", gap, shortfall, gap >= best, lost)]
     if name == "dpp":
         assert outcome.queue is not None
         met |= {"peak_power": settings.peak, "v": settings.v}
-        gap = guarantees.adaptive_gap(shape.slots, **met, tx=shape.tx).item()
-        most_power, most_queue = guarantees.max_mean_power(shape.slots, **met).item(), guarantees.max_queue(**met)
+        gap = bounds.adaptive_gap(shape.slots, **met, tx=shape.tx).item()
+        most_power, most_queue = bounds.max_mean_power(shape.slots, **met).item(), bounds.max_queue(**met)
         fastest_growth = settings.peak - settings.avg_power
         return [
-            Promise("shortfall", gap, shortfall, gap >= best, lost or _INDEPENDENCE[comparison.independent]),
-            Promise("power", most_power, power, most_power >= settings.peak, lost),
-            Promise("queue", most_queue, outcome.queue, most_queue >= shape.slots * fastest_growth, lost),
+            Bound("shortfall", gap, shortfall, gap >= best, lost or _INDEPENDENCE[comparison.independent]),
+            Bound("power", most_power, power, most_power >= settings.peak, lost),
+            Bound("queue", most_queue, outcome.queue, most_queue >= shape.slots * fastest_growth, lost),
         ]
     return []
 

@@ -1,0 +1,1 @@
+"""Several policies on the same channels: the settings, the sources, the running totals and the result."""
