@@ -6,17 +6,15 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from scipy import stats
 
 import txcov
 from txcov.cli.app import main
-from txcov.report import sweep_plots
+from txcov.report.plots.canvas import save_figure
 from txcov.report.sweep_table import Measures
 from txcov.studies.sweeps import sweep as sweeping
 from txcov.studies.sweeps import workers
@@ -35,12 +33,11 @@ def scratch(monkeypatch, tmp_path):
     np.save("h.npy", H)
     figures = {}
 
-    @contextmanager
-    def canvas(path, inches):
-        yield figures.setdefault(path.name, Figure())
+    def keep(figure, path):
+        figures[path.name] = figure
         path.touch()
 
-    monkeypatch.setattr(sweep_plots, "canvas", canvas)
+    monkeypatch.setattr(sweeping, "save_figure", keep)
     return figures
 
 
@@ -314,7 +311,7 @@ def test_paths_start_from_the_studys_folder():
 
 
 def test_users_text_stays_text(monkeypatch):
-    monkeypatch.setattr(sweep_plots, "canvas", txcov.report.chart.canvas)
+    monkeypatch.setattr(sweeping, "save_figure", save_figure)
     names = ["=1+2, x.npy", r"$\frac$ 信道.npy"]  # a formula, and mathematics that Matplotlib would choke on
     for name in names:
         np.save(name, H)
@@ -329,10 +326,10 @@ def test_plots_show_the_tables_rates(scratch):
     found = txcov.sweep(MODEL | {"subcarriers": 2, "grid": grid}, "out")
     panel = scratch["rate_vs_csit_error.png"].axes[1]
     rates = [row["rate"] for row in found["rows"] if row["taps"] == [1, 1] and row["policy"] == "waterfill"]
-    assert panel.get_title() == "taps = [1, 1]"
-    assert [line.get_label() for line in panel.lines] == ["waterfill", "uniform", "best_adaptive"]
+    assert panel.get_title() == "taps: [1, 1]"
+    assert [line.get_label() for line in panel.lines] == ["waterfill", "uniform", "ceiling"]
     assert panel.lines[0].get_xydata() == pytest.approx(np.array(sorted(zip([20, 0, 5], rates, strict=True))), 1e-6)
-    assert [tick.get_text() for tick in scratch["rate_vs_taps.png"].axes[0].get_xticklabels()] == ["[1, 0]", "[1, 1]"]
+    assert [tick.get_text() for tick in scratch["rate_vs_taps.png"].axes[0].get_yticklabels()] == ["[1, 0]", "[1, 1]"]
 
     txcov.sweep(MODEL | {"grid": {"delay": [1]}}, "out")
     assert [path.name for path in Path("out").glob("*.png")] == ["rate_vs_delay.png"]

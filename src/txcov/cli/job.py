@@ -23,7 +23,8 @@ from txcov.comparison.summary import summarise
 from txcov.comparison.totals import Keep
 from txcov.formats.output import check_output
 from txcov.report import saved
-from txcov.report.chart import PLOT_SUFFIXES
+from txcov.report.plots.canvas import PLOT_SUFFIXES, save_figure
+from txcov.report.plots.running import plot_running
 from txcov.report.tables import as_text
 
 
@@ -56,7 +57,7 @@ class Job:
             records = {name: outcome.record for name, outcome in comparison.outcomes.items() if outcome.record}
             saved.save(request.save, records, summary)
         if request.plot:
-            chart_of(title, comparison, repeats=isinstance(source, Drawn)).draw(request.plot)
+            save_figure(plot_running(chart_of(title, comparison, repeats=isinstance(source, Drawn))), request.plot)
         written = [path for path in (request.save, request.plot) if path]
         typer.echo(json.dumps(summary, allow_nan=False) if request.as_json else as_text(title, summary, written))
         for warning in summary["warnings"] if request.as_json else ():

@@ -31,3 +31,4 @@ Variable = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else on standard output.")]
+PlotFormat = Annotated[str, typer.Option("--format", metavar="FORMAT", help="Of the plots: png, svg or pdf.")]

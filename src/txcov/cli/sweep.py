@@ -27,6 +27,7 @@ def sweep(
     out: Annotated[Path, option("DIR", "The folder for results.csv and the plots. Cells found there are reused.")],
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster, not on this machine.")] = None,
     workers: Annotated[int | None, option("N", "Threads on this machine. The default is one for each core.")] = None,
+    format: options.PlotFormat = "png",
     as_json: options.Json = False,
 ) -> None:
     """Compare policies over a grid of settings.
@@ -44,7 +45,7 @@ def sweep(
     from txcov.studies.sweeps.sweep import Sweep
 
     logging.getLogger("distributed.client").disabled = True  # it adds a traceback to our word on a lost scheduler
-    job = Sweep(study, out, scheduler, workers)
+    job = Sweep(study, out, scheduler, workers, format)
     with showing_progress() as progress:
         job.compute(progress, say=partial(typer.echo, err=True))
     summary = job.report()

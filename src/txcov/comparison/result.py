@@ -62,6 +62,7 @@ class Outcome:
     reference_rate: Reals
     rate_curve: Curve
     power_curve: Curve
+    rate_quantiles: Reals
     queue: float | None
     weights: Mapping[str, float]
     goodput: Goodput | None

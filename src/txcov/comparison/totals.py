@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import RunningMean
 from txcov.channels.shape import Shape
 from txcov.comparison.goodput import GoodputMeter
@@ -35,6 +36,7 @@ class Totals:
         self._noise_power, self._threads = noise_power, threads
         self._needs_covariance = keep == "covariances" or meter is not None
         self._rate, self._power = RunningMean(*shape[:2]), RunningMean(*shape[:2])
+        self._quantiles = Quantiles()
         self._sample_rate = np.empty(sample.shape[:2])
         self._queue: float | None = None
         self._weights: dict[str, float] = defaultdict(float)
@@ -51,6 +53,7 @@ class Totals:
 
         self._rate.add(links, slots, result.rate)
         self._power.add(links, slots, result.power)
+        self._quantiles.add(result.rate)
         self._sample.copy(tile, result.rate, self._sample_rate)
         if result.queue is not None:
             self._queue = float(result.queue.max(initial=self._queue or 0.0))
@@ -70,6 +73,7 @@ class Totals:
             reference_rate=self._sample_rate.mean(axis=1),
             rate_curve=self._rate.curve(),
             power_curve=self._power.curve(),
+            rate_quantiles=self._quantiles.values(),
             queue=self._queue,
             weights=dict(self._weights),
             goodput=self._meter.goodput if self._meter else None,

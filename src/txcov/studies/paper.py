@@ -9,11 +9,10 @@ from txcov.channels.csit.impairment import Impairment
 from txcov.channels.models.model import Model
 from txcov.channels.models.paper import PaperContinuous, PaperPair
 from txcov.comparison.compare import compare
-from txcov.comparison.plots import curves_of, level
-from txcov.comparison.result import Outcome
 from txcov.comparison.settings import Settings
 from txcov.comparison.sources import Drawn
-from txcov.report.chart import Chart
+from txcov.report.plots.chart import Chart, Series
+from txcov.report.plots.styles import POLICIES, variant
 
 _SETTINGS = Settings(avg_power=2, peak_power=3, v=100, step=0.01)
 
@@ -67,14 +66,16 @@ def reproduce(*, slots: int, runs: int, seed: int, progress: Callable[[float], N
     """Each figure by its number. The curves of a figure all meet the same channels."""
     charts = {}
     for number, (title, model, delay, curves) in FIGURES.items():
-        outcomes: dict[str, Outcome] = {}
-        for error, labels in curves.items():
+        series = []
+        for case, (error, labels) in enumerate(curves.items()):
             source = Drawn(model, slots, runs, error=error, seed=seed)
             found = compare(source, replace(_SETTINGS, policies=tuple(labels), delay=delay))
-            outcomes |= {labels[name]: outcome for name, outcome in found.outcomes.items()}
-        optimum = level("Optimum", found.optimum) if number == 3 else None  # in the others, it is one of the curves
-        charts[number] = Chart(
-            title, *curves_of(outcomes), runs, optimum, budget=None if delay else _SETTINGS.avg_power
-        )
+            series += [
+                Series(labels[name], outcome.rate_curve, outcome.power_curve, style=variant(POLICIES[name], case))
+                for name, outcome in found.outcomes.items()
+            ]
+        optimum = found.optimum
+        optima = {optimum.name: float(optimum.rate.mean())} if number == 3 else {}  # elsewhere, a curve is the optimum
+        charts[number] = Chart(title, series, optima, _SETTINGS.avg_power, optimum.sampled, runs, repeats=True)
         progress(number / len(FIGURES))
     return charts

@@ -44,8 +44,8 @@ class Folder:
                 if partial.stat().st_mtime < time.time() - _ABANDONED_AFTER_S:
                     partial.unlink()
 
-    def plot(self, setting: str) -> Path:
-        return self._path / f"rate_vs_{setting}.png"
+    def plot(self, setting: str, format: str) -> Path:
+        return self._path / f"rate_vs_{setting}.{format}"
 
     def get(self, key: str) -> Finding | None:
         """None if the cell is missing or damaged, so that it is computed again."""

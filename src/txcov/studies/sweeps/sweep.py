@@ -10,7 +10,8 @@ from typing import Any
 from txcov import _checks
 from txcov._plurals import counted
 from txcov.formats.output import check_output
-from txcov.report.sweep_plots import plot_rates
+from txcov.report.plots.canvas import PLOT_FORMATS, save_figure
+from txcov.report.plots.sweep import plot_sweep
 from txcov.report.sweep_table import Row, write_table
 from txcov.report.text import Summary
 from txcov.simd.threads import default_threads
@@ -47,7 +48,10 @@ def sweep(
 class Sweep:
     """A study that has been checked, and the folder that it fills."""
 
-    def __init__(self, study: Description, out: Path, scheduler: str | None, workers: int | None) -> None:
+    def __init__(
+        self, study: Description, out: Path, scheduler: str | None, workers: int | None, format: str = "png"
+    ) -> None:
+        self._format = _checks.choice("format", format, PLOT_FORMATS)
         if scheduler is not None and workers is not None:
             raise ValueError("Give scheduler or workers, not both: a cluster has workers of its own.")
         if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
@@ -56,7 +60,7 @@ class Sweep:
         self._workers = default_threads() if workers is None else _checks.integer("workers", workers)
         self._study, self._folder = open_study(study), Folder(out)
         inputs = {file.path for cell in self._study.cells for file in cell.inputs.values()}
-        for path in (self._folder.table, *map(self._folder.plot, self._study.grid)):
+        for path in (self._folder.table, *(self._folder.plot(setting, format) for setting in self._study.grid)):
             check_output(path, [path.suffix], inputs)
 
         self._cells = [(cell.key, cell) for cell in self._study.cells]
@@ -88,9 +92,9 @@ class Sweep:
         write_table(folder.table, rows)
         for setting in SWEEPABLE:
             if setting in study.grid:
-                plot_rates(folder.plot(setting), study.title, study.grid, setting, rows)
+                save_figure(plot_sweep(study.title, study.grid, setting, rows), folder.plot(setting, self._format))
             else:
-                folder.plot(setting).unlink(missing_ok=True)  # an earlier study's
+                folder.plot(setting, self._format).unlink(missing_ok=True)  # an earlier study's
         findings = [self._found[key] for key, _ in self._cells if key in self._found]
         failed = [
             {"settings": study.point(cell), "error": self._errors[key]}
@@ -103,7 +107,7 @@ class Sweep:
             "reused": self._reused,
             "failed": failed,
             "table": str(folder.table),
-            "plots": [str(folder.plot(setting)) for setting in study.grid],
+            "plots": [str(folder.plot(setting, self._format)) for setting in study.grid],
             "rows": [row.as_dict() for row in rows],
             "notes": [*dict.fromkeys(map(as_keys, study.notes)), *_notes(findings)],
             "warnings": list(_warnings(findings)),

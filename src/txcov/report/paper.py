@@ -5,27 +5,28 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from txcov._atomic import replacing
-from txcov.report.chart import Z_95, Chart
+from txcov.report.plots.canvas import save_figure
+from txcov.report.plots.chart import Chart
+from txcov.report.plots.running import Z_95, plot_running
 from txcov.report.tables import figure
 from txcov.report.text import Summary, columns, printable
 
 
-def figure_paths(folder: Path, number: int) -> tuple[Path, Path]:
+def figure_paths(folder: Path, number: int, format: str) -> tuple[Path, Path]:
     """Where a figure's picture and data go."""
-    return folder / f"figure{number}.png", folder / f"figure{number}.csv"
+    return folder / f"figure{number}.{format}", folder / f"figure{number}.csv"
 
 
-def write_figure(folder: Path, number: int, chart: Chart) -> Summary:
+def write_figure(folder: Path, number: int, chart: Chart, format: str) -> Summary:
     """Write the picture and its data, and give the curves' last values."""
-    picture, data = figure_paths(folder, number)
-    chart.draw(picture)
+    picture, data = figure_paths(folder, number, format)
+    save_figure(plot_running(chart), picture)
     names = ("rate", "rate_ci95", "power", "power_ci95")
     curves = []
     with replacing(data) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["curve", "slots", *names])
-        for name, rate in chart.rates.items():
-            power = chart.powers[name]
+        for name, rate, power, *_ in chart.series:
             values = (rate.slots, rate.mean, Z_95 * rate.error, power.mean, Z_95 * power.error)
             rows = list(zip(*(column.tolist() for column in values), strict=True))
             table.writerows((name, *row) for row in rows)

@@ -1,0 +1,55 @@
+"""What the figures of one comparison are drawn from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from txcov.analysis.running import Curve
+from txcov.report.plots.styles import Style, styles_of
+
+
+class Series(NamedTuple):
+    """One policy's running means.
+
+    Attributes:
+        quantiles: of a slot's rate, at evenly spaced probabilities from 0 to 1.
+        style: in place of the one that goes with the `label`.
+    """
+
+    label: str
+    rate: Curve
+    power: Curve
+    quantiles: NDArray[np.float64] | None = None
+    overspent: bool = False
+    style: Style | None = None
+
+    @property
+    def legend(self) -> str:
+        return f"{self.label} (overspent)" if self.overspent else self.label
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Policies on the same channels.
+
+    Attributes:
+        optima: the mean rates of best_adaptive and best_fixed, by those names, which may be `sampled`.
+        budget: the limit on mean power, in `power_unit` if it has one.
+        repeats: whether the `links` are runs of one experiment, whose spread is the uncertainty of their mean.
+    """
+
+    title: str
+    series: Sequence[Series]
+    optima: Mapping[str, float] = field(default_factory=dict)
+    budget: float = 1.0
+    sampled: bool = False
+    links: int = 1
+    repeats: bool = False
+    power_unit: str = ""
+
+    def styled(self) -> list[tuple[Series, Style]]:
+        styles = styles_of(series.label for series in self.series)
+        return [(series, series.style or styles[series.label]) for series in self.series]

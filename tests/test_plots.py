@@ -1,0 +1,121 @@
+"""Figures of plain values: what they show, and that a policy looks the same in all of them."""
+
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from txcov.analysis.quantiles import Quantiles
+from txcov.analysis.running import Curve
+from txcov.comparison.policies import NAMED_POLICIES
+from txcov.report.plots.axis import axis_of
+from txcov.report.plots.canvas import save_figure
+from txcov.report.plots.cdf import plot_cdf
+from txcov.report.plots.chart import Chart, Series
+from txcov.report.plots.running import plot_running
+from txcov.report.plots.styles import POLICIES, styles_of
+from txcov.report.plots.sweep import plot_sweep
+from txcov.report.sweep_table import Measures, Row
+
+SLOTS = np.arange(1, 101)
+
+
+def series(label, power=1.0, **others):
+    rate, power = (Curve(SLOTS, np.broadcast_to(mean, 100), np.zeros(100)) for mean in (2.0, power))
+    return Series(label, rate, power, np.linspace(0, 8, 11), **others)
+
+
+def rows(setting, values, policies):
+    return [
+        Row({setting: value}, policy, Measures(1.0 + i + j, 0.1, 1.0, 0.0, 9.0, 0.5))
+        for i, value in enumerate(values)
+        for j, policy in enumerate(policies)
+    ]
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_quantiles_of_pieces_are_those_of_the_whole():
+    rates = np.random.default_rng(0).lognormal(0, 2, (3, 5000))
+    rates[0, :1000] = 0
+    quantiles = Quantiles()
+    for piece in np.array_split(rates, 7, axis=1):
+        quantiles.add(piece)
+    assert_allclose(quantiles.values(), np.sort(rates, axis=None)[np.r_[0, 14:15000:15]], rtol=5.1e-4)
+
+
+@pytest.mark.parametrize("label", ["waterfill", "follow", "mine"])
+def test_a_policy_looks_the_same_in_every_figure(label):
+    figures = [
+        plot_running(Chart("", [series(label)])),
+        plot_running(Chart("", [series("uniform"), series("another"), series(label, overspent=True)])),
+        plot_cdf(Chart("", [series("auto"), series(label)])),
+        plot_sweep("", {"delay": [1, 2]}, "delay", rows("delay", [1, 2], ["dpp", label])),
+    ]
+    lines = [line for figure in figures for line in figure.axes[0].lines if line.get_label().startswith(label)]
+    assert len(lines) == 4
+    assert len({(line.get_color(), line.get_linestyle(), line.get_linewidth()) for line in lines}) == 1
+
+
+def test_no_two_policies_look_alike():
+    assert NAMED_POLICIES.keys() <= POLICIES.keys()
+    styles = styles_of([*POLICIES, *(f"mine {number}" for number in range(35))])
+    assert len({(style.color, style.linestyle) for style in styles.values()}) == len(styles)
+
+
+@pytest.mark.parametrize(("power", "panels"), [(1.0, 1), (1 + 1e-12 * SLOTS, 1), (1 + 1 / SLOTS, 2), (0.5, 2)])
+def test_power_is_drawn_only_where_it_varies(power, panels):
+    figure = plot_running(Chart("", [series("uniform"), series("dpp", power)], {"best_adaptive": 3.0}))
+    assert len(figure.axes) == panels
+    assert legend(figure) == ["uniform", "dpp", "ceiling", "power budget"][: 2 + panels]
+    assert figure.axes[0].get_ylim()[1] > 3
+
+
+def test_a_cdf_marks_the_mean():
+    (line,) = plot_cdf(Chart("", [series("auto")])).axes[0].lines
+    assert_allclose(line.get_ydata(), line.get_xdata() / 8)
+    assert_allclose(line.get_xydata()[line.get_markevery()], [[2, 0.25]])
+
+
+def test_labels_stay_text(tmp_path):
+    labels = ["_mine", r"$\frac$ <b>信道"]
+    save_figure(plot_cdf(Chart(r"$\sqrt$", [series(label) for label in labels])), tmp_path / "cdf.svg")
+    texts = list(ElementTree.parse(tmp_path / "cdf.svg").getroot().itertext())
+    assert set(labels) <= set(texts)
+
+
+def test_a_figure_suits_a_publisher_and_a_notebook(tmp_path):
+    figure = plot_running(Chart("", [series("auto")]))
+    figure.savefig(tmp_path / "rate.pdf")
+    pdf = (tmp_path / "rate.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("setting", "values", "label", "sizes"),
+    [
+        ("snr_db", [10, -2.5], "SNR (dB)", [10, -2.5]),
+        ("avg_power", ["20dBm", "-3 dBm"], "average power (dBm)", [20, -3]),
+        ("avg_power", ["20dBm", 3], "average power", None),
+        ("csit_error", ["nr:4x1,every:1", "nr:4x1,every:20"], "report period (slots)", [1, 20]),
+        ("csit_error", ["noise:0,every:1", "noise:5,every:20"], "CSIT error", None),
+        ("csit_error", ["nr:4x1", "nr:2x2"], "CSIT error", None),
+        ("csit_error", ["none", "noise:5"], "CSIT error", None),
+        ("step", [0.1, "inv-sqrt"], "gradient step γ", None),
+        ("count_sampling", [True, False], "count sampling", None),
+    ],
+)
+def test_an_axis_has_words_and_units(setting, values, label, sizes):
+    axis = axis_of(setting, values)
+    assert (axis.quantity.label, axis.sizes) == (label, sizes)
+
+
+def test_text_values_get_bars():
+    values = ["optimal", "lmmse"]
+    (axes,) = plot_sweep("", {"receiver": values}, "receiver", rows("receiver", values, ["auto", "uniform"])).axes
+    assert [[bar.get_width() for bar in bars] for bars in axes.containers] == [[1, 2], [2, 3]]
+    assert [tick.get_text() for tick in axes.get_yticklabels()] == values
