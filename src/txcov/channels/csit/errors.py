@@ -1,11 +1,12 @@
 """The kinds of CSIT error."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from txcov import _checks
-from txcov.channels.csit.impairment import Impairment, Reporter, Reports
+from txcov.channels.csit.impairment import Impairment, Reporter, Reports, terms
 from txcov.channels.csit.norms import frobenius
 from txcov.channels.models.model import Block
 from txcov.channels.models.paper import PAIR, PRINTED_REPORTS
@@ -112,6 +113,7 @@ class Lost(Impairment):
     """Lose each report, with all its subcarriers, independently with this `probability`."""
 
     probability: float
+    _only_loses = True
 
     def __post_init__(self) -> None:
         _checks.number("The probability of losing a report", self.probability, 0, 1)
@@ -123,6 +125,38 @@ class Lost(Impairment):
             return Reports(piece, lost.T.copy())
 
         return report
+
+
+@dataclass(frozen=True)
+class Periodic(Impairment):
+    """Report only slots 0, `period`, 2 `period`, ... The others count as lost."""
+
+    period: int
+    _only_loses = True
+
+    def __post_init__(self) -> None:
+        _checks.integer("The period of the reports in slots", self.period, most=10**15)
+
+    def _reporter(self, rng: np.random.Generator, mean_gain: float) -> Reporter:
+        elapsed = 0
+
+        def report(piece: Block) -> Reports:
+            nonlocal elapsed
+            lost = np.ones(piece.shape[:2], bool)
+            lost[:, -elapsed % int(self.period) :: self.period] = False
+            elapsed += piece.shape[1]
+            return Reports(piece, lost)
+
+        return report
+
+
+def report_snr_db(error: Impairment | None) -> float | None:
+    """The SNR that all the `Noise` in an error leaves a report with, or None if it has none."""
+    levels = [float(term.snr_db) for term in terms(error) if isinstance(term, Noise)]
+    if not levels:
+        return None
+    worst = min(levels)  # taken out of the sum, so that a single level comes back exactly
+    return worst - 10 * math.log10(sum(10 ** ((worst - level) / 10) for level in levels))
 
 
 def _noise_like(piece: Block, rng: np.random.Generator, variance: float = 1.0) -> Block:
