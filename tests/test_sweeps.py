@@ -16,8 +16,8 @@ import txcov
 from txcov.cli.app import main
 from txcov.report.plots.canvas import save_figure
 from txcov.report.sweep_table import Measures
+from txcov.studies.sweeps import measure as measuring
 from txcov.studies.sweeps import sweep as sweeping
-from txcov.studies.sweeps import workers
 
 DATA = Path(__file__).parent / "data"
 H = txcov.models.Fading(memory=0.9).draw(60, links=2, seed=1)
@@ -194,18 +194,18 @@ def test_a_failed_cell_is_reported_and_the_others_are_kept(command):
 
 
 def test_an_interrupt_drops_the_waiting_cells_and_keeps_the_finished(monkeypatch):
-    started, measure = [], workers.measure
+    started, measure = [], measuring.measure
 
     def endless_after_one(cell, threads, progress):
         started.append(cell)
         while len(started) > 1:
             progress(0)
-        return measure(cell)
+        return measure(cell, threads, progress)
 
     def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(workers, "measure", endless_after_one)
+    monkeypatch.setattr(measuring, "measure", endless_after_one)
     job = sweeping.Sweep(MODEL | {"grid": {"snr_db": range(20)}}, Path("out"), None, 1)
     with pytest.raises(KeyboardInterrupt):
         job.compute(interrupt)

@@ -1,11 +1,14 @@
 """Sweeps on a real Dask cluster of worker processes, on loopback."""
 
+import importlib
 import logging
 import os
 import signal
 import socket
 import sys
-from dataclasses import replace
+import time
+import types
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import txcov
-from txcov.studies.sweeps import workers
-from txcov.studies.sweeps.study import open_study
+from txcov.studies.sweeps import cluster as clustering
 from txcov.studies.sweeps.sweep import Sweep
 
 STUDY = {
@@ -27,6 +29,9 @@ STUDY = {
     "policies": ["waterfill", "uniform"],
     "grid": {"snr_db": range(16)},
 }
+
+
+SMALL = STUDY | {"slots": 50}
 
 
 def local_cluster(n_workers, **options):
@@ -90,23 +95,89 @@ def test_failure_resumption_and_staleness(cluster, tmp_path):
     assert counts() == (1, 2, [])
 
 
-def test_a_worker_with_another_txcov_computes_nothing(cluster):
-    cell = replace(open_study(STUDY).cells[0], version="0.0.1")
-    ((_, outcome),) = workers.on_dask({"key": cell}, cluster.scheduler_address, pytest.fail)
-    assert "Install 0.0.1 there too" in str(outcome)
+@contextmanager
+def another_txcov(cluster, version):
+    """One worker has this version, or none, until the block ends."""
+
+    def swap():
+        sys.real_txcov = importlib.import_module("txcov")
+        sys.modules["txcov"] = version and types.SimpleNamespace(__version__=version)
+
+    with Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        worker = min(client.nthreads())
+        client.run(swap, workers=[worker])
+        try:
+            yield worker
+        finally:
+            client.run(lambda: sys.modules.update(txcov=sys.real_txcov), workers=[worker])
 
 
-def test_a_cluster_without_workers_says_so_and_waits(tmp_path):
+@pytest.mark.parametrize(("version", "words"), [("0.0.1", "txcov 0.0.1"), (None, "no txcov")])
+def test_a_worker_with_another_txcov_is_named_before_any_work(cluster, tmp_path, version, words):
+    before = cluster.scheduler.n_tasks
+    with another_txcov(cluster, version) as worker, pytest.raises(ValueError, match=f"worker at {worker} has {words}"):
+        txcov.sweep(SMALL, tmp_path, scheduler=cluster.scheduler_address)
+    assert cluster.scheduler.n_tasks == before
+
+
+def test_a_worker_without_txcov_that_joins_later_is_named_and_lives(tmp_path):
+    (hide := tmp_path / "hide.py").write_text("import sys\nsys.modules['txcov'] = None")
+    with local_cluster(0, preload=[str(hide)]) as cluster:
+        job = Sweep(SMALL, tmp_path / "out", cluster.scheduler_address, None)
+        with pytest.raises(ValueError, match="has no txcov"):
+            job.compute(say=lambda text: cluster.scale(1))
+        assert len(cluster.scheduler.workers) == 1
+
+
+def test_a_scheduler_with_another_txcov(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        clustering, "txcov", types.SimpleNamespace(__version__="99")
+    )  # ours, not the scheduler's
+    with pytest.raises(ValueError, match=f"This is txcov 99, but the scheduler at .* has txcov {txcov.__version__}"):
+        txcov.sweep(SMALL, tmp_path, scheduler=cluster.scheduler_address)
+
+
+def test_a_large_grid_goes_in_batches(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(clustering, "_BATCH", 2)
+    before, submitted = cluster.scheduler.n_tasks, []
+    job = Sweep(SMALL, tmp_path, cluster.scheduler_address, None)
+    job.compute(lambda done: submitted.append(cluster.scheduler.n_tasks - before))
+    assert len(submitted) == submitted[-1] == 16
+    assert all(count <= ended + 4 for ended, count in enumerate(submitted))
+
+
+def test_a_cluster_says_whenever_it_has_no_worker_and_waits(tmp_path, monkeypatch):
+    monkeypatch.setattr(clustering, "_BATCH", 1)
+    monkeypatch.setattr(clustering, "_LOOK_EVERY_S", 0)
     with local_cluster(0, processes=False, protocol="tcp") as cluster:
         said = []
-        job = Sweep(STUDY | {"grid": {}}, tmp_path, cluster.scheduler_address, None)
-        job.compute(say=lambda text: (said.append(text), cluster.scale(1)))
-        assert said == [f"Waiting for workers. Start one with: dask worker {cluster.scheduler_address}"]
-    assert job.report()["computed"] == 1
+
+        def scale(count):
+            cluster.scale(count)
+            while len(cluster.scheduler.workers) != count:
+                time.sleep(0.01)
+
+        def lose_the_worker(done):
+            if done == 0.25:
+                scale(0)
+
+        job = Sweep(SMALL, tmp_path, cluster.scheduler_address, None)
+        job.compute(lose_the_worker, say=lambda text: (said.append(text), scale(1)))
+        waiting = f"Waiting for workers. Start one with: dask worker {cluster.scheduler_address}"
+        assert said == [waiting, f"No worker is left, with 12 cells to go. {waiting}"]
+    assert job.report()["computed"] == 16
+
+
+def test_a_lost_scheduler_ends_the_wait(tmp_path):
+    with local_cluster(0, processes=False, protocol="tcp") as cluster:
+        job = Sweep(SMALL, tmp_path, cluster.scheduler_address, None)
+        with pytest.raises(ConnectionError, match="went away"):
+            job.compute(say=lambda text: cluster.close())
 
 
 def test_an_unreachable_scheduler(tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(clustering, "_CONNECT_S", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, but not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

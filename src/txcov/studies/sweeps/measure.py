@@ -1,8 +1,9 @@
 """A worker's job: the comparison of one cell, reduced to means and intervals over its repeats."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,29 @@ from txcov.studies.sweeps.cell import Cell
 from txcov.studies.sweeps.folder import Finding
 
 
-def measure(cell: Cell, threads: int = 1, progress: Callable[[float], None] = lambda done: None) -> Finding:
+class Failure(NamedTuple):
+    """Why a cell has no result. It is text, since not every exception can travel from a worker."""
+
+    error: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        return cls(str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}")
+
+
+Ended = Generator[tuple[str, Finding | Failure], None, None]
+"""Each cell's key and outcome, as it ends."""
+
+
+def attempt(cell: Cell, threads: int = 1, progress: Callable[[float], None] = lambda done: None) -> Finding | Failure:
     cell.require_same_version()
+    try:
+        return measure(cell, threads, progress)
+    except Exception as error:
+        return Failure.of(error)
+
+
+def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Finding:
     source, settings = cell.source(), cell.settings()
     drawn = isinstance(source, Drawn)
     passes = [

@@ -9,16 +9,18 @@ from typing import Any
 
 from txcov import _checks
 from txcov._plurals import counted
+from txcov._warnings import warn
 from txcov.formats.output import check_output
 from txcov.report.plots.canvas import PLOT_FORMATS, save_figure
 from txcov.report.plots.sweep import plot_sweep
 from txcov.report.sweep_table import Row, write_table
 from txcov.report.text import Summary
 from txcov.simd.threads import default_threads
+from txcov.studies.sweeps.cluster import on_dask
 from txcov.studies.sweeps.folder import Finding, Folder
 from txcov.studies.sweeps.keys import SWEEPABLE, as_keys
 from txcov.studies.sweeps.study import Description, open_study
-from txcov.studies.sweeps.workers import on_dask, on_threads
+from txcov.studies.sweeps.threads import on_threads
 
 
 def sweep(
@@ -68,9 +70,7 @@ class Sweep:
         self._reused = sum(key in self._found for key, _ in self._cells)
         self._errors: dict[str, str] = {}
 
-    def compute(
-        self, progress: Callable[[float], None] = lambda done: None, say: Callable[[str], None] = lambda text: None
-    ) -> None:
+    def compute(self, progress: Callable[[float], None] = lambda done: None, say: Callable[[str], None] = warn) -> None:
         """Store each missing cell as it ends."""
         missing = {key: cell for key, cell in self._cells if key not in self._found}
         if not missing:
@@ -82,8 +82,7 @@ class Sweep:
                     self._folder.put(key, outcome)
                     self._found[key] = outcome
                 else:
-                    kind = "" if isinstance(outcome, ValueError) else f"{type(outcome).__name__}: "
-                    self._errors[key] = kind + as_keys(str(outcome))
+                    self._errors[key] = as_keys(outcome.error)
                 progress(count / len(missing))
 
     def report(self) -> Summary:
