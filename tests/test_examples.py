@@ -28,7 +28,7 @@ def rates_of(monkeypatch, capsys):
 @pytest.fixture
 def column_of(monkeypatch, tmp_path):
     """Runs a study without its plots, and gives a function from a column and some settings to its values."""
-    monkeypatch.setattr(sweep, "plot_rates", lambda *arguments: None)
+    monkeypatch.setattr(sweep, "save_figure", lambda *arguments: None)
 
     def run(name):
         found = txcov.sweep(EXAMPLES / name, tmp_path)
