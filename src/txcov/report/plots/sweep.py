@@ -30,11 +30,11 @@ _OVERSPENT: Any = {"color": "black", "marker": "o", "linestyle": "", "fillstyle"
 
 
 def plot_sweep(title: str, grid: Mapping[str, Sequence[Any]], setting: str, rows: Sequence[Row]) -> "Figure":
-    """Curves over numbers, and bars over values that have no size."""
+    """Curves over numbers, and bars where there is no curve to draw."""
     values = grid[setting]
     quantity, sizes = axis_of(setting, values)
-    if len(values) == 1:
-        sizes = None
+    if len({(row.policy, repr(row.settings[setting])) for row in rows}) == len({row.policy for row in rows}):
+        sizes = None  # no policy has two points to join
     places = dict(zip(map(repr, values), sizes or range(len(values)), strict=True))  # lists have a repr, but no hash
     styles = styles_of(dict.fromkeys(row.policy for row in rows))
     panels = _panels([key for key in grid if key != setting], rows)
