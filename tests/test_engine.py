@@ -1,10 +1,7 @@
-"""run and Controller at their boundary: axes, bad input, saved states, threads and the compile cache."""
+"""run and Controller at their boundary: axes, bad input, saved states and threads."""
 
 import copy
 import json
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -153,24 +150,3 @@ def test_a_failed_save_leaves_the_old_state(tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         controller.save(tmp_path / "state")
     assert [txcov.Controller.load(path).slot for path in tmp_path.iterdir()] == [0]
-
-
-COMPILE = """
-import numpy as np, pathlib, sys
-from txcov.engine.compiled import is_sound
-from txcov.simd import jit
-if sys.argv[1:]:
-    jit._PACKAGE = pathlib.Path(sys.argv[1])
-with jit.on_compile(lambda: print("compiling")):
-    print(is_sound(np.ones(3)))
-"""
-
-
-def test_code_is_cached_where_it_can_be_and_works_where_it_cannot(tmp_path):
-    def words(folder, *package):
-        places = {"NUMBA_CACHE_DIR": str(folder), "XDG_CACHE_HOME": str(folder)}
-        return set(subprocess.check_output([sys.executable, "-c", COMPILE, *package], env=os.environ | places).split())
-
-    assert [words(tmp_path), words(tmp_path)] == [{b"compiling", b"True"}, {b"True"}]
-    (tmp_path / "file").touch()  # no folder can be made under a file, even by root
-    assert words(tmp_path / "file", tmp_path / "file") == {b"compiling", b"True"}

@@ -1,28 +1,18 @@
-"""Compiled functions that Python calls, and where their code is kept.
+"""Compiled functions that Python calls."""
 
-An ``Entry`` is cached on disk with every kernel that it uses. Numba notices edits only to the entry's own file, so
-the cache folder is named after all the compiled sources instead.
-"""
-
-import hashlib
-import os
-import tempfile
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-import llvmlite.binding
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
+from llvmlite import ir
+from numba import _dynfunc
+from numba.core import callwrapper, cgutils, event
 
-from txcov.simd.subroutine import OPTIONS
-
-_PACKAGE = Path(__file__).parent.parent
-_COMPILED_FOLDERS = ("simd", "kernels", "policies", "engine")
+from txcov.simd import compatibility, lowering, units
 
 
 class Entry:
@@ -31,7 +21,6 @@ class Entry:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._code: dict[tuple[Any, ...], Callable[..., Any]] = {}
-        self.dispatchers: list[Any] = []  # one for each variant in use; they own the machine code
 
     def __call__(self, *arguments: Any) -> Any:
         return self.machine_code(*arguments)(*arguments)
@@ -40,30 +29,50 @@ class Entry:
         """The function as compiled for arguments like these. It does not check that it gets such arguments."""
         key = tuple(map(kind_of, examples))
         if key not in self._code:
-            with global_compiler_lock:
-                if key not in self._code:
-                    self._code[key] = self._compile(key, examples)
+            self._code[key] = self._load(tuple(map(numba.typeof, examples)))
         return self._code[key]
 
-    def _compile(self, key: tuple[Any, ...], examples: tuple[Any, ...]) -> Callable[..., Any]:
-        dispatcher = numba.njit(**OPTIONS, nogil=True)(self._function)
-        self.dispatchers.append(dispatcher)
-        folder = _cache_folder()
-        if folder is not None:
-            # Processes that add different variants to one cache index at once can end up with each other's code.
-            own = folder / hashlib.sha256(repr(key).encode()).hexdigest()[:12]
-            setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(own)
-            try:
-                dispatcher.enable_caching()
-            finally:
-                numba.config.CACHE_DIR = setting
-        return dispatcher.compile(tuple(map(numba.typeof, examples)))
+    def _load(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        compatibility.require_jit()
+        symbol = units.symbol_for(self._function, arguments, "entry")
+        if not units.is_compiled(symbol):
+            with units.compiling():
+                if not units.is_compiled(symbol):  # by another thread, while this one waited
+                    _wrap(units.routine(self._function, arguments, True), symbol, self._function.__name__)
+        home, name = sys.modules[__name__], self._function.__name__
+        return _dynfunc.make_function(home, name, "", units.address(symbol), _dynfunc.Environment(vars(home)), ())
+
+
+class _Wrapper(callwrapper.PyCallWrapper):
+    def get_env(self, api: Any, builder: Any) -> None:
+        """Kernels hold no Python objects, so they need no environment to keep them in."""
+
+
+def _wrap(routine: units.Routine, symbol: str, name: str) -> None:
+    """Make the unit that converts Python's arguments, calls the routine, and converts its result or its error."""
+    context, module = units.context(), units.module()
+    returns, arguments = routine.signature.return_type, routine.signature.args
+    kind = context.call_conv.get_function_type(returns, arguments)
+    adapter = cgutils.get_or_insert_function(module, kind, module.get_unique_name("adapter"))
+    adapter.linkage = "internal"
+    builder = ir.IRBuilder(adapter.append_basic_block())
+    values = context.call_conv.decode_arguments(builder, arguments, adapter)
+    builder.ret(builder.call(lowering.declare(context, module, *routine), [*adapter.args[:2], *values]))
+
+    unique = module.get_unique_name("wrapper")  # until it is whole, so that an interrupted one is no obstacle
+    description = SimpleNamespace(llvm_cpython_wrapper_name=unique, qualname=name, argtypes=arguments, restype=returns)
+    wrapper, _ = _Wrapper(context, module, adapter, description, None, None, release_gil=True).build()
+    wrapper.name = symbol
+    module.globals[symbol] = module.globals.pop(unique)
+    units.finish(symbol, None)
 
 
 def kind_of(argument: object) -> Any:
-    """What decides an argument's compiled type, found much faster than by Numba. A named tuple's class does."""
+    """What decides an argument's compiled type, found much faster than by Numba. A tuple's class and Nones do."""
     if isinstance(argument, np.ndarray):
         return argument.dtype, argument.ndim, argument.flags.carray
+    if isinstance(argument, tuple):
+        return type(argument), *(field is None for field in argument)
     return getattr(argument, "kind", type(argument))
 
 
@@ -80,22 +89,3 @@ def on_compile(notify: Callable[[], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):
         yield
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """The first place that can be written, or None: then each process compiles for itself."""
-    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
-    for name in _COMPILED_FOLDERS:
-        for source in sorted((_PACKAGE / name).rglob("*.py")):
-            digest.update(source.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    for root in filter(None, (numba.config.CACHE_DIR, user_cache, _PACKAGE / "__pycache__")):
-        try:
-            folder = Path(root).expanduser() / "txcov" / digest.hexdigest()[:16]
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, RuntimeError):
-            continue
-        return folder
-    return None

@@ -23,6 +23,8 @@ from numba.extending import (
     type_callable,
 )
 
+from txcov.simd.lowering import data_of
+
 # For annotations: these values exist only in compiled code.
 Real: TypeAlias = Any
 Complex: TypeAlias = Any
@@ -93,7 +95,14 @@ def parts(context: Any, builder: Any, value: Any, kind: Any, width: int) -> list
         scalars = cgutils.unpack_tuple(builder, value, 2)
     else:
         scalars = [context.cast(builder, value, kind, types.float64)]
-    return [joined(builder, [scalar] * width) for scalar in scalars]
+    return [_broadcast(builder, scalar, width) for scalar in scalars]
+
+
+def _broadcast(builder: Any, scalar: Any, width: int) -> Any:
+    if width == 1:
+        return scalar
+    first = builder.insert_element(ir.VectorType(scalar.type, width)(None), scalar, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, width)([0] * width))
 
 
 def packed(builder: Any, vectors: list[Any]) -> Any:
@@ -294,9 +303,8 @@ def sum_lanes(typing: Any, x: RealType) -> Any:
     return types.float64(RealType(WIDTH)), lower
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [start]), vector(ir.DoubleType(), WIDTH).as_pointer())
+def _address(builder: Any, array: Any, start: Any) -> Any:
+    return builder.bitcast(builder.gep(data_of(builder, array), [start]), vector(ir.DoubleType(), WIDTH).as_pointer())
 
 
 @intrinsic
@@ -304,7 +312,7 @@ def read_lanes(typing: Any, array: Any, start: Any) -> Any:
     """WIDTH neighbouring reals of a C-contiguous array, from the flat index `start`, as one value."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, values[0], values[1]), align=8)
+        return builder.load(_address(builder, values[0], values[1]), align=8)
 
     return RealType(WIDTH)(array, types.intp), lower
 
@@ -314,6 +322,6 @@ def write_lanes(typing: Any, x: RealType, array: Any, start: Any) -> Any:
     """The inverse of ``read_lanes``."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[0], _address(context, builder, array, values[1], values[2]), align=8)
+        builder.store(values[0], _address(builder, values[1], values[2]), align=8)
 
     return types.none(x, array, types.intp), lower

@@ -5,13 +5,14 @@ Fortran sees a row-major matrix as its transpose; each function here allows for 
 
 from typing import Any
 
-import llvmlite.binding
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+from txcov.simd import backend
+from txcov.simd.lowering import data_of
 from txcov.simd.matrix import Matrix, MatrixType
 from txcov.simd.workspace import Workspace, one_lane_kernel, reserve
 
@@ -21,13 +22,13 @@ _PLAIN, _ADJOINT, _VECTORS, _LOWER = (np.uint8(ord(letter)) for letter in "NCVL"
 def _routine(library: str, name: str) -> Any:
     """A Fortran routine for kernels to call, with every argument passed by reference."""
     symbol = f"txcov_{name}"  # linked by name, since code that holds an address cannot be cached
-    llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    backend.provide(symbol, lambda: get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
-    def reference(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    def reference(builder: Any, kind: Any, value: Any) -> Any:
         if isinstance(kind, MatrixType):
             return builder.extract_value(value, 0)
         if isinstance(kind, types.Array):
-            return context.make_array(kind)(context, builder, value).data
+            return data_of(builder, value)
         is_index = isinstance(kind, types.Integer) and kind.bitwidth == 64
         return cgutils.alloca_once_value(builder, builder.trunc(value, cgutils.int32_t) if is_index else value)
 
@@ -35,7 +36,7 @@ def _routine(library: str, name: str) -> Any:
     def call(typing: Any, arguments: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
             pairs = zip(arguments, cgutils.unpack_tuple(builder, values[0]), strict=True)
-            pointers = [builder.bitcast(reference(context, builder, *pair), cgutils.voidptr_t) for pair in pairs]
+            pointers = [builder.bitcast(reference(builder, *pair), cgutils.voidptr_t) for pair in pairs]
             declaration = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
             builder.call(cgutils.get_or_insert_function(builder.module, declaration, symbol), pointers)
 

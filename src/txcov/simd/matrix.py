@@ -27,7 +27,8 @@ from numba.extending import (
 )
 
 from txcov.simd.lanes import ComplexType, RealType, conj, joined, packed, vector
-from txcov.simd.workspace import WorkspaceType, product, take
+from txcov.simd.lowering import data_of, product, shape_of
+from txcov.simd.workspace import WorkspaceType, take
 
 Matrix: TypeAlias = Any  # in compiled code: has a[i, j], a.rows, a.cols, a.width, and a.H for its adjoint
 
@@ -135,7 +136,7 @@ def _setitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _count(builder: Any, array: Any, item_axes: int) -> Any:
-    return product(builder, cgutils.unpack_tuple(builder, array.shape)[:-item_axes])
+    return product(builder, shape_of(builder, array)[:-item_axes])
 
 
 def _for_lanes(
@@ -145,7 +146,7 @@ def _for_lanes(
 
     It does so twice, since in a whole block the addresses are fixed offsets, which cost nothing.
     """
-    start = builder.gep(array.data, [builder.mul(first, size)])
+    start = builder.gep(data_of(builder, array), [builder.mul(first, size)])
 
     def addresses(items: Iterable[Any]) -> list[Any]:
         return [start, *(builder.gep(start, [builder.mul(item, size)]) for item in items)]
@@ -167,14 +168,12 @@ def count(typing: Any, stack: Any) -> Any:
     """How many matrices a stack holds."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _count(builder, context.make_array(stack)(context, builder, values[0]), 2)
+        return _count(builder, values[0], 2)
 
     return types.intp(stack), lower
 
 
-def _for_entries(
-    context: Any, builder: Any, kind: Any, stack: Any, first: Any, stored: _Stored, emit: Callable[[Any, Any], None]
-) -> None:
+def _for_entries(builder: Any, stack: Any, first: Any, stored: _Stored, emit: Callable[[Any, Any], None]) -> None:
     """Have `emit` work on each entry of a matrix, given the address of its (real, imaginary) pair in each lane."""
     pair = ir.VectorType(ir.DoubleType(), 2).as_pointer()
 
@@ -182,7 +181,7 @@ def _for_entries(
         with cgutils.for_range(builder, stored.size) as entry:
             emit(entry.index, [builder.bitcast(builder.gep(start, [entry.index]), pair) for start in starts])
 
-    _for_lanes(builder, context.make_array(kind)(context, builder, stack), 2, first, stored.size, stored.width, loop)
+    _for_lanes(builder, stack, 2, first, stored.size, stored.width, loop)
 
 
 def _halves(builder: Any, pair: Any) -> list[Any]:
@@ -217,7 +216,7 @@ def load(typing: Any, stack: Any, first: Any, a: MatrixType) -> Any:
                 runs = [_shuffle(builder, x, y, both) for x, y in zip(runs[::2], runs[1::2], strict=True)]
             stored.write(entry, [_shuffle(builder, runs[0], runs[1], range(i, 2 * a.width, 2)) for i in (0, 1)])
 
-        _for_entries(context, builder, stack, values[0], values[1], stored, emit)
+        _for_entries(builder, values[0], values[1], stored, emit)
 
     return (types.none(stack, types.intp, a), lower) if _is_stack(stack, types.complex128) else None
 
@@ -238,16 +237,15 @@ def store(typing: Any, a: MatrixType, stack: Any, first: Any) -> Any:
             for lane, address in enumerate(addresses):
                 builder.store(_shuffle(builder, real, imag, (lane, a.width + lane)), address, align=8)
 
-        _for_entries(context, builder, stack, values[1], values[2], stored, emit)
+        _for_entries(builder, values[1], values[2], stored, emit)
 
     return (types.none(a, stack, types.intp), lower) if _is_stack(stack, types.complex128) else None
 
 
-def _for_column(context: Any, builder: Any, kind: Any, arguments: Any, width: int, emit: Any) -> None:
+def _for_column(builder: Any, arguments: Any, width: int, emit: Any) -> None:
     table, first, column = arguments
-    array = context.make_array(kind)(context, builder, table)
-    size = builder.extract_value(array.shape, kind.ndim - 1)
-    _for_lanes(builder, array, 1, first, size, width, lambda rows: emit([builder.gep(row, [column]) for row in rows]))
+    size = shape_of(builder, table)[-1]
+    _for_lanes(builder, table, 1, first, size, width, lambda rows: emit([builder.gep(row, [column]) for row in rows]))
 
 
 @intrinsic
@@ -260,7 +258,7 @@ def gather(typing: Any, work: WorkspaceType, table: Any, first: Any, column: Any
         def emit(addresses: list[Any]) -> None:
             builder.store(joined(builder, [builder.load(address) for address in addresses]), result)
 
-        _for_column(context, builder, table, values[1:], work.width, emit)
+        _for_column(builder, values[1:], work.width, emit)
         return builder.load(result)
 
     signature = RealType(work.width)(work, table, types.intp, types.intp)
@@ -276,6 +274,6 @@ def scatter(typing: Any, x: RealType, table: Any, first: Any, column: Any) -> An
             for lane, address in enumerate(addresses):
                 builder.store(builder.extract_element(values[0], _INDEX(lane)) if x.width > 1 else values[0], address)
 
-        _for_column(context, builder, table, values[1:], x.width, emit)
+        _for_column(builder, values[1:], x.width, emit)
 
     return (types.none(x, table, types.intp, types.intp), lower) if _is_stack(table, types.float64) else None

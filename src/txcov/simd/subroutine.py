@@ -1,30 +1,20 @@
-"""Functions that only compiled code calls.
-
-``numba.njit`` would serve, but it optimises each function and turns it into machine code again at every level of
-the call tree. These are only lowered and linked, and the ``Entry`` that uses them optimises the whole once, which
-halves the wait on first use.
-"""
+"""Functions that only compiled code calls."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar
 
 from numba import types
-from numba.core import cgutils, compiler
-from numba.core.codegen import JITCodeLibrary
-from numba.core.registry import cpu_target
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from txcov.simd import lowering, units
 
-# Kernels take their memory from a Workspace, so they do without Numba's reference counts, whose atomic
-# operations would cost more than a 2 × 2 slot. Of fastmath they take only fused multiply-add: NaN stays NaN.
-OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function for other compiled code."""
+    """Compile a function once for all its callers, and cache it by itself."""
     return dispatching(function, lambda *_: function)
 
 
@@ -43,46 +33,28 @@ def dispatching(name: Function, choose: Callable[..., Any], *, forceinline: bool
 
     Where it picks None, the call raises an error.
     """
+    vars(name)["compiled_as"] = choose, forceinline  # for its callers' fingerprints
 
-    @cache
-    def lowered(arguments: tuple[Any, ...]) -> Any:
+    def chosen(arguments: tuple[Any, ...]) -> units.Routine | None:
         function = choose(*arguments)
-        return function and _lower(function, arguments, OPTIONS | {"forceinline": forceinline})
+        return function and units.routine(function, arguments, forceinline)
 
     class Typing(AbstractTemplate):
         key = name
 
         def generic(self, arguments: Any, _: Any) -> Any:
             plain = tuple(map(types.unliteral, arguments))
-            return lowered(plain).signature if lowered(plain) else types.boolean(*plain)
+            callee = chosen(plain)
+            return callee.signature if callee else types.boolean(*plain)
 
     @lower_builtin(name, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee = lowered(signature.args)
+        callee = chosen(signature.args)
         if callee is None:
             context.call_conv.return_user_exc(builder, AssertionError, (f"This variant has no {name.__name__}.",))
             builder.position_at_end(builder.append_basic_block("unreachable"))
             return cgutils.false_bit
-        context.add_linking_libs([callee.library])
-        return context.call_internal(builder, callee.fndesc, signature, values)
+        return lowering.call(context, builder, *callee, values)
 
     infer_global(name, types.Function(Typing))
     return name
-
-
-class _LinkOnly(JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-def _lower(function: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    flags = cpu_target.options.parse_as_flags(
-        compiler.Flags(), options | {"nopython": True, "no_cpython_wrapper": True}
-    )
-    flags.no_compile = True
-    typing, target = cpu_target.typing_context, cpu_target.target_context
-    library = _LinkOnly(target.codegen(), function.__qualname__)
-    return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)

@@ -7,8 +7,6 @@ Kernels take memory with ``x, work = reserve(work, ...)``. A workspace is passed
 takes is free again when it returns.
 """
 
-from collections.abc import Iterable
-from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,10 +14,10 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr_generic, models, register_model, unbox
-from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype
 
 from txcov.simd.lanes import WIDTH
+from txcov.simd.lowering import array_at, data_of, product, shape_of, size_of
 from txcov.simd.subroutine import kernel_if
 
 Array: TypeAlias = Any  # a C-contiguous array in compiled code
@@ -83,23 +81,8 @@ def take(context: Any, builder: Any, work: Any, size: Any) -> tuple[Any, Any]:
     return start, builder.insert_value(work, rest, 0)
 
 
-def product(builder: Any, lengths: Iterable[Any]) -> Any:
-    return reduce(builder.mul, lengths, cgutils.intp_t(1))
-
-
 def _itemsize(kind: Any) -> int:
     return as_dtype(kind.dtype).itemsize
-
-
-def _array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
-    array = context.make_array(kind)(context, builder)
-    itemsize = cgutils.intp_t(_itemsize(kind))
-    strides = [itemsize]
-    for length in reversed(shape[1:]):
-        strides.insert(0, builder.mul(strides[0], length))
-    data = builder.bitcast(address, array.data.type)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
-    return array._getvalue()
 
 
 @intrinsic
@@ -112,7 +95,7 @@ def reserve(typing: Any, work: WorkspaceType, shape: Any, dtype: Any) -> Any:
         size = product(builder, [cgutils.intp_t(_itemsize(kind)), *lengths])
         address, rest = take(context, builder, values[0], size)
         return context.make_tuple(
-            builder, signature.return_type, [_array(context, builder, kind, address, lengths), rest]
+            builder, signature.return_type, [array_at(context, builder, kind, address, lengths), rest]
         )
 
     return types.Tuple([kind, work])(work, types.UniTuple(types.intp, len(shape)), dtype), lower
@@ -132,9 +115,8 @@ def _flattening(dtype_of: Any) -> Any:
         kind = types.Array(dtype_of(array.dtype), 1, "C")
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            source = context.make_array(array)(context, builder, values[0])
-            length = builder.mul(source.nitems, cgutils.intp_t(_itemsize(array) // _itemsize(kind)))
-            return _array(context, builder, kind, source.data, [length])
+            length = builder.mul(size_of(builder, values[0]), cgutils.intp_t(_itemsize(array) // _itemsize(kind)))
+            return array_at(context, builder, kind, data_of(builder, values[0]), [length])
 
         return kind(array), lower
 
@@ -151,11 +133,9 @@ def pools(typing: Any, floors: Any) -> Any:
     kind = types.Array(floors.dtype, 2, "C")
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source = context.make_array(floors)(context, builder, values[0])
-        lengths = cgutils.unpack_tuple(builder, source.shape)
-        return _array(
-            context, builder, kind, source.data, [product(builder, lengths[:-2]), product(builder, lengths[-2:])]
-        )
+        lengths = shape_of(builder, values[0])
+        shape = [product(builder, lengths[:-2]), product(builder, lengths[-2:])]
+        return array_at(context, builder, kind, data_of(builder, values[0]), shape)
 
     return (kind(floors), lower) if floors.layout == "C" else None
 

@@ -1,0 +1,263 @@
+"""From Numba's typed form of a function to LLVM's.
+
+Numba keeps every variable and structure on the stack, and leaves it to LLVM to undo that. Writing, printing, parsing
+and undoing those instructions is most of its time. Here values stay in registers, and the commonest operations
+take a few instructions. All others are lowered by Numba.
+"""
+
+import operator
+from collections import Counter
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import analysis, callconv, cgutils, lowering
+from numba.core import ir as numba_ir
+from numba.np import arrayobj
+
+from txcov.simd.inference import TYPING, is_extremum
+
+_INDEX = cgutils.intp_t
+_NITEMS, _ITEMSIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # an array's fields, after its two owners
+
+
+def declare(context: Any, module: Any, symbol: str, signature: Any) -> Any:
+    """As Numba's functions, it returns a status. Unlike them, it takes each array or tuple as one argument."""
+    results = [context.call_conv.get_return_type(signature.return_type), callconv.excinfo_ptr_t.as_pointer()]
+    kind = ir.FunctionType(callconv.errcode_t, results + [context.get_value_type(kind) for kind in signature.args])
+    return cgutils.get_or_insert_function(module, kind, symbol)
+
+
+def call(context: Any, builder: Any, symbol: str, signature: Any, values: Any) -> Any:
+    """Emit a call that passes any error on to the caller."""
+    callee = declare(context, builder.module, symbol, signature)
+    result = _slot(builder, callee.args[0].type.pointee)
+    status = builder.call(callee, [result, builder.function.args[1], *values])
+    with cgutils.if_unlikely(builder, builder.icmp_signed(">", status, status.type(0))):
+        builder.ret(status)
+    if signature.return_type == types.none:
+        return context.get_dummy_value()
+    return context.get_returned_value(builder, signature.return_type, builder.load(result))
+
+
+def structure(builder: Any, kind: Any, fields: list[Any]) -> Any:
+    """A value of an LLVM structure or array type, whose last fields are these and whose others are zero."""
+    value = kind(None)
+    for position, field in enumerate(fields, len(kind.elements) - len(fields)):
+        value = builder.insert_value(value, field, position)
+    return value
+
+
+def data_of(builder: Any, array: Any) -> Any:
+    return builder.extract_value(array, _DATA)
+
+
+def size_of(builder: Any, array: Any) -> Any:
+    return builder.extract_value(array, _NITEMS)
+
+
+def shape_of(builder: Any, array: Any) -> list[Any]:
+    return [builder.extract_value(array, [_SHAPE, axis]) for axis in range(array.type.elements[_SHAPE].count)]
+
+
+def product(builder: Any, lengths: list[Any]) -> Any:
+    result = lengths[0] if lengths else _INDEX(1)
+    for length in lengths[1:]:
+        result = builder.mul(result, length)
+    return result
+
+
+def array_at(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
+    """A C-contiguous array that owns nothing."""
+    layout = context.get_value_type(kind)
+    strides = [_INDEX(context.get_abi_sizeof(layout.elements[_DATA].pointee))]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    axes = [structure(builder, layout.elements[_SHAPE], values) for values in (shape, strides)]
+    data = builder.bitcast(address, layout.elements[_DATA])
+    return structure(builder, layout, [product(builder, shape), strides[-1], data, *axes])
+
+
+def _slot(builder: Any, kind: Any) -> Any:
+    with builder.goto_entry_block():
+        return builder.alloca(kind)
+
+
+def _is_plain_index(array: Any, index: Any) -> bool:
+    """Whether these types are a C-contiguous array, and integers for its leading axes."""
+    indices = index.types if isinstance(index, types.BaseTuple) else [index]
+    whole = all(types.unliteral(kind) == types.intp for kind in indices)
+    return type(array) is types.Array and array.layout == "C" and whole and 0 < len(indices) <= array.ndim
+
+
+class Lowering(lowering.Lower):
+    """Defines the function that ``declare`` declares."""
+
+    def init(self) -> None:
+        self._flow = analysis.compute_cfg_from_blocks(self.blocks)
+        self._values: dict[str, Any] = {}
+        self._in_registers = self._assigned_once()
+        self._unit_ranges: dict[Any, tuple[Any, Any]] = {}
+        self._checks_bounds = bool(numba.config.BOUNDSCHECK)
+
+    def define(self, symbol: str, signature: Any) -> Any:
+        self.function = declare(self.context, self.module, symbol, signature)
+        self.function.blocks.clear()  # of an attempt that was interrupted
+        for result in self.function.args[:2]:
+            result.add_attribute("noalias")
+        self.builder = ir.IRBuilder(self.function.append_basic_block("entry"))
+        self.fnargs, self.pyapi = self.function.args[2:], None
+        self.blkmap = {label: self.function.append_basic_block(f"B{label}") for label in self._flow.topo_order()}
+        self.builder.branch(self.blkmap[self.firstblk])
+        for label, block in self.blkmap.items():  # each after those that lead to it, so that its values are known
+            self.builder.position_at_end(block)
+            for statement in self.blocks[label].body:
+                self.loc = statement.loc
+                try:
+                    self.lower_inst(statement)
+                except Exception as error:
+                    error.add_note(f"In the kernel at {self.loc.filename}:{self.loc.line}")
+                    raise
+        return self.function
+
+    def _assigned_once(self) -> set[str]:
+        """The variables that have one assignment, which every use must pass."""
+        assignments = [
+            (s.target.name, label) for label, b in self.blocks.items() for s in b.find_insts(numba_ir.Assign)
+        ]
+        counts = Counter(name for name, _ in assignments)
+        homes = {name: label for name, label in assignments if counts[name] == 1}
+        dominators = self._flow.dominators()
+        for label, names in analysis.compute_use_defs(self.blocks).usemap.items():
+            for name in names & homes.keys():
+                if homes[name] == label or homes[name] not in dominators.get(label, ()):
+                    del homes[name]
+        return set(homes)
+
+    def debug_print(self, message: str) -> None:
+        pass
+
+    def lower_inst(self, statement: Any) -> None:
+        if isinstance(statement, numba_ir.Assign):
+            name = statement.target.name
+            self.storevar(self.lower_assign(self.typeof(name), statement), name)
+        elif not isinstance(statement, numba_ir.Del):
+            super().lower_inst(statement)
+
+    def getvar(self, name: str) -> Any:
+        if name not in self.varmap:
+            self.varmap[name] = _slot(self.builder, self.context.get_value_type(self.typeof(name)))
+        return self.varmap[name]
+
+    def loadvar(self, name: str) -> Any:
+        return self._values[name] if name in self._in_registers else self.builder.load(self.getvar(name))
+
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        if name in self._in_registers:
+            self._values[name] = value
+        else:
+            self.builder.store(value, self.getvar(name))
+
+    def lower_expr(self, kind: Any, expression: Any) -> Any:
+        step = expression.op
+        if step in ("pair_first", "pair_second"):
+            return self.builder.extract_value(self.loadvar(expression.value.name), int(step == "pair_second"))
+        if step == "getiter" and (iterable := self.loadvar(expression.value.name)) in self._unit_ranges:
+            return self._count_from(kind, *self._unit_ranges[iterable])
+        if step == "iternext" and self.typeof(expression.value.name) == types.range_iter64_type:
+            return self._next(kind, self.loadvar(expression.value.name))
+        if step == "getattr" and expression.attr == "shape" and type(self.typeof(expression.value.name)) is types.Array:
+            return self.builder.extract_value(self.loadvar(expression.value.name), _SHAPE)
+        return super().lower_expr(kind, expression)
+
+    def lower_call(self, kind: Any, expression: Any) -> Any:
+        function, signature = self.typeof(expression.func.name), self.fndesc.calltypes[expression]
+        name, returns, arguments = getattr(function, "typing_key", None), signature.return_type, signature.args
+
+        def values() -> Any:
+            return self.fold_call_args(function, signature, expression.args, expression.vararg, expression.kws)
+
+        if name is range and returns == types.range_state64_type and len(arguments) < 3:
+            bounds = (_INDEX(0), *values())[-2:]
+            result = structure(self.builder, self.context.get_value_type(returns), [*bounds, _INDEX(1)])
+            self._unit_ranges[result] = bounds
+        elif name is len and type(arguments[0]) is types.Array:
+            result = self.builder.extract_value(*values(), [_SHAPE, 0])
+        elif is_extremum(function, arguments):
+            result = self._extremum(operator.lt if name is min else operator.gt, returns, values())
+        else:
+            return super().lower_call(kind, expression)
+        return self.context.cast(self.builder, result, returns, kind)
+
+    def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
+        signature = self.fndesc.calltypes[expression]
+        if operation is operator.pow or not all(map(_has_direct_operators, signature.args)):
+            return super().lower_binop(kind, expression, operation)
+        result = self._apply(operation, signature, expression.lhs, expression.rhs)
+        return self.context.cast(self.builder, result, signature.return_type, kind)
+
+    def lower_getitem(self, kind: Any, expression: Any, value: Any, index: Any, signature: Any) -> Any:
+        array, returns = signature.args[0], signature.return_type
+        if self._checks_bounds or not _is_plain_index(*signature.args):
+            result = self._apply(operator.getitem, signature, value, index)
+        else:
+            address, rest = self._locate(value, index, signature)
+            if rest:
+                result = array_at(self.context, self.builder, returns, address, rest)
+            else:
+                result = arrayobj.load_item(self.context, self.builder, array, address)
+        return self.context.cast(self.builder, result, returns, kind)
+
+    def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
+        array, indices, _ = signature.args
+        is_entry = _is_plain_index(array, indices) and getattr(indices, "count", 1) == array.ndim
+        if self._checks_bounds or not is_entry:
+            return self._apply(operator.setitem, signature, target, index, value)
+        address, _ = self._locate(target, index, signature)
+        return arrayobj.store_item(self.context, self.builder, array, self._cast_var(value, array.dtype), address)
+
+    def _apply(self, operation: Any, signature: Any, *variables: Any) -> Any:
+        """With the signature that inference remembers, where Numba would search for it again."""
+        function = TYPING.resolve_value_type(operation)
+        values = [self._cast_var(*pair) for pair in zip(variables, signature.args, strict=True)]
+        found = TYPING.resolve_function_type(function, signature.args, {})
+        return self.context.get_function(function, found)(self.builder, values)
+
+    def _locate(self, variable: Any, index: Any, signature: Any) -> tuple[Any, list[Any]]:
+        """The address of array[index], and the lengths of the axes that are left."""
+        builder, array, value = self.builder, self.loadvar(variable.name), self._cast_var(index, signature.args[1])
+        indices = cgutils.unpack_tuple(builder, value) if isinstance(signature.args[1], types.BaseTuple) else [value]
+        shape, offset = shape_of(builder, array), None
+        for i, length in zip(indices, shape, strict=False):
+            wrapped = builder.select(builder.icmp_signed("<", i, _INDEX(0)), builder.add(i, length), i)
+            offset = wrapped if offset is None else builder.add(builder.mul(offset, length), wrapped)
+        rest = shape[len(indices) :]
+        return builder.gep(data_of(builder, array), [product(builder, [offset, *rest])], inbounds=True), rest
+
+    def _count_from(self, kind: Any, start: Any, stop: Any) -> Any:
+        """Numba's iterator for a range: the next value's address, the stop, the step, and the address of the count."""
+        value, count = _slot(self.builder, _INDEX), _slot(self.builder, _INDEX)
+        self.builder.store(start, value)
+        self.builder.store(self.builder.sub(stop, start, flags=["nsw"]), count)
+        return structure(self.builder, self.context.get_value_type(kind), [value, stop, _INDEX(1), count])
+
+    def _next(self, kind: Any, iterator: Any) -> Any:
+        builder = self.builder
+        place, step, left = (builder.extract_value(iterator, field) for field in (0, 2, 3))
+        value, count = builder.load(place), builder.load(left)
+        builder.store(builder.add(value, step, flags=["nsw"]), place)
+        builder.store(builder.sub(count, _INDEX(1), flags=["nsw"]), left)
+        return structure(
+            builder, self.context.get_value_type(kind), [value, builder.icmp_signed(">", count, _INDEX(0))]
+        )
+
+    def _extremum(self, beats: Any, kind: Any, values: list[Any]) -> Any:
+        compare, best = self.context.get_function(beats, types.boolean(kind, kind)), values[0]
+        for value in values[1:]:
+            best = self.builder.select(compare(self.builder, (value, best)), value, best)
+        return best
+
+
+def _has_direct_operators(kind: Any) -> bool:
+    return isinstance(kind, types.Number) or hasattr(kind, "width")
