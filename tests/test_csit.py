@@ -7,13 +7,30 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from txcov import Trace
-from txcov.csit import Bounded, Chain, Lost, MagnitudeRounding, Noise, PaperCase, PhaseRounding, norms, parse
+from txcov.channels.csit.errors import report_snr_db
+from txcov.channels.csit.impairment import is_feedback
+from txcov.channels.csit.spec import as_text
+from txcov.csit import (
+    Bounded,
+    Chain,
+    Impairment,
+    Lost,
+    MagnitudeRounding,
+    Noise,
+    PaperCase,
+    Periodic,
+    PhaseRounding,
+    Reports,
+    norms,
+    parse,
+)
 from txcov.models import Fading, PaperPair
 
 CHANNEL = Fading(2, 3, subcarriers=2, taps=2).draw(3000, links=3, seed=0)
 CHANNEL.flags.writeable = False
 PAIR = PaperPair().matrices
 SPECS = ["none", "phase:45", "magnitude:0.1", "noise:10", "bounded:0.2", "lost:0.3", "noise:9,lost:0.1,bounded:1"]
+SPECS += ["every:7,lost:0.2", "noise:5,wifi,lost:0.5,every:3"]
 
 
 @pytest.mark.parametrize("spec", SPECS)
@@ -100,6 +117,40 @@ def test_lost_reports(spec, share):
     assert_array_equal(csit, CHANNEL)
 
 
+@pytest.mark.parametrize(("spec", "period"), [("every:1", 1), ("every:10", 10), ("every:4,every:6", 12)])
+def test_periodic_reports(spec, period):
+    csit, lost = parse(spec).apply(CHANNEL)
+    assert (lost == (np.arange(3000) % period > 0)).all()
+    assert_array_equal(csit, CHANNEL)
+
+
+def test_a_seeded_chain_gives_the_numbers_of_the_first_release():
+    csit, lost = Chain(Noise(3), Chain(Lost(0.5), Bounded(1)), Lost(0.2)).apply(np.ones((12, 1, 1)), seed=5)
+    assert list(np.flatnonzero(~lost)) == [1, 2, 7, 11]
+    assert csit.sum() == pytest.approx(9.450282212 + 4.190576009j)
+
+
+def test_a_subclass_needs_to_know_nothing_of_the_powers():
+    class Halved(Impairment):
+        def _reporter(self, rng, mean_gain):
+            return lambda piece: Reports(piece / 2)
+
+        def stream(self, *, mean_gain, seed=None):
+            return super().stream(mean_gain=mean_gain, seed=seed)
+
+    for error in (Halved(), Chain(Halved(), Periodic(2))):
+        assert_array_equal(error.apply(CHANNEL, avg_power=3).csit, CHANNEL / 2)
+
+
+def test_what_a_chain_amounts_to():
+    assert is_feedback(Chain(Noise(1), parse("every:2,wifi"))) and is_feedback(parse("nr:2x1"))
+    assert not is_feedback(parse("noise:1,every:2")) and not is_feedback(None)
+    assert report_snr_db(parse("every:2")) is None and report_snr_db(parse("noise:-7.3,lost:0.1")) == -7.3
+    twice = Chain(Noise(10), parse("lost:0,noise:13"))
+    measured = np.mean(np.abs(CHANNEL) ** 2) / np.mean(np.abs(twice.apply(CHANNEL, seed=0).csit - CHANNEL) ** 2)
+    assert report_snr_db(twice) == pytest.approx(10 * np.log10(measured), abs=0.05)
+
+
 def test_norms_are_the_largest_of_one_matrix():
     csit = Noise(10).apply(CHANNEL, seed=0).csit
     largest = [np.linalg.norm(each, axis=(-2, -1)).max() for each in (CHANNEL, csit - CHANNEL)]
@@ -136,6 +187,14 @@ def test_a_stream_passes_nan_on(spec):
 def test_parse():
     assert parse("case2") == PaperCase(2)
     assert parse(" phase: 45, noise:-3,lost:1e-1") == Chain(PhaseRounding(45), Noise(-3), Lost(0.1))
+    assert parse("nr: 4 : max-rank = 2") == parse("nr:4X1:max_rank=2")
+
+
+@pytest.mark.parametrize(
+    "spec", [*SPECS, "case1", "nr:4x2", "nr:1x1:max_rank=1:subband=3", "wifi:bits=9/7:streams=2:grouping=4"]
+)
+def test_an_error_gives_its_text_back(spec):
+    assert as_text(parse(spec)) == spec
 
 
 @pytest.mark.parametrize(
@@ -152,6 +211,15 @@ def test_parse():
         (lambda: parse("phase:0"), "phase step in degrees must be at least"),
         (lambda: parse("magnitude:0"), "positive"),
         (lambda: parse("bounded:-1"), "at least 0"),
+        (lambda: parse("every:2.5"), "whole number of slots.*every:10, not '2.5'"),
+        (lambda: parse("every:0"), "period.*at least 1"),
+        (lambda: parse("nr"), "needs a panel.*nr:4x1"),
+        (lambda: parse("nr:4x1x2"), "needs a panel.*not '4x1x2'"),
+        (lambda: parse("nr:4x1,subband=2"), "must follow a colon"),
+        (lambda: parse("nr:4x1:2"), "name=value"),
+        (lambda: parse("nr:4x1:rank=2"), "Did you mean 'max_rank'"),
+        (lambda: parse("wifi:streams=1:streams=2"), "twice"),
+        (lambda: parse("wifi:bits=6"), "two whole numbers.*not '6'"),
         (lambda: PaperCase(3), "at most 2"),
         (lambda: Chain([Noise(1)]), "Each argument of Chain"),
         (lambda: Noise(1).stream(mean_gain=1)(PAIR), "not 2×2×2"),

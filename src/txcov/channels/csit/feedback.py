@@ -7,7 +7,7 @@ import numpy as np
 from txcov.channels.csit.impairment import Impairment, Reports, Stage
 from txcov.channels.models.model import Block
 
-_BATCH_BYTES = 1 << 21  # keeps a batch's temporaries in cache
+_BATCH_BYTES, _BATCH_REPORTS = 1 << 21, 256  # keep a batch's temporaries small
 
 
 class Feedback(Impairment, ABC):
@@ -34,7 +34,7 @@ class Feedback(Impairment, ABC):
         self._require_antennas(*channel.shape[-2:])
         csit = np.zeros(channel.shape, np.complex128)
         links, slots = np.nonzero(np.ones(channel.shape[:2], bool) if lost is None else ~lost)
-        batch = max(1, _BATCH_BYTES // max(1, channel[:1, :1].nbytes))
+        batch = np.clip(_BATCH_BYTES // max(1, channel[:1, :1].nbytes), 1, _BATCH_REPORTS)
         for start in range(0, len(links), batch):
             which = links[start : start + batch], slots[start : start + batch]
             scaled = channel[which]
@@ -42,6 +42,6 @@ class Feedback(Impairment, ABC):
             scaled[unusable] = 0
             scaled *= amplitude
             rows = self._rows(scaled) * (1 / amplitude)
-            rows[unusable] = np.nan  # for `run` to refuse by its slot
             csit[*which, :, : rows.shape[-2]] = rows
+            csit[which[0][unusable], which[1][unusable]] = np.nan
         return Reports(csit, lost)
