@@ -38,7 +38,9 @@ def command(monkeypatch, capsys, tmp_path):
 
 
 def test_inspect_finds_known_statistics(command):
-    h = np.tile(np.diag([10, 1, 0j]), (50, 1, 1)) * np.exp(2j * np.pi * np.random.default_rng(0).random((50, 1, 1)))
+    h = np.tile(np.diag([10, 1, 0j]) @ np.fft.fft(np.eye(3), norm="ortho"), (50, 1, 1)) * np.exp(
+        2j * np.pi * np.random.default_rng(0).random((50, 1, 1))
+    )
     h[-1] = 0
     np.save("h.npy", h)
     found = json.loads(command("inspect", "h.npy", "--json"))
@@ -48,7 +50,8 @@ def test_inspect_finds_known_statistics(command):
     assert found["silent_slots"] == 1
     assert found["correlation"]["coherent"] < 0.3
     assert found["correlation"]["phase_blind"] == pytest.approx(48 / 48.5)
-    assert found["warnings"] == []
+    assert [warning[:37] for warning in found["warnings"]] == ["Receive antenna 2 is zero throughout."]
+    assert found["command"] == "txcov run h.npy --select rx=0:2"
 
 
 def test_statistics_do_not_depend_on_the_pieces(monkeypatch):
@@ -81,8 +84,37 @@ def test_inspect_on_degenerate_channels(command):
     np.save("zero.npy", np.zeros((1, 2, 2)))
     assert "zero throughout" in command("inspect", "zero.npy")
     assert json.loads(command("inspect", "zero.npy", "--json"))["snr_db"] is None
-    np.save("nan.npy", np.array([1, 1, np.nan]).reshape(3, 1, 1))
+    np.save("nan.npy", np.array([1, 1, np.inf]).reshape(3, 1, 1))
     assert "nan.npy: The channel has NaN or infinity in slot 2" in command("inspect", "nan.npy", status=2)
+
+
+@pytest.mark.parametrize("suffix", output.TRACE_SUFFIXES)
+def test_lost_reports_survive_conversion_and_inspection(suffix, command):
+    reports = np.where((np.arange(20) % 5 == 0).reshape(-1, 1, 1, 1), H, np.nan)
+    np.save("in.npy", reports)
+    command("convert", "in.npy", f"csit{suffix}")
+    found = json.loads(command("inspect", f"csit{suffix}", "--json"))
+    assert (found["lost_slots"], found["silent_slots"]) == (3 * 16, 0)
+    assert found["mean_gain"] == pytest.approx(np.nanmean(abs(reports) ** 2))
+    assert f"--csit csit{suffix}" in found["command"]
+    assert "--select slot=0:16:5" in found["warnings"][0]
+    assert "zero" not in found["warnings"][0]
+
+
+def test_convert_writes_the_selection(command):
+    np.save("in.npy", H.astype("c8"))
+    command("convert", "in.npy", "out.npy", "--select", "link=-1,subcarrier=3+0:2")
+    assert_array_equal(np.load("out.npy"), H.astype("c8")[2:, :, [3, 0, 1]], strict=True)
+
+
+@pytest.mark.parametrize("shape", [(2, 4, 16), (10, 2, 4, 32, 100)])
+def test_doubtful_axes_are_a_warning_of_each_command(shape, command):
+    np.save("h.npy", np.ones(shape, "c8"))
+    (warning,) = json.loads(command("inspect", "h.npy", "--json"))["warnings"]
+    assert f"{shape[-1]} transmit antennas" in warning
+    assert "--axes" in warning
+    with pytest.warns(UserWarning, match=r"h\.npy: .*--axes"):
+        txcov.load("h.npy")
 
 
 def test_users_text_stays_text(command):
@@ -128,7 +160,7 @@ def test_convert_refuses_a_bad_output_before_reading(command):
 
 
 def test_a_failed_conversion_leaves_the_old_file(command):
-    np.save("in.npy", np.full((2, 2, 2), np.nan))
+    np.save("in.npy", np.full((2, 2, 2), np.inf))
     Path("out.csv").write_text("old")
     assert "NaN" in command("convert", "in.npy", "out.csv", status=2)
     assert Path("out.csv").read_text() == "old"

@@ -130,7 +130,7 @@ def test_matlab_sparse_matrices_are_named(tmp_path):
         txcov.load(tmp_path / "h.mat")
 
 
-@pytest.mark.parametrize("shape", [(300, 4, 64), (10, 8, 8), (60, 3, 20, 20), (3, 2, 64), (2, 300, 300)])
+@pytest.mark.parametrize("shape", [(300, 4, 64), (10, 8, 8), (60, 3, 20, 20), (30, 2, 64), (2, 300, 300)])
 def test_plausible_shapes_are_read(shape, tmp_path):
     np.save(tmp_path / "h.npy", np.zeros(shape, "c8"))
     assert txcov.load(tmp_path / "h.npy").shape[-2:] == shape[-2:]

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from wifi_logs import atheros_record, atheros_scaled, intel_record, intel_scaled, raw_csi
 
+from txcov.analysis.spacing import spacing
 from txcov.formats.load import open_source
 
 PUBLIC = Path(__file__).resolve().parents[2] / "shared" / "channels"
@@ -88,7 +89,7 @@ def test_a_log_without_csi(source):
 def test_intervals_survive_the_clock_wrapping(rng, source):
     h, frame = raw_csi(rng, 30, 1, 1, 8), b"\x00\x04\xc1abc"
     found = source(frame, intel_record(h, time=2**32 - 400), frame, intel_record(h, time=600))
-    assert found.intervals_us.tolist() == [1000]
+    assert spacing(found.trace).longest_ms == 1
     assert "2 records" in found.trace.notes[0]
 
 

@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from txcov import Trace
-from txcov.channels.axes import ORDER
+from txcov.channels.axes import BARE, ORDER
 from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
-from txcov.channels.trace import mean_gain, pieces, read
+from txcov.channels.trace import as_trace, count_lost, lost_reports, mean_gain, pieces, read
 
 H = np.random.default_rng(0).normal(size=(6, 7, 4, 2, 3, 2)) @ [1, 1j]
 
@@ -29,6 +29,7 @@ H = np.random.default_rng(0).normal(size=(6, 7, 4, 2, 3, 2)) @ [1, 1j]
         (H.transpose(0, 3, 4, 2, 1), "deepmimo", H),
         (H[:, 0].transpose(0, 2, 3, 1), "deepmimo", H[:, :1]),
         (H.reshape(1, 3, 2, 7, 4, 2, 3).transpose(0, 1, 5, 2, 6, 3, 4), "sionna", H),
+        (H.reshape(3, 2, 7, 4, 2, 3).transpose(0, 4, 1, 5, 2, 3), "sionna", H),
     ],
 )
 def test_axes(array, axes, expected):
@@ -85,7 +86,54 @@ def test_a_tensor_is_detached_and_resolved():
 
 @pytest.mark.parametrize("shape", [(300, 4, 64), (3, 2, 64), (2, 2, 500), (5, 1024, 1024), (1, 8192, 1, 1)])
 def test_wide_arrays_within_the_limits(shape):
-    assert math.prod(Trace(np.broadcast_to(1.0, shape)).shape) == math.prod(shape)
+    assert math.prod(Trace(np.broadcast_to(1.0, shape), ",".join(BARE[len(shape)])).shape) == math.prod(shape)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        (2, 4, 16),
+        (2, 4, 600),
+        (4, 4, 64),
+        (16, 16, 1000),
+        (500, 3, 30),
+        (500, 3, 3, 30),
+        (2, 4, 64, 128),
+        (9, 2, 4, 64, 10),
+    ],
+)
+def test_implausible_axes_warn_at_the_callers_line(shape):
+    with pytest.warns(UserWarning, match="antennas.*axes=") as caught:
+        as_trace(np.broadcast_to(1.0, shape))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "shape",
+    [
+        (50, 4, 64),
+        (3, 273, 4, 256),
+        (3, 2, 8),
+        (2, 64, 4),
+        (4, 3276, 1, 4),
+        (50, 16, 2, 8),
+        (2, 5, 1, 4, 64),
+        (2, 30, 30),
+    ],
+)
+def test_real_arrays_do_not_warn(shape):
+    assert Trace(np.broadcast_to(1.0, shape)).shape[-2:] == shape[-2:]
+
+
+def test_a_report_that_is_all_nan_is_lost():
+    reports = H.copy()
+    reports[1, 2] = reports[5, 0] = np.nan
+    assert np.argwhere(lost_reports(reports)).tolist() == [[1, 2], [5, 0]]
+    assert count_lost(Trace(reports)) == 2
+    reports[3, 4, 0, 0, 0] = np.nan
+    with pytest.raises(ValueError, match=r"slot 4 of link 3.*lost report"):
+        count_lost(Trace(reports))
 
 
 @pytest.mark.parametrize(

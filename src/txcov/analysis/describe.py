@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from txcov.channels.trace import Trace, mean_gain, pieces, read_finite
+from txcov.analysis.spacing import Spacing, spacing
+from txcov.channels.trace import Trace, pieces, read_reports, require_no_overflow
 
 _RANK_TOLERANCE = 1e-6  # of the largest singular value: above the rounding of single precision
 _MOST_MATRICES, _MOST_OPERATIONS = 20_000, 1e8  # bounds on the sample that is decomposed
@@ -32,20 +33,12 @@ class Correlation:
 
 
 @dataclass(frozen=True)
-class Spacing:
-    """The time between packets."""
-
-    median_ms: float
-    longest_ms: float
-    uneven_share: float
-    """The share of intervals that differ from the median by more than half of it."""
-
-
-@dataclass(frozen=True)
 class Description:
     mean_gain: float
     silent_slots: int
     """Slots in which a link's channel is exactly zero, over all links."""
+    lost_slots: int
+    """Those in which it is all NaN, as a lost report is. The other statistics leave them out."""
     spectrum: Spectrum | None
     correlation: Correlation | None
     spacing: Spacing | None
@@ -56,34 +49,40 @@ class Description:
         return 10 * math.log10(self.mean_gain) if self.mean_gain else -math.inf
 
 
-def describe(trace: Trace, intervals_us: NDArray[np.int64] | None = None) -> Description:
+def describe(trace: Trace) -> Description:
     """Describe a trace of any size in bounded memory. A statistic that is not defined for it is None."""
-    gain = mean_gain(trace)
     links, slots, subcarriers, rx, tx = trace.shape
     total = links * slots * subcarriers
     wanted = min(total, _MOST_MATRICES, math.ceil(_MOST_OPERATIONS / (rx * tx * min(rx, tx))))
     picks = np.random.default_rng(0).choice(total, wanted, replace=False)
 
     singular_values = []
-    silent, aligned, norms = 0, 0.0, 0.0
+    silent, lost, energy, aligned, norms = 0, 0, 0.0, 0.0, 0.0
     products = np.zeros(links, complex)
     for link_span, slot_span in pieces(trace.shape):
         overlap = min(slot_span.start, 1)  # the slot before this piece, to pair with its first
-        h = read_finite(trace, link_span, slice(slot_span.start - overlap, slot_span.stop))
+        h, absent = read_reports(trace, link_span, slice(slot_span.start - overlap, slot_span.stop))
+        if absent.any():
+            h = np.where(absent[..., None, None, None], 0, h)
         flat = h.reshape(*h.shape[:3], -1)
+        with np.errstate(over="ignore"):
+            gains = np.einsum("...i,...i", flat.view(float), flat.view(float)).sum(axis=2)
+            energy += float(gains[:, overlap:].sum())
+        require_no_overflow(2 * energy)
         inner = np.einsum("...i,...i", flat[:, :-1].conj(), flat[:, 1:])
-        norm = np.sqrt(np.einsum("...i,...i", flat.view(float), flat.view(float)))
         products[link_span] += inner.sum(axis=(1, 2))
         aligned += np.abs(inner).sum()
-        norms += (norm[:, :-1] ** 2 + norm[:, 1:] ** 2).sum() / 2
-        silent += int(np.count_nonzero(~norm[:, overlap:].any(axis=2)))
+        norms += (gains[:, :-1] + gains[:, 1:])[~absent[:, :-1] & ~absent[:, 1:]].sum() / 2
+        silent += int(np.count_nonzero(((gains == 0) & ~absent)[:, overlap:]))
+        lost += int(np.count_nonzero(absent[:, overlap:]))
 
         matrices = h[:, overlap:].reshape(-1, rx, tx)
         singular_values.append(np.linalg.svdvals(matrices[picks[(picks >= 0) & (picks < len(matrices))]]))
         picks -= len(matrices)
 
     correlation = Correlation(float(np.abs(products).sum() / norms), float(aligned / norms)) if norms else None
-    return Description(gain, silent, _spectrum(np.concatenate(singular_values)), correlation, _spacing(intervals_us))
+    gain = energy / max(1, (links * slots - lost) * subcarriers * rx * tx)
+    return Description(gain, silent, lost, _spectrum(np.concatenate(singular_values)), correlation, spacing(trace))
 
 
 def _spectrum(singular_values: NDArray[np.float64]) -> Spectrum | None:
@@ -94,11 +93,3 @@ def _spectrum(singular_values: NDArray[np.float64]) -> Spectrum | None:
     ranks = (relative > _RANK_TOLERANCE).sum(axis=1)
     weakest = relative[np.arange(len(values)), ranks - 1]
     return Spectrum(int(np.median(ranks)), float(np.median(20 * np.log10(1 / weakest))), len(values))
-
-
-def _spacing(intervals_us: NDArray[np.int64] | None) -> Spacing | None:
-    if intervals_us is None or not intervals_us.any():
-        return None
-    intervals = intervals_us / 1000
-    median = float(np.median(intervals))
-    return Spacing(median, float(intervals.max()), float(np.mean(np.abs(intervals - median) > median / 2)))

@@ -12,6 +12,7 @@ Names = tuple[str, ...]
 """One name for each axis of an array. Several axes named link merge into one."""
 
 ORDER = ("link", "slot", "subcarrier", "rx", "tx")
+WHOLE = ",".join(ORDER)
 BARE = {3: ("slot", "rx", "tx"), 4: ("slot", "subcarrier", "rx", "tx"), 5: ORDER}
 PRESETS = {
     "sionna": ("link", "link", "rx", "link", "tx", "slot", "subcarrier"),
@@ -53,9 +54,15 @@ def parse(axes: str) -> Names:
     return names
 
 
+def names_for(axes: str, count: int) -> Names:
+    """Like `parse`, for an array with `count` axes. Sionna's ray tracer has no batch axis."""
+    names = parse(axes)
+    return names[1:] if count == 6 and axes.strip().lower() == "sionna" else names
+
+
 def resolve(shape: tuple[int, ...], axes: str | None) -> tuple[Names, Shape]:
     """The name of each axis of an array, and the shape of the trace that it holds."""
-    names = BARE.get(len(shape)) if axes is None else parse(axes)
+    names = BARE.get(len(shape)) if axes is None else names_for(axes, len(shape))
     if 0 in shape:
         raise AxesError(f"is empty: its shape is {dimensions(shape)}")
     if names is None:
@@ -93,7 +100,7 @@ def guess(shape: tuple[int, ...], but: Names = ()) -> tuple[tuple[str, str], ...
         (condition, axes)
         for condition, axes, count in _COMMON
         if count == len(shape)
-        and (names := parse(axes)[:count]) != but
+        and (names := names_for(axes, count)[:count]) != but
         and not _excess(_lengths(shape, names))
         and ("reim" not in names or shape[-1] == 2)
     )
@@ -110,6 +117,9 @@ _COMMON = (
     ("time is first and subcarriers are last", "slot,rx,tx,subcarrier", 4),
     ("it is from DeepMIMO", "deepmimo", 4),
     ("it is from DeepMIMO", "deepmimo", 5),
+    ("subcarriers are last", "link,slot,rx,tx,subcarrier", 5),
+    ("the antennas are first", "rx,tx,subcarrier,slot,link", 5),
+    ("it is from Sionna RT", "sionna", 6),
     ("real and imaginary parts are last", "link,slot,subcarrier,rx,tx,reim", 6),
     ("it is from Sionna", "sionna", 7),
 )

@@ -2,19 +2,47 @@
 
 import copy
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov._checks import numbers
+from txcov._warnings import warn
 from txcov.channels.axes import AxesError, arrange, resolve
+from txcov.channels.indices import Indices
+from txcov.channels.plausibility import doubt
 from txcov.channels.shape import Shape
 from txcov.channels.stored import Box, Stored
 
 PIECE_BYTES = 16 << 20
 _AHEAD_BYTES = 32 << 20
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What is known of a trace besides its values."""
+
+    doubt: str | None = None
+    """A warning that its axes, which were not named, may be in another order."""
+    times_us: NDArray[np.int64] | None = None
+    """When each packet of a capture came."""
+    cut_from: tuple["Trace", Mapping[str, Indices]] | None = None
+    """The trace of which it is a selection, and the indices kept on each axis."""
+
+
+class NotFiniteError(ValueError):
+    """A channel holds NaN or infinity."""
+
+    def __init__(self, cause: str, cure: str = "Leave that slot out.") -> None:
+        super().__init__(cause, cure)
+        self.cause, self.cure = cause, cure
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.cure}"
 
 
 class Trace:
@@ -24,14 +52,15 @@ class Trace:
         array: Real or complex numbers: an array, nested lists or a CPU tensor of PyTorch. It is never changed.
         axes: The array's axes in order, as a comma-separated list of link, slot, subcarrier, rx, tx and reim
             (real and imaginary part), or one of the presets sionna, quadriga, matlab-5g and deepmimo. By default,
-            3 axes are (slot, rx, tx), 4 are (slot, subcarrier, rx, tx), and 5 are the whole.
+            3 axes are (slot, rx, tx), 4 are (slot, subcarrier, rx, tx), and 5 are the whole. Where that
+            reading is implausible, as for 2 × 4 × 600, there is a warning.
         notes: What was skipped or assumed in making the trace, as sentences.
 
     >>> Trace(np.ones((2, 4, 100)), axes="rx,tx,slot")
     Trace(links=1, slots=100, subcarriers=1, rx=2, tx=4)
     """
 
-    __slots__ = ("_array", "_channel", "_names", "_notes", "_shape")
+    __slots__ = ("_array", "_channel", "_names", "_notes", "_origin", "_shape")
 
     def __init__(self, array: ArrayLike | Stored, axes: str | None = None, *, notes: Iterable[str] = ()) -> None:
         self._array = array if isinstance(array, Stored) else numbers("The channel", array)
@@ -40,6 +69,10 @@ class Trace:
             raise AxesError("is complex already, so it cannot have a reim axis")
         self._notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self._channel: NDArray[np.complex128] | None = None
+        self._origin = Origin()
+        if axes is None and (objection := doubt(self._array.shape)):
+            self._origin = Origin(doubt=str(objection))
+            warn(str(objection))
 
     @property
     def channel(self) -> NDArray[np.complex128]:
@@ -70,11 +103,21 @@ def as_trace(channel: ArrayLike | Trace) -> Trace:
     return channel if isinstance(channel, Trace) else Trace(channel)
 
 
-def with_note(trace: Trace, note: str) -> Trace:
-    """The same trace with one more note."""
-    noted = copy.copy(trace)
-    noted._notes += (note,)
-    return noted
+def origin(trace: Trace) -> Origin:
+    return trace._origin
+
+
+def annotated(trace: Trace, *notes: str, **known: Any) -> Trace:
+    """The same trace with more notes, or with other values for the fields of its `Origin`."""
+    copied = copy.copy(trace)
+    copied._notes += notes
+    copied._origin = replace(trace._origin, **known)
+    return copied
+
+
+def source_dtype(trace: Trace) -> np.dtype[Any]:
+    """The type of what `read` gives."""
+    return np.dtype(complex) if trace._channel is not None or "reim" in trace._names else trace._array.dtype
 
 
 def own_axes(channel: ArrayLike | Trace, trace: Trace) -> int:
@@ -136,16 +179,36 @@ def read_ahead(trace: Trace, places: Iterable[tuple[slice, slice]]) -> Iterator[
 
 def read_finite(trace: Trace, links: slice, slots: slice) -> NDArray[np.complex128]:
     """Like `read`, but contiguous, in double precision, and refused if it holds NaN or infinity."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        piece = np.ascontiguousarray(read(trace, links, slots), complex)
+    piece = _read_double(trace, links, slots)
     finite = np.isfinite(piece.view(float))
     if not finite.all():
-        link, slot = np.argwhere(~finite.all(axis=(2, 3, 4)))[0]
-        raise ValueError(
-            f"The channel has NaN or infinity in slot {slot + (slots.start or 0)} of link {link + (links.start or 0)}"
-            " (counting from 0). Remove that slot or set it to zero."
-        )
+        raise NotFiniteError(f"The channel has NaN or infinity in {_first(~finite.all(axis=(2, 3, 4)), links, slots)}.")
     return piece
+
+
+def read_reports(trace: Trace, links: slice, slots: slice) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
+    """Like `read_finite`, but a slot may be all NaN. Also gives the `lost_reports`."""
+    piece = _read_double(trace, links, slots)
+    return piece, lost_reports(piece, links, slots)
+
+
+def lost_reports(piece: NDArray[Any], links: slice = _ALL, slots: slice = _ALL) -> NDArray[np.bool_]:
+    """True for each (link, slot) that is all NaN. Any other NaN or infinity is refused, by its place in the trace."""
+    finite = np.isfinite(piece)
+    if finite.all():
+        return np.zeros(piece.shape[:2], bool)
+    lost = np.isnan(piece).all(axis=(2, 3, 4))
+    if (broken := ~finite.all(axis=(2, 3, 4)) & ~lost).any():
+        raise ValueError(
+            f"There is NaN or infinity in {_first(broken, links, slots)}. "
+            "Only a lost report may hold NaN, and then in all of its entries."
+        )
+    return lost
+
+
+def count_lost(trace: Trace) -> int:
+    """How many `lost_reports` the whole trace has."""
+    return sum(int(lost_reports(read(trace, *piece), *piece).sum()) for piece in pieces(trace.shape))
 
 
 def mean_gain(trace: Trace) -> float:
@@ -155,9 +218,23 @@ def mean_gain(trace: Trace) -> float:
         parts = read_finite(trace, *piece).view(float).ravel()
         with np.errstate(over="ignore"):
             total += float(np.einsum("i,i", parts, parts))
-    if not math.isfinite(total):
-        raise ValueError("The channel's values are so large that |h|² overflows. Scale them down.")
+    require_no_overflow(total)
     return total / math.prod(trace.shape)
+
+
+def require_no_overflow(total_gain: float) -> None:
+    if not math.isfinite(total_gain):
+        raise ValueError("The channel's values are so large that |h|² overflows. Scale them down.")
+
+
+def _read_double(trace: Trace, links: slice, slots: slice) -> NDArray[np.complex128]:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.ascontiguousarray(read(trace, links, slots), complex)
+
+
+def _first(flagged: NDArray[np.bool_], links: slice, slots: slice) -> str:
+    link, slot = np.argwhere(flagged)[0]
+    return f"slot {slot + (slots.start or 0)} of link {link + (links.start or 0)} (counting from 0)"
 
 
 def _boxes(start: int, stop: int, lengths: list[int]) -> Iterator[Box]:

@@ -13,15 +13,24 @@ Out = Annotated[
 ]
 
 
-def convert(file: options.File, out: Out, axes: options.Axes = None, variable: options.Variable = None) -> None:
+def convert(
+    file: options.File,
+    out: Out,
+    axes: options.Axes = None,
+    variable: options.Variable = None,
+    select: options.Select = None,
+) -> None:
     """Write a channel file in a form that needs no options to read."""
-    from txcov.formats.load import load
+    from txcov.channels.trace import origin
+    from txcov.formats.load import open_source
     from txcov.formats.output import TRACE_SUFFIXES, check_output, write_trace
     from txcov.report.inspection import shape_in_words
 
     check_output(out, TRACE_SUFFIXES, inputs=[file])
-    trace = load(file, axes, variable)
+    trace = open_source(file, axes, variable, select).trace
     for note in trace.notes:
         typer.echo(printable(f"Note: {note}"), err=True)
+    if doubt := origin(trace).doubt:
+        typer.echo(printable(f"Warning: {doubt}"), err=True)
     write_trace(out, trace)
     typer.echo(printable(f"Wrote {out}: {shape_in_words(trace.shape)}."))

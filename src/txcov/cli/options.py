@@ -30,5 +30,14 @@ Variable = Annotated[
         help="Which array to read, if the file has several. Hr,Hi names real and imaginary parts.",
     ),
 ]
+Select = Annotated[
+    str | None,
+    typer.Option(
+        "--select",
+        metavar="PART",
+        help="Keep only this part, as in subcarrier=6:58,tx=0:2: Python's indices and slices, counted from 0, on link, "
+        "slot, subcarrier, rx or tx. + joins the parts of one axis.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else on standard output.")]
 PlotFormat = Annotated[str, typer.Option("--format", metavar="FORMAT", help="Of the plots: png, svg or pdf.")]

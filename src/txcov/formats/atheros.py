@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov._plurals import counted
-from txcov.channels.trace import Trace
 from txcov.formats.common import capture
 from txcov.formats.common.capture import ByteOrder, Bytes, Headers, Offsets
 from txcov.formats.common.source import Source
@@ -55,8 +54,8 @@ def read(path: Path) -> Source:
     if errors := np.count_nonzero(headers["phy_error"]):
         notes.append(f"Kept {counted(errors, 'packet')} that had CSI but a PHY error.")
     notes.append("The log has no absolute scale: each packet is scaled so that the mean of ‖H‖² / tx is its RSSI.")
-    channel = capture.packets(partial(_decode, data), starts, headers, int(headers["tones"][0]))
-    return Source(Trace(channel, notes=notes), f"Atheros log, {order}-endian", None, capture.intervals_us(headers))
+    trace = capture.trace(partial(_decode, data), starts, headers, int(headers["tones"][0]), notes)
+    return Source(trace, f"Atheros log, {order}-endian")
 
 
 def _find(data: Bytes, order: ByteOrder) -> tuple[Offsets, Headers]:

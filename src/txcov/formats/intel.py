@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov._plurals import counted
-from txcov.channels.trace import Trace
 from txcov.formats.common import capture
 from txcov.formats.common.capture import Bytes, Headers, Offsets
 from txcov.formats.common.source import Source
@@ -44,9 +43,8 @@ def read(path: Path) -> Source:
     starts, headers, notes = capture.whole_packets(data, *_find(data), "big")
     kept, shape_notes = capture.commonest_shape(_TONES, headers)
     starts, headers = starts[kept], headers[kept]
-    channel = capture.packets(partial(_decode, data), starts, headers, _TONES)
-    trace = Trace(channel, notes=[*notes, *shape_notes, *_assumptions(headers)])
-    return Source(trace, "Intel 5300 log", intervals_us=capture.intervals_us(headers))
+    notes += shape_notes + _assumptions(headers)
+    return Source(capture.trace(partial(_decode, data), starts, headers, _TONES, notes), "Intel 5300 log")
 
 
 def _find(data: Bytes) -> tuple[Offsets, Headers]:

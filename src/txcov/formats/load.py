@@ -2,10 +2,13 @@
 
 import os
 import stat
+from dataclasses import replace
 from pathlib import Path
 
+from txcov._warnings import warn
+from txcov.channels import selection
 from txcov.channels.axes import parse
-from txcov.channels.trace import Trace
+from txcov.channels.trace import Trace, origin
 from txcov.formats import atheros, intel, matlab, npy, npz
 from txcov.formats.common import arrays, text
 from txcov.formats.common.errors import reading
@@ -28,7 +31,9 @@ _FOREIGN = {
 }
 
 
-def load(path: str | os.PathLike[str], axes: str | None = None, variable: str | None = None) -> Trace:
+def load(
+    path: str | os.PathLike[str], axes: str | None = None, variable: str | None = None, select: str | None = None
+) -> Trace:
     """Read a channel trace from .npy, .npz, MATLAB, HDF5, a table, or an Intel 5300 or Atheros log.
 
     A large .npy, HDF5 or MATLAB v7.3 file is read in pieces as they are needed, and must stay as it is meanwhile.
@@ -37,6 +42,8 @@ def load(path: str | os.PathLike[str], axes: str | None = None, variable: str | 
         path: The file. Its format is told from its content.
         axes: The array's axes in the order that the file's author saw, as for `Trace`.
         variable: Which array to read, if there are several. "Hr,Hi" names real and imaginary parts.
+        select: The part to keep, such as "subcarrier=6:58,tx=0:2": Python's indices and slices on any of the five
+            axes, joined by + within an axis.
 
     Returns:
         The trace. Its `notes` say what was skipped or assumed.
@@ -45,24 +52,36 @@ def load(path: str | os.PathLike[str], axes: str | None = None, variable: str | 
         ValueError: The content cannot be read. The message names the file, the cause and the cure.
         OSError: The file cannot be opened.
     """
-    return open_source(path, axes, variable).trace
+    trace = open_source(path, axes, variable, select).trace
+    if doubt := origin(trace).doubt:
+        warn(f"{path}: {doubt}")
+    return trace
 
 
-def open_source(path: str | os.PathLike[str], axes: str | None = None, variable: str | None = None) -> Source:
-    """Like `load`, with what else the file told."""
+def open_source(
+    path: str | os.PathLike[str], axes: str | None = None, variable: str | None = None, select: str | None = None
+) -> Source:
+    """Like `load`, with what else the file told. A doubt about the axes is left for `diagnose` to report."""
     path = Path(path)
     if axes is not None:
         parse(axes)
     if variable is not None and not isinstance(variable, str):
         raise ValueError(f'variable must be a name such as "H" or "Hr,Hi", not {variable!r}.')
+    if select is not None:
+        selection.split(select)
     with reading(path):
-        head = _head(path)
-        if source := _read_arrays(path, head, axes, variable):
-            return source
-        source = _read_records(path, head)
-        if axes is None and variable is None:
-            return source
-        return source.with_note("Ignored --axes and --variable, since this format has one layout.")
+        source = _read(path, axes, variable)
+        return replace(source, trace=selection.select(source.trace, select))
+
+
+def _read(path: Path, axes: str | None, variable: str | None) -> Source:
+    head = _head(path)
+    if source := _read_arrays(path, head, axes, variable):
+        return source
+    source = _read_records(path, head)
+    if axes is None and variable is None:
+        return source
+    return source.with_note("Ignored --axes and --variable, since this format has one layout.")
 
 
 def _head(path: Path) -> bytes:

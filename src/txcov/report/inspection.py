@@ -1,17 +1,18 @@
 """What ``txcov inspect`` says about a file."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from txcov._plurals import counted
-from txcov.analysis.describe import Description
+from txcov.analysis.describe import Description, describe
+from txcov.analysis.diagnosis import diagnose
 from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
+from txcov.channels.trace import NotFiniteError
 from txcov.formats.common.source import Source
 from txcov.report.text import printable
-
-_MOST_UNEVEN_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Inspection:
     path: Path
     source: Source
     description: Description
+    warnings: list[str]
     command: str
 
     def as_dict(self) -> dict[str, object]:
@@ -30,7 +32,7 @@ class Inspection:
             "snr_db": self.description.snr_db if self.description.mean_gain else None,
             **asdict(self.description),
             "notes": list(self.source.trace.notes),
-            "warnings": list(self._warnings()),
+            "warnings": self.warnings,
             "command": self.command,
         }
 
@@ -38,7 +40,7 @@ class Inspection:
         variable = f", variable {self.source.variable!r}" if self.source.variable else ""
         remarks = [
             *(f"Note: {note}" for note in self.source.trace.notes),
-            *(f"Warning: {warning}" for warning in self._warnings()),
+            *(f"Warning: {warning}" for warning in self.warnings),
         ]
         lines = [
             f"{self.path}: {self.source.format}{variable}",
@@ -57,21 +59,45 @@ class Inspection:
             yield "rank", f"{spectrum.rank} of {min(shape.rx, shape.tx)} (median over {spectrum.matrices:,} matrices)"
             yield "eigenvalues", f"{spectrum.spread_db:.1f} dB spread from strongest to weakest (median)"
         yield "silent slots", f"{found.silent_slots:,} of {shape.links * shape.slots:,}"
+        if found.lost_slots:
+            yield "lost reports", f"{found.lost_slots:,} slots are all NaN"
         if correlation := found.correlation:
             blind = f", or {correlation.phase_blind:.3f} ignoring common phase" if shape.rx * shape.tx > 1 else ""
             yield "correlation", f"{correlation.coherent:.3f} from slot to slot{blind}"
         if spacing := found.spacing:
             yield "packet spacing", f"{spacing.median_ms:,.3f} ms (median), {spacing.longest_ms:,.3f} ms at most"
 
-    def _warnings(self) -> Iterator[str]:
-        if warning := snr_warning(self.description.snr_db):
-            yield warning
-        spacing = self.description.spacing
-        if spacing and spacing.uneven_share > _MOST_UNEVEN_SHARE:
-            yield (
-                f"Packet spacing is uneven: {spacing.uneven_share:.0%} of intervals are more than 50% off the median. "
-                "Each packet counts as one slot, so a delay in slots is not a fixed time."
-            )
+
+def examine(path: Path, source: Source, options: dict[str, str | None]) -> Inspection:
+    """Inspect a file that was read with these command-line `options`."""
+    name = f"./{path}" if str(path).startswith("-") else str(path)
+    try:
+        diagnosis = diagnose(source.trace, late=True)
+    except NotFiniteError as error:
+        return _examine_reports(path, source, error, _command(["CHANNEL", "--csit", name], options))
+    description, warnings = describe(source.trace), diagnosis.warnings
+    options = options | {"--select": diagnosis.select or options["--select"]}
+    if absurd := snr_warning(description.snr_db):
+        warnings = [*warnings, absurd]
+        options["--snr-db"] = "0" if description.mean_gain else None
+    return Inspection(path, source, description, warnings, _command([name], options))
+
+
+def _examine_reports(path: Path, source: Source, error: NotFiniteError, command: str) -> Inspection:
+    """A file with NaN is no channel, but it may be reports of which some were lost."""
+    try:
+        description = describe(source.trace)
+    except ValueError:
+        raise error from None
+    if not description.mean_gain:
+        raise error
+    warning = f"With --csit, a slot that is all NaN is a lost report. The file cannot be the channel itself. {error}"
+    return Inspection(path, source, description, [warning], command)
+
+
+def _command(arguments: list[str], options: dict[str, str | None]) -> str:
+    given = (word for option, value in options.items() if value is not None for word in (option, value))
+    return shlex.join(["txcov", "run", *arguments, *given])
 
 
 def shape_in_words(shape: Shape) -> str:

@@ -3,16 +3,14 @@
 import math
 
 from txcov._checks import dimensions
-from txcov.channels.axes import BARE, AxesError, Names, guess, parse, resolve
-from txcov.channels.shape import Shape
-from txcov.channels.trace import Trace
+from txcov.channels.axes import WHOLE, AxesError, Names, names_for, resolve
+from txcov.channels.plausibility import doubt, implausible, objection
+from txcov.channels.trace import Trace, annotated
 from txcov.formats.common.source import Source
 from txcov.formats.common.variables import Variable, Variables
 
 SMALL_BYTES = 64 << 20
 """An array up to this size is read at once, and no longer depends on its file."""
-
-_USUAL_ARRAY_SIZES = (24, 32, 48, 64, 96, 128, 192, 256)
 
 
 def to_source(variables: Variables, name: str | None, axes: str | None, *, format: str, in_pieces: bool) -> Source:
@@ -21,9 +19,14 @@ def to_source(variables: Variables, name: str | None, axes: str | None, *, forma
     subject = repr(variable.name) if variable.name else "The array"
     ours = variable.name == "channel" and variables.written_by_txcov()
     if ours and axes is None:
-        axes = ",".join(BARE[5])
+        axes = WHOLE
     try:
-        axes, notes = _assume_axes(variable, variables.matlab) if axes is None else (axes, [])
+        notes, doubtful = [], None
+        if axes is None:
+            axes, doubtful = _assume_axes(variable, variables.matlab)
+            notes.append(
+                f"Assumed that the axes of {dimensions(array.shape)} are {axes}. If they are not, pass --axes."
+            )
         if variables.matlab:
             axes, absent = _matlab_axes(variable, axes)
             if absent:
@@ -39,40 +42,27 @@ def to_source(variables: Variables, name: str | None, axes: str | None, *, forma
         if not ours and (others := variables.listing(but=variable.name)):
             notes.append(f"Read {subject}, and skipped {others}.")
         lazy = in_pieces and math.prod(array.shape) * array.dtype.itemsize > SMALL_BYTES
-        return Source(Trace(array if lazy else array.whole(), axes, notes=notes), format, variable.name or None)
+        trace = Trace(array if lazy else array.whole(), axes, notes=notes)
+        trace = annotated(trace, doubt=doubtful and doubtful.explain(subject, "--axes {}"))
+        return Source(trace, format, variable.name or None)
     except AxesError as error:
         raise ValueError(error.explain(subject, "--axes {}")) from None
 
 
-def _assume_axes(variable: Variable, matlab: bool) -> tuple[str, list[str]]:
+def _assume_axes(variable: Variable, matlab: bool) -> tuple[str, AxesError | None]:
+    """The default axes, and any doubt about them that is too slight for a refusal."""
     shape = variable.array.shape
     if variable.stacked and len(shape) > 4:
         raise AxesError(f"has cells of {dimensions(shape[1:])}, whose axes must be named with --axes")
     names, lengths = resolve(shape, None)
-    axes = ",".join(names)
-    if len(shape) < 5 and _implausible(lengths, matlab):
-        side = "transmit" if lengths.tx > lengths.rx else "receive"
-        raise AxesError(
-            f"is {dimensions(shape)}, which would be {max(lengths.rx, lengths.tx)} {side} antennas",
-            (*guess(shape, but=names), ("there really are that many", axes)),
-        )
-    return axes, [f"Assumed that the axes of {dimensions(shape)} are {axes}. If they are not, pass --axes."]
-
-
-def _implausible(shape: Shape, matlab: bool) -> bool:
-    """Whether the longer antenna axis is more likely to be time or frequency."""
-    antennas = max(shape.rx, shape.tx)
-    if antennas <= 16 or shape.rx == shape.tx:
-        return False
-    unusual = antennas not in _USUAL_ARRAY_SIZES
-    if shape.slots <= 8:
-        return unusual or matlab  # MATLAB's habit is to put time last
-    return unusual and (shape.slots < antennas or 1 < shape.subcarriers <= 4)
+    if len(shape) < 5 and implausible(lengths, matlab):
+        raise objection(shape)
+    return ",".join(names), None if variable.stacked else doubt(shape)
 
 
 def _matlab_axes(variable: Variable, axes: str) -> tuple[str, Names]:
     """`axes` as they apply to the array, with cells along the first; and the last few, if MATLAB dropped them."""
-    names = parse(axes)
+    names = names_for(axes, len(variable.array.shape))
     if variable.stacked and names[0] != "link":
         count, *cell = variable.array.shape
         if "slot" in names[1 : len(cell)]:

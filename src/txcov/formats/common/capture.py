@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from txcov._plurals import counted
 from txcov.channels.stored import Box, Stored
+from txcov.channels.trace import Trace, annotated
 
 Bytes = NDArray[np.uint8]
 Offsets = NDArray[np.intp]
@@ -93,15 +94,13 @@ def bit_fields(data: Bytes, starts: Offsets, bits: Offsets, width: int) -> NDArr
     return words.take(bits // 8, axis=1) << (16 - width - bits % 8).astype(np.int16) >> (16 - width)
 
 
-def packets(decode: Decoder, starts: Offsets, headers: Headers, tones: int) -> Stored:
-    """(slot, subcarrier, rx, tx), decoded on demand: as complex numbers, a log is eight times its size."""
+def trace(decode: Decoder, starts: Offsets, headers: Headers, tones: int, notes: list[str]) -> Trace:
+    """The packets as slots, decoded on demand: as complex numbers, a log is eight times its size."""
     shape = (len(starts), tones, int(headers["rx"][0]), int(headers["tx"][0]))
-    return Stored(shape, np.dtype(complex), partial(_fetch, decode, starts, headers, shape))
-
-
-def intervals_us(headers: Headers) -> NDArray[np.int64]:
-    """The time from each packet to the next, by a clock that wraps at 32 bits."""
-    return np.diff(headers["time"].astype(np.uint32)).astype(np.int64)
+    channel = Stored(shape, np.dtype(complex), partial(_fetch, decode, starts, headers, shape))
+    intervals_us = np.diff(headers["time"].astype(np.uint32))  # the clock wraps at 32 bits
+    times_us = np.append(0, intervals_us.cumsum(dtype=np.int64))
+    return annotated(Trace(channel, "slot,subcarrier,rx,tx", notes=notes), times_us=times_us)
 
 
 def _fetch(decode: Decoder, starts: Offsets, headers: Headers, shape: tuple[int, ...], box: Box) -> NDArray[Any]:

@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-from numpy.typing import NDArray
-
-from txcov.channels.trace import Trace, with_note
+from txcov.channels.trace import Trace, annotated
 
 
 @dataclass(frozen=True)
@@ -15,8 +12,6 @@ class Source:
     trace: Trace
     format: str
     variable: str | None = None
-    intervals_us: NDArray[np.int64] | None = None
-    """The time from each packet of a capture to the next."""
 
     def with_note(self, note: str) -> "Source":
-        return replace(self, trace=with_note(self.trace, note))
+        return replace(self, trace=annotated(self.trace, note))

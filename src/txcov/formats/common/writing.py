@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from txcov.channels.shape import Shape
-from txcov.channels.trace import PIECE_BYTES, Trace, pieces, read
+from txcov.channels.trace import PIECE_BYTES, Trace, pieces, source_dtype
 
 Arrays = Mapping[str, ArrayLike | Trace]
 
 
 def stored_dtype(trace: Trace) -> np.dtype[Any]:
     """Single precision if that loses nothing of the source."""
-    source = read(trace, slice(0, 1), slice(0, 1)).dtype
-    return np.dtype(np.complex64 if np.can_cast(source, np.complex64) else np.complex128)
+    return np.dtype(np.complex64 if np.can_cast(source_dtype(trace), np.complex64) else np.complex128)
 
 
 def pieces_in_order(shape: Shape, max_bytes: int = PIECE_BYTES) -> Iterator[tuple[slice, slice]]:

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 _MAY_BE_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}(,\d{3})+\s*")
 _BRACKETED_REAL = re.compile(r"\([^()ijIJ\n]*\)")
+_NAN = re.compile(r"[\s(]*[+-]?nan(\s*[+-]\s*(nan|0\.?0*(e[+-]0+)?)\*?[ij])?[\s)]*", re.IGNORECASE)
 _SPACE_BY_SIGN = re.compile(r"\s*([+-])\s*")
 
 
 def numbers(column: Sequence[str], lines: Sequence[int], name: str) -> NDArray[np.complex128]:
-    """A column's values. `lines` holds each cell's line number, for messages."""
+    """A column's values, finite unless a cell says NaN. `lines` holds each cell's line number, for messages."""
     try:
         values = np.fromiter(map(complex, column), complex, len(column))
     except ValueError:
@@ -20,7 +21,10 @@ def numbers(column: Sequence[str], lines: Sequence[int], name: str) -> NDArray[n
     if _BRACKETED_REAL.search("\n".join(column)):
         plain = np.array([not _BRACKETED_REAL.search(cell) for cell in column])
         require(plain, "a sign in place of brackets, as they may mean a negative number", column, lines, name)
-    require(np.isfinite(values), "a finite number such as 0.5 or 1+2i", column, lines, name)
+    good = np.isfinite(values)
+    for row in np.flatnonzero(~good):
+        good[row] = bool(_NAN.fullmatch(column[row]))
+    require(good, "a finite number such as 0.5 or 1+2i", column, lines, name)
     return values
 
 

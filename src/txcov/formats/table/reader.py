@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov._plurals import counted, listed
-from txcov.channels.axes import ORDER, join
+from txcov.channels.axes import ORDER, WHOLE, arrange, join
 from txcov.channels.trace import Trace
 from txcov.formats.common import text
 from txcov.formats.common.errors import require_room
@@ -49,8 +49,16 @@ def read(path: Path) -> Source:
     if len({firsts[axis] for axis in top.indices}) > 1:
         notes.append(f"Assumed that {', '.join(f'{axis} counts from {firsts[axis]}' for axis in top.indices)}.")
 
-    channel = _place(values, indices, firsts, body.lines)
-    return Source(Trace(channel, ",".join(firsts), notes=notes), f"{'wide' if wide else 'long'} table")
+    places = _place(values.shape, indices, firsts, body.lines)
+    channel = arrange(values.ravel()[places], tuple(firsts))
+    absent = np.isnan(channel)
+    if (stray := absent & ~absent.all(axis=(2, 3, 4), keepdims=True)).any():
+        line = body.lines[places.ravel()[stray.argmax()] % len(body.lines)]
+        raise ValueError(
+            f"Line {line} has NaN. Values must be finite, unless a whole slot is NaN, as a lost report is."
+        )
+    trace = Trace(channel, WHOLE, notes=notes)
+    return Source(trace, f"{'wide' if wide else 'long'} table")
 
 
 class _Body:
@@ -110,10 +118,10 @@ class _Body:
 
 
 def _place(
-    values: NDArray[np.complex128], indices: dict[str, NDArray[Any]], firsts: dict[str, int], lines: list[int]
-) -> NDArray[np.complex128]:
-    """The array that has each value at its indices. Every place in it must be filled exactly once."""
-    places = np.stack([np.broadcast_to(indices[axis] - first, values.shape).ravel() for axis, first in firsts.items()])
+    size: tuple[int, ...], indices: dict[str, NDArray[Any]], firsts: dict[str, int], lines: list[int]
+) -> NDArray[np.intp]:
+    """For each place in the channel, which of the (entry, row) values goes there. Each must be filled exactly once."""
+    places = np.stack([np.broadcast_to(indices[axis] - first, size).ravel() for axis, first in firsts.items()])
     order = np.lexsort(places[::-1])
     places = places[:, order]
     shape = (places.max(axis=1) + 1).tolist()
@@ -134,4 +142,4 @@ def _place(
             count, expected[axis] = np.divmod(count, shape[axis])
         at = np.append((places != expected[:, :-1]).any(axis=0), True).argmax()
         raise ValueError(f"The entry for {name(expected[:, at])} is missing. Indices start at 0 or 1 and have no gaps.")
-    return values.ravel()[order].reshape(shape)
+    return order.reshape(shape)

@@ -5,7 +5,7 @@ from typing import IO
 import numpy as np
 
 from txcov.channels.axes import ORDER
-from txcov.channels.trace import Trace, read_finite
+from txcov.channels.trace import Trace, read_reports
 from txcov.formats.common.writing import pieces_in_order
 
 _PIECE_BYTES = 1 << 20
@@ -14,7 +14,7 @@ _PIECE_BYTES = 1 << 20
 def write(file: IO[bytes], trace: Trace) -> None:
     file.write(f"{','.join(ORDER)},re,im\n".encode())
     for links, slots in pieces_in_order(trace.shape, _PIECE_BYTES):
-        piece = read_finite(trace, links, slots)
+        piece, _ = read_reports(trace, links, slots)
         indices = np.indices(piece.shape).reshape(5, -1) + np.array([[links.start], [slots.start], [0], [0], [0]])
         columns = (*indices.tolist(), piece.real.ravel().tolist(), piece.imag.ravel().tolist())
         file.write("".join(map("{},{},{},{},{},{!r},{!r}\n".format, *columns)).encode())
