@@ -131,9 +131,7 @@ def test_a_worker_without_txcov_that_joins_later_is_named_and_lives(tmp_path):
 
 
 def test_a_scheduler_with_another_txcov(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        clustering, "txcov", types.SimpleNamespace(__version__="99")
-    )  # ours, not the scheduler's
+    monkeypatch.setattr(clustering, "txcov", types.SimpleNamespace(__version__="99"))  # ours, not the scheduler's
     with pytest.raises(ValueError, match=f"This is txcov 99, but the scheduler at .* has txcov {txcov.__version__}"):
         txcov.sweep(SMALL, tmp_path, scheduler=cluster.scheduler_address)
 

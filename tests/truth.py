@@ -20,6 +20,22 @@ def bits(h, q):
     return np.log1p(np.linalg.eigvalsh(h @ q @ adjoint(h))).sum(-1) / np.log(2)
 
 
+def lmmse_bits(h, w):
+    """log₂(1 + SINR) for each column, with the others as interference."""
+    received = h @ w
+    rates = []
+    for j in range(w.shape[-1]):
+        own, others = received[..., j : j + 1], np.delete(received, j, -1)
+        sinr = adjoint(own) @ np.linalg.solve(np.eye(h.shape[-2]) + others @ adjoint(others), own)
+        rates.append(np.log1p(sinr[..., 0, 0].real) / np.log(2))
+    return np.stack(rates, -1)
+
+
+def antenna_powers(q):
+    """Of (..., subcarrier, tx, tx), as means over subcarriers."""
+    return np.diagonal(q, axis1=-2, axis2=-1).real.mean(-2)
+
+
 def slope(h, q):
     return adjoint(h) @ np.linalg.inv(np.eye(h.shape[-2]) + h @ q @ adjoint(h)) @ h
 

@@ -18,7 +18,9 @@ from .kernels.functions import streams as streams
 from .kernels.functions import waterfill as waterfill
 from .policies.auto import Auto as Auto
 from .policies.base import Policy as Policy
+from .policies.custom import Custom as Custom
 from .policies.drift_plus_penalty import DriftPlusPenalty as DriftPlusPenalty
+from .policies.follow import Follow as Follow
 from .policies.matrix_exponential import MatrixExponential as MatrixExponential
 from .policies.projected_gradient import ProjectedGradient as ProjectedGradient
 from .policies.radio import Radio as Radio

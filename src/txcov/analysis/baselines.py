@@ -27,7 +27,7 @@ def known_adaptive(
     """Baseline 1: the optimal covariance of a known finite distribution, for the matrix nearest to the report."""
     channels = Samples.of(matrices, probabilities, noise_power).channel
     optimum = best_adaptive(channels, avg_power, peak_power, probabilities=probabilities)
-    return Lookup(avg_power, peak_power, channels, optimum.covariance)
+    return Lookup(avg_power, peak_power, channels, optimum.covariance, noise_power=noise_power)
 
 
 def known_fixed(
@@ -36,7 +36,7 @@ def known_fixed(
     """Baseline 2: the best fixed covariance of a known finite distribution."""
     channels = Samples.of(matrices, probabilities, noise_power).channel
     optimum = best_fixed(channels, avg_power, probabilities=probabilities)
-    return Lookup(avg_power, avg_power, channels[:, :1], optimum.covariance[:, None])
+    return Lookup(avg_power, avg_power, channels[:, :1], optimum.covariance[:, None], noise_power=noise_power)
 
 
 def sampled_adaptive(

@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 from txcov import _checks, policies
 from txcov._atomic import replacing
 from txcov.policies.base import Policy
+from txcov.policies.radio import Radio
 
-FORMAT, VERSION = "txcov-controller", 1
+FORMAT, VERSION = "txcov-controller", 2  # 2 added the radio
 
 
 class Snapshot(NamedTuple):
@@ -27,6 +28,7 @@ class Snapshot(NamedTuple):
     options: dict[str, Any]
     slot: int
     arrays: dict[str, NDArray[Any]]
+    version: int = 1  # which a Controller that was pickled at that version lacks
 
 
 def named_arrays(state: Any, prefix: str = "state") -> dict[str, NDArray[Any]]:
@@ -57,12 +59,13 @@ def write(path: str | os.PathLike[str], snapshot: Snapshot) -> None:
         )
     settings = {field.name: getattr(policy, field.name) for field in dataclasses.fields(policy)}
     tables = {name: value for name, value in settings.items() if isinstance(value, tuple | np.ndarray)}
+    radio = snapshot.options["radio"]
     header = {
         "format": FORMAT,
         "version": VERSION,
         "policy": type(policy).__name__,
         "settings": {name: value for name, value in settings.items() if name not in tables},
-        "options": snapshot.options,
+        "options": snapshot.options | {"radio": radio and dataclasses.asdict(radio)},
         "slot": snapshot.slot,
     }
     arrays: dict[str, Any] = snapshot.arrays | {f"settings.{name}": np.asarray(value) for name, value in tables.items()}
@@ -79,13 +82,16 @@ def read(path: str | os.PathLike[str]) -> Snapshot:
             header = json.loads(str(archive.get("header", "{}")))
             if not isinstance(header, dict) or header.get("format") != FORMAT:
                 raise ValueError("It was not written by Controller.save.")
-            if header["version"] != VERSION:
+            if header["version"] not in range(1, VERSION + 1):
                 raise ValueError(f"It has format version {header['version']}, which needs a newer txcov.")
             arrays = dict(archive)
     tables = {name.removeprefix("settings."): array for name, array in arrays.items() if name.startswith("settings.")}
     classes = _policy_classes()
     policy = classes[_checks.choice("policy", header["policy"], classes)](**header["settings"], **tables)
-    return Snapshot(policy, header["options"], _checks.integer("slot", header["slot"], 0, 2**62), arrays)
+    options = dict(header["options"])
+    if options.get("radio") is not None:
+        options["radio"] = Radio(**options["radio"])
+    return Snapshot(policy, options, _checks.integer("slot", header["slot"], 0, 2**62), arrays, header["version"])
 
 
 @contextmanager

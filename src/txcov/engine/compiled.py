@@ -7,41 +7,46 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.kernels.arrays import MAX_MAGNITUDE
+from txcov.kernels.batched_beams import beam_workspace, slot_bytes
+from txcov.kernels.beams import Beams, expand, spread_by_subcarrier, total_powers
 from txcov.kernels.capacity import beam_rates, covariance_rates
+from txcov.kernels.columns import eigenbeams, slot_precoders
 from txcov.kernels.projection import total_trace
+from txcov.kernels.radio import fit_slot
 from txcov.policies.base import Group, Plan, update
-from txcov.policies.beams import Beams, expand
 from txcov.simd.held import Held, held
 from txcov.simd.jit import Entry
 from txcov.simd.subroutine import inlined
-from txcov.simd.workspace import Array, Workspace, flat, pools, reserve
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
 
-_BITS_PER_NAT = 1 / math.log(2)
+BITS_PER_NAT = 1 / math.log(2)
 
 
-def workspace(group: Group, *, batch: int, square: bool, slots: int = 1, buffers: int = 0) -> Workspace:
-    """Enough for any policy: a few of one slot's covariances or channels, and a few numbers for each matrix."""
-    _, links, subcarriers, rx, tx = group
-    one_slot = 16 * tx * (max(rx, tx) if square else rx)
-    each = (6 + buffers * slots) * one_slot + (32 + 16 * buffers) * slots + 1024
-    return Workspace(rx, tx, batch=batch, square=square, extra=links * subcarriers * each)
+def matrix_bytes(group: Group, columns: int) -> int:
+    """Of one channel or one decision, whichever is larger. `columns` is as in a Plan."""
+    return 16 * group.tx * max(group.rx, columns or group.tx)
+
+
+def workspace(group: Group, columns: int, *, batch: int, slots: int = 1, buffers: int = 0) -> Workspace:
+    """Enough for any policy: a few of one slot's decisions or channels, and a few numbers for each matrix."""
+    links, subcarriers, rx, tx = group.size
+    numbers = 32 + 16 * buffers + (8 * tx if group.radio else 0)
+    extra = links * subcarriers * ((6 + buffers * slots) * matrix_bytes(group, columns) + numbers * slots + 1024)
+    if columns:
+        return beam_workspace(rx, tx, columns, batch=batch, extra=extra + slot_bytes(subcarriers, tx, columns))
+    return Workspace(rx, tx, batch=batch, square=True, extra=extra)
 
 
 def policy_workspace(plan: Plan, group: Group, slots: int) -> Workspace:
     """Links and subcarriers always go side by side. Slots do too, unless each depends on the one before."""
-    batch = group.links * group.subcarriers * (slots if plan.sends_beams or plan.buffers else 1)
-    return workspace(group, batch=batch, square=not plan.sends_beams, slots=slots, buffers=plan.buffers)
-
-
-@inlined
-def _is_sound(array: Array) -> bool:
-    return arrays.energy(array) <= MAX_MAGNITUDE**2
+    batch = group.links * group.subcarriers * (slots if plan.columns or plan.buffers else 1)
+    return workspace(group, plan.columns, batch=batch, slots=slots, buffers=plan.buffers)
 
 
 @Entry
-def is_sound(array: Array) -> bool:
-    """Whether the entries are finite, and small enough to compute with."""
-    return _is_sound(array)
+def energy(array: Array) -> float:
+    """Σ|x|², which is NaN or infinite if any entry is."""
+    return arrays.energy(array)
 
 
 @Entry
@@ -52,24 +57,12 @@ def advance(
 
 
 @Entry
-def expand_beams(work: Workspace, beams: Beams, out: Array) -> None:
-    expand(work, beams, out)
-
-
-@Entry
 def score_beams(work: Workspace, channel: Array, beams: Beams, rate: Array, power: Array) -> None:
-    subcarriers, _, tx = channel.shape[2:]
     nats, work = reserve(work, (*channel.shape[:3], 1), np.float64)
-    spread, work = reserve(work, nats.shape, np.float64)
-    each, rows = flat(beams.spread), pools(spread)
-    arrays.pool_sums(beams.powers, 1.0 / subcarriers, power)
-    arrays.blend(power, 1.0, each, tx)
-    arrays.set_all(spread, 0.0)
-    for row in range(len(rows)):
-        if each[row] > 0.0:
-            arrays.set_all(rows[row], each[row])
+    spread, work = spread_by_subcarrier(work, beams)
+    total_powers(beams, power)
     beam_rates(work, channel, beams.directions, beams.powers, spread, nats)
-    arrays.pool_sums(nats, _BITS_PER_NAT / subcarriers, rate)
+    arrays.pool_sums(nats, BITS_PER_NAT / channel.shape[2], rate)
 
 
 @Entry
@@ -80,7 +73,7 @@ def score_covariances(work: Workspace, channel: Array, covariances: Array, rate:
         for link in range(links):
             power[t, link] = total_trace(covariances[t, link]) * (1.0 / subcarriers)
     covariance_rates(work, channel, covariances, nats)
-    arrays.pool_sums(nats, _BITS_PER_NAT / subcarriers, rate)
+    arrays.pool_sums(nats, BITS_PER_NAT / subcarriers, rate)
 
 
 @inlined
@@ -90,20 +83,31 @@ def _one_slot(work: Workspace, sizes: tuple[int, int, int, int], report: Array, 
     reports, work = reserve(work, (1, 1, subcarriers, rx, tx), np.complex128)
     arrived, work = reserve(work, (1, 1), np.bool_)
     log, work = reserve(work, (1, 1, logged), np.float64)
-    covariances, work = reserve(work, (1, 1, subcarriers, tx, tx), np.complex128)
     arrays.copy_scaled(report, gain, reports)
     arrived[0, 0] = gain > 0.0
-    return reports, arrived, log, covariances, work
+    return reports, arrived, log, work
+
+
+@inlined
+def _step(
+    work: Workspace, settings: Any, state: Any, sizes: Any, slot: int, report: Array, gain: float, out: Any
+) -> bool:
+    reports, arrived, log, work = _one_slot(work, sizes, report, gain)
+    sound = arrays.energy(reports) <= MAX_MAGNITUDE**2
+    if sound:
+        update(work, settings, state, slot, reports, arrived, out, log)
+    return sound
 
 
 @Entry
 def step_covariances(fixed: Held, slot: int, report: Array, gain: float, out: Array) -> bool:
-    """One slot in one call. Returns False, with the state untouched, if the report is not sound."""
-    work, settings, state, sizes = held(fixed)
-    reports, arrived, log, covariances, work = _one_slot(work, sizes, report, gain)
-    if not _is_sound(reports):
+    """One slot in one call. Returns False, with the state untouched, if the report is not sound.
+
+    The choice stays among the held arrays for ``transmit``. Its covariance goes to `out`, unless that is empty.
+    """
+    work, _, settings, state, sizes, covariances = held(fixed)
+    if not _step(work, settings, state, sizes, slot, report, gain, covariances):
         return False
-    update(work, settings, state, slot, reports, arrived, covariances, log)
     arrays.copy(covariances, out)
     return True
 
@@ -111,16 +115,27 @@ def step_covariances(fixed: Held, slot: int, report: Array, gain: float, out: Ar
 @Entry
 def step_beams(fixed: Held, slot: int, report: Array, gain: float, out: Array) -> bool:
     """The same for a policy that sends beams."""
-    work, settings, state, sizes = held(fixed)
-    reports, arrived, log, covariances, work = _one_slot(work, sizes, report, gain)
-    if not _is_sound(reports):
+    work, square_work, settings, state, sizes, beams = held(fixed)
+    if not _step(work, settings, state, sizes, slot, report, gain, beams):
         return False
-    subcarriers, rx, tx, _ = sizes
-    directions, work = reserve(work, (1, 1, subcarriers, tx, min(rx, tx)), np.complex128)
-    powers, work = reserve(work, (1, 1, subcarriers, min(rx, tx)), np.float64)
-    spread, work = reserve(work, (1, 1), np.float64)
-    beams = Beams(directions, powers, spread)
-    update(work, settings, state, slot, reports, arrived, beams, log)
-    expand(work, beams, covariances)
-    arrays.copy(covariances, out)
+    if out.size:
+        expand(square_work, beams, out)
     return True
+
+
+@inlined
+def _as_beams(work: Workspace, covariances: Array | None, streams: int, beams: Beams) -> None:
+    if covariances is not None:
+        eigenbeams(work, covariances, streams, beams)
+
+
+@Entry
+def transmit(fixed: Held, as_precoder: bool, out: Array) -> None:
+    """Fit the choice of a step to the radio, and write its precoders or covariances, (subcarrier, tx, column)."""
+    work, limits, covariances, beams = held(fixed)
+    _as_beams(work, covariances, limits.streams, beams)
+    fit_slot(work, limits, beams, 0, 0)
+    if as_precoder:
+        slot_precoders(one_at_a_time(work), beams.directions[0, 0], beams.powers[0, 0], beams.spread[0, 0], out)
+    else:
+        expand(work, beams, out)

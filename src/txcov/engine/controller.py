@@ -2,15 +2,23 @@
 
 import math
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
+from txcov._warnings import warn
 from txcov.engine import checkpoint, compiled
+from txcov.engine.doubts import doubts
+from txcov.kernels.arrays import MAX_MAGNITUDE
+from txcov.kernels.batched_beams import slot_bytes
+from txcov.kernels.beams import Beams
 from txcov.policies.base import Group, Policy, require_policy
+from txcov.policies.radio import Radio, checked_radio
 from txcov.simd.held import Held
+from txcov.simd.workspace import Workspace
 
 _COMPLEX = np.dtype(np.complex128)
 
@@ -18,12 +26,13 @@ _COMPLEX = np.dtype(np.complex128)
 class Controller:
     """Chooses one link's covariance slot by slot, for a simulator or a testbed. It gives the numbers of ``run``.
 
-    Making one compiles its code or loads it from the cache, so the first ``step`` is as quick as the rest.
-    Use each controller from one thread at a time.
+    Making one compiles its code or loads it from the cache, so the first ``step`` is as quick as the rest. Without a
+    radio, the code for ``precode`` waits for its first call. Use each controller from one thread at a time.
 
     Args:
         subcarriers: if given, reports and covariances have a leading axis of this length.
         noise_power: at each receive antenna, in the units of power × |h|².
+        radio: the link's hardware, to which each choice is fitted.
 
     >>> import txcov
     >>> controller = Controller(txcov.WaterFilling(2), rx=1, tx=2)
@@ -33,28 +42,68 @@ class Controller:
     """
 
     def __init__(
-        self, policy: Policy, rx: int, tx: int, subcarriers: int | None = None, *, noise_power: float = 1.0
+        self,
+        policy: Policy,
+        rx: int,
+        tx: int,
+        subcarriers: int | None = None,
+        *,
+        noise_power: float = 1.0,
+        radio: Radio | None = None,
+    ) -> None:
+        self._start(policy, rx, tx, subcarriers, noise_power, radio)
+        for doubt in doubts(policy, self._group, self._options["noise_power"]):
+            warn(doubt)
+
+    def _start(
+        self, policy: Policy, rx: int, tx: int, subcarriers: int | None, noise_power: float, radio: Radio | None = None
     ) -> None:
         rx = _checks.integer("rx", rx, most=_checks.MAX_ANTENNAS)
         tx = _checks.integer("tx", tx, most=_checks.MAX_ANTENNAS)
         if subcarriers is not None:
             subcarriers = _checks.integer("subcarriers", subcarriers, most=_checks.MAX_SUBCARRIERS)
         noise_power = _checks.positive("noise_power", noise_power)
-        group = Group(0, 1, subcarriers or 1, rx, tx)
+        group = Group(0, 1, subcarriers or 1, rx, tx, checked_radio(radio))
         require_policy(policy)._require_room(group)
         plan = policy._plan(group)
 
-        self._policy, self._state, self._slot = policy, plan.state, 0
-        self._options = {"rx": rx, "tx": tx, "subcarriers": subcarriers, "noise_power": noise_power}
+        self._policy, self._group, self._plan, self._slot = policy, group, plan, 0
+        self._options: dict[str, Any] = {"rx": rx, "tx": tx, "subcarriers": subcarriers}
+        self._options |= {"noise_power": noise_power, "radio": radio}
         self._gain = 1 / math.sqrt(noise_power)
         leading = () if subcarriers is None else (subcarriers,)
         self._report_shape, self._covariance_shape = (*leading, rx, tx), (*leading, tx, tx)
         self._silence = np.zeros(self._report_shape, _COMPLEX)
+        self._nothing = np.empty((0,) * len(self._report_shape), _COMPLEX)
+        self._covariances_shape = group.subcarriers, tx, tx
+        self._precoders_shape = group.subcarriers, tx, group.streams
+        self._ideal = group.limits is None
+        self._compile()
 
-        work = compiled.workspace(group, batch=group.subcarriers, square=True, buffers=plan.buffers)
-        self._fixed = Held(work, plan.settings, plan.state, (group.subcarriers, rx, tx, len(plan.logged)))
-        entry = compiled.step_beams if plan.sends_beams else compiled.step_covariances
+    def _compile(self) -> None:
+        """Set up the two stages of a slot, the policy's step and the radio's, and the arrays that pass between them."""
+        group, plan, (_, subcarriers, rx, tx) = self._group, self._plan, self._group.size
+        limits, columns = (group.radio or Radio())._compiled(rx, tx), plan.columns or tx
+        beams = Beams.empty((1, 1, subcarriers), tx, columns, limits.spreads)
+        self._covariances = None if plan.columns else np.empty((1, *group.covariance_shape), _COMPLEX)
+        square_work = Workspace(rx, tx, batch=subcarriers, square=True, extra=slot_bytes(subcarriers, tx, columns))
+        self._for_radio = square_work, limits, self._covariances, beams
+        self._transmit: Callable[..., None] | None = None
+        if group.radio is not None:
+            self._compile_radio()
+        self._step: Callable[..., bool] = self._step_in_python
+        self._fixed: Held | None = None
+        if plan.python_update:
+            return
+        work, sizes = compiled.policy_workspace(plan, group, 1), (subcarriers, rx, tx, len(plan.logged))
+        entry, choice = (compiled.step_beams, beams) if plan.columns else (compiled.step_covariances, self._covariances)
+        self._fixed = Held(work, square_work, plan.settings, plan.state, sizes, choice)
         self._step = entry.machine_code(self._fixed, 0, self._silence, 0.0, self._silence)
+
+    def _compile_radio(self) -> Callable[..., None]:
+        self._radio_fixed = Held(*self._for_radio)
+        self._transmit = compiled.transmit.machine_code(self._radio_fixed, True, np.empty((0, 0, 0), _COMPLEX))
+        return self._transmit
 
     @property
     def policy(self) -> Policy:
@@ -70,9 +119,29 @@ class Controller:
 
         Args:
             report: the one that has just arrived, about the slot ``policy.delay`` ago, (rx, tx) or
-                (subcarrier, rx, tx). None if it is not yet due, or lost. A refused report changes nothing.
-                Delaying the reports is up to you: whatever is passed is used at once.
+                (subcarrier, rx, tx). None if it is not yet due, or lost; all NaN means the same. A refused report
+                changes nothing. Delaying the reports is up to you: whatever is passed is used at once.
         """
+        if not self._ideal:
+            return self._sent(report, False, self._covariances_shape)
+        covariance = np.empty(self._covariance_shape, _COMPLEX)
+        self._advance(report, covariance)
+        return covariance
+
+    def precode(self, report: ArrayLike | None) -> NDArray[np.complex128]:
+        """Take a ``step``, but return the precoder W, (tx, stream) or (subcarrier, tx, stream), with W Wᴴ = Q.
+
+        The strongest stream comes first, and unused ones are zero. There are tx streams, unless the radio allows fewer.
+        """
+        return self._sent(report, True, self._precoders_shape)
+
+    def _sent(self, report: ArrayLike | None, as_precoder: bool, shape: tuple[int, ...]) -> NDArray[np.complex128]:
+        transmit, out = self._transmit or self._compile_radio(), np.empty(shape, _COMPLEX)
+        self._advance(report, self._nothing)
+        transmit(self._radio_fixed, as_precoder, out)
+        return out if len(self._report_shape) == 3 else out[0]
+
+    def _advance(self, report: ArrayLike | None, covariance: NDArray[np.complex128]) -> None:
         gain = self._gain
         if report is None:
             report, gain = self._silence, 0.0
@@ -83,12 +152,25 @@ class Controller:
             and report.flags.carray
         ):
             report = self._converted(report)
-        covariance = np.empty(self._covariance_shape, _COMPLEX)
-        if not self._step(self._fixed, self._slot, report, gain, covariance):
+        if self._step(self._fixed, self._slot, report, gain, covariance):
+            self._slot += 1
+        elif np.isnan(report).all():
+            self._advance(None, covariance)
+        else:
             fault = "is too large to compute with" if np.isfinite(report).all() else "holds NaN or infinity"
             raise ValueError(f"The report in slot {self._slot} {fault}. Pass None for a report that is lost.")
-        self._slot += 1
-        return covariance
+
+    def _step_in_python(self, _: None, slot: int, report: NDArray[Any], gain: float, out: NDArray[Any]) -> bool:
+        """As ``compiled.step_covariances``."""
+        assert self._plan.python_update and self._covariances is not None
+        with np.errstate(all="ignore"):
+            reports = report.reshape(1, *self._group.size) * gain
+        if not np.vdot(reports, reports).real <= MAX_MAGNITUDE**2:
+            return False
+        self._plan.python_update(slot, reports, np.full((1, 1), gain > 0), self._covariances)
+        if out.size:
+            out[...] = self._covariances.reshape(out.shape)
+        return True
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the policy and its state to an .npz archive, which replaces any file at `path` atomically."""
@@ -103,15 +185,25 @@ class Controller:
         return controller
 
     def __getstate__(self) -> checkpoint.Snapshot:
-        return checkpoint.Snapshot(self._policy, self._options, self._slot, checkpoint.named_arrays(self._state))
+        if self._plan.python_update:
+            raise ValueError(
+                "A Controller of a Custom policy cannot be saved or copied, since its state lives in your own code. "
+                "Store that state yourself, and have start(setup) read it."
+            )
+        arrays = checkpoint.named_arrays(self._plan.state)
+        return checkpoint.Snapshot(self._policy, self._options, self._slot, arrays, checkpoint.VERSION)
 
     def __setstate__(self, snapshot: checkpoint.Snapshot) -> None:
-        Controller.__init__(self, snapshot.policy, **snapshot.options)
-        checkpoint.restore(self._state, snapshot.arrays)
-        self._slot = snapshot.slot
+        policy, options, slot, arrays, version = snapshot
+        self._start(policy, **options)
+        if version < checkpoint.VERSION:
+            arrays = policy._migrated(arrays, version, self._group, slot)
+        checkpoint.restore(self._plan.state, arrays)
+        policy._check_state(self._plan.state, self._group)
+        self._slot = slot
 
     def __repr__(self) -> str:
-        options = ", ".join(f"{name}={value}" for name, value in self._options.items())
+        options = ", ".join(f"{name}={value}" for name, value in self._options.items() if value or name != "radio")
         return f"<Controller of {self._policy} with {options}, at slot {self._slot}>"
 
     def _converted(self, report: Any) -> NDArray[np.complex128]:

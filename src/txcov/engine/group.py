@@ -1,5 +1,6 @@
-"""One group of links on its way through a trace, a chunk of slots at a time: report → delay → update → score."""
+"""One group of links going through a trace, a chunk of slots at a time: report → delay → update → radio → score."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,9 +9,13 @@ from numpy.typing import NDArray
 
 from txcov.engine import compiled
 from txcov.engine.delay import DelayLine
+from txcov.engine.radio import as_sent
+from txcov.kernels import batched_beams
+from txcov.kernels.arrays import MAX_MAGNITUDE
 from txcov.kernels.batched import Matrices, Reals, plain
+from txcov.kernels.batched_beams import DETERMINANT_UP_TO, beyond_determinant
+from txcov.kernels.beams import Beams
 from txcov.policies.base import Group, Policy
-from txcov.policies.beams import Beams
 from txcov.simd.workspace import Workspace
 
 _CHUNK_BYTES = 2**19  # of each array that passes from one compiled call to the next, so that it stays in the cache
@@ -35,78 +40,120 @@ class Record(NamedTuple):
     power: Reals
     log: Reals
     covariance: Matrices | None
+    beams: Beams | None
 
 
 def cut(arrays: Any, index: Any) -> Any:
     """The same part of each array of a Piece or a Record."""
-    return type(arrays)(*(None if array is None else array[index] for array in arrays))
+    if isinstance(arrays, tuple):
+        return type(arrays)(*(cut(array, index) for array in arrays))
+    return None if arrays is None else arrays[index]
 
 
 class GroupRun:
     def __init__(self, policy: Policy, group: Group, gain: float) -> None:
         self.plan = policy._plan(group)
-        self._group, self._gain, self._slot = group, gain, 0
+        self._group, self._limits, self._gain, self._slot = group, group.limits, gain, 0
         self._late_reports, self._late_arrivals = DelayLine(policy.delay), DelayLine(policy.delay)
 
+    def empty_beams(self, batch: tuple[int, ...]) -> Beams:
+        """Room for what the policy sends, as Beams."""
+        tx = self._group.tx
+        return Beams.empty(batch, tx, self.plan.columns or tx, self._limits.spreads if self._limits else 1)
+
     def feed(self, piece: Piece, record: Record, stopped: Callable[[], bool]) -> None:
-        _, links, subcarriers, rx, tx = group = self._group
-        square = not self.plan.sends_beams
-        chunk = max(_CHUNK_BYTES // (16 * links * subcarriers * tx * (max(rx, tx) if square else rx)), 1)
+        group, matrices = self._group, self._group.links * self._group.subcarriers
+        chunk = max(_CHUNK_BYTES // (matrices * compiled.matrix_bytes(group, self.plan.columns)), 1)
+        columns_sent = self.plan.columns or (group.tx if self._limits else 0)
         update_work = compiled.policy_workspace(self.plan, group, chunk)
-        score_work = compiled.workspace(group, batch=chunk * links * subcarriers, square=square, slots=chunk)
+        score_work = compiled.workspace(group, columns_sent, batch=chunk * matrices, slots=chunk)
         for start in range(0, piece.channel.shape[1], chunk):
             if stopped():
                 break
             part, out = (cut(arrays, np.s_[:, start : start + chunk]) for arrays in (piece, record))
-            channel = self._staged("channel", part.channel)
-            decisions = self._decide(update_work, channel, part, out)
-            self._score(score_work, channel, decisions, out)
+            channel, energy = self._staged(part.channel)
+            if not energy <= MAX_MAGNITUDE**2:
+                raise self._refusal("channel", part.channel)
+            sent = self._decide(update_work, *self._reports(channel, part), out)
+            if self._limits:
+                sent = as_sent(self._limits, sent)
+            self._score(score_work, channel, energy, sent, out)
+            self._keep(sent, out)
             self._slot += len(channel)
 
-    def _decide(self, work: Workspace, channel: Matrices, piece: Piece, record: Record) -> Beams | Matrices:
-        slots, links, subcarriers, rx, tx = channel.shape
-        csit, arrived = piece.csit, np.ones((slots, links), np.bool_)
-        if piece.lost is not None:
-            csit = np.where(piece.lost[..., None, None, None], 0, piece.channel if csit is None else csit)
-            arrived[...] = ~piece.lost.T
-        reports = self._late_reports.shift(channel if csit is None else self._staged("CSIT", csit))
-        arrived = self._late_arrivals.shift(arrived)
-        decisions: Beams | Matrices
-        if self.plan.sends_beams:
-            directions = np.empty((slots, links, subcarriers, tx, min(rx, tx)), np.complex128)
-            decisions = Beams(directions, np.empty((slots, links, subcarriers, min(rx, tx))), np.empty((slots, links)))
+    def _reports(self, channel: Matrices, piece: Piece) -> tuple[Matrices, NDArray[np.bool_]]:
+        """What arrives in each slot, and where anything does."""
+        reports, arrived = channel, np.ones(channel.shape[:2], np.bool_)
+        if piece.csit is not None or piece.lost is not None:
+            csit, lost = piece.channel if piece.csit is None else piece.csit, piece.lost
+            reports, energy = self._staged(_without(lost, csit))
+            if math.isnan(energy):
+                lost = np.isnan(csit).all(axis=(2, 3, 4)) | (False if lost is None else lost)
+                reports, energy = self._staged(_without(lost, csit))
+            if not energy <= MAX_MAGNITUDE**2:
+                raise self._refusal("CSIT", _without(lost, csit), " To mark a report as lost, make all of it NaN.")
+            if lost is not None:
+                arrived[...] = ~lost.T
+        return self._late_reports.shift(reports), self._late_arrivals.shift(arrived)
+
+    def _decide(
+        self, work: Workspace, reports: Matrices, arrived: NDArray[np.bool_], record: Record
+    ) -> Beams | Matrices:
+        plan, batch, tx = self.plan, reports.shape[:3], self._group.tx
+        decisions = self.empty_beams(batch) if plan.columns else np.empty((*batch, tx, tx), np.complex128)
+        log = np.empty((*arrived.shape, len(plan.logged)))
+        if plan.python_update:
+            plan.python_update(self._slot, reports, arrived, decisions)
         else:
-            decisions = np.empty((slots, links, subcarriers, tx, tx), np.complex128)
-        log = np.empty((slots, links, len(self.plan.logged)))
-        compiled.advance(work, self.plan.settings, self.plan.state, self._slot, reports, arrived, decisions, log)
+            compiled.advance(work, plan.settings, plan.state, self._slot, reports, arrived, decisions, log)
         record.log[...] = log.swapaxes(0, 1)
         return decisions
 
-    def _score(self, work: Workspace, channel: Matrices, decisions: Beams | Matrices, record: Record) -> None:
+    def _score(self, work: Workspace, channel: Matrices, energy: float, sent: Beams | Matrices, record: Record) -> None:
+        linear, max_nats = (self._limits.linear, self._limits.max_nats) if self._limits else (False, math.inf)
         rate, power = np.empty((2, *channel.shape[:2]))
-        score = compiled.score_beams if isinstance(decisions, Beams) else compiled.score_covariances
-        score(work, channel, decisions, rate, power)
+        by_stream = linear or max_nats < math.inf
+        if by_stream:
+            assert isinstance(sent, Beams)
+            power = sent.powers.sum(-1).mean(-1) + sent.spread.mean(-1) * self._group.tx
+        else:
+            score = compiled.score_beams if isinstance(sent, Beams) else compiled.score_covariances
+            score(work, channel, sent, rate, power)
+            most = power.max()  # the chunk's energy is at hand, and rules out nearly all channels
+            by_stream = energy * most > DETERMINANT_UP_TO and beyond_determinant(channel, most)
+        if by_stream:
+            beams = sent if isinstance(sent, Beams) else batched_beams.exact_beams(sent)
+            nats = batched_beams.stream_rates(channel, beams, linear=linear, max_nats=max_nats)
+            rate = nats.reshape(channel.shape[:3]).mean(-1) * compiled.BITS_PER_NAT
         record.rate[...], record.power[...] = rate.T, power.T
-        if record.covariance is not None:
-            record.covariance[...] = self._covariances(decisions).swapaxes(0, 1)
 
-    def _staged(self, name: str, array: NDArray[Any]) -> Matrices:
-        """Slot first, in units of the noise, and checked. Not a copy if the caller's array already is all that."""
+    def _keep(self, sent: Beams | Matrices, record: Record) -> None:
+        if record.covariance is not None:
+            record.covariance[...] = (batched_beams.covariances(sent) if isinstance(sent, Beams) else sent).swapaxes(
+                0, 1
+            )
+        if record.beams is not None:
+            beams = sent if isinstance(sent, Beams) else batched_beams.eigenbeams(sent, self._group.tx)
+            for kept, array in zip(record.beams, beams, strict=True):
+                kept[...] = array.swapaxes(0, 1)
+
+    def _staged(self, array: NDArray[Any]) -> tuple[Matrices, float]:
+        """Slot first and in units of the noise, with its energy. Not a copy if the caller's array already is that."""
         with np.errstate(all="ignore"):
             staged = plain(array.swapaxes(0, 1), 4)
             if self._gain != 1:
                 staged = (staged.view(np.float64) * self._gain).view(np.complex128)
-            if compiled.is_sound(staged):
-                return staged
+        return staged, compiled.energy(staged)
+
+    def _refusal(self, name: str, array: NDArray[Any], cure_for_nan: str = "") -> ValueError:
+        with np.errstate(all="ignore"):
             size = abs(array).max(axis=(2, 3, 4)).T
         slot, link = np.unravel_index(np.argmax(np.where(np.isfinite(size), size, np.inf)), size.shape)
-        fault = "is too large beside the noise" if np.isfinite(size[slot, link]) else "holds NaN or infinity"
-        raise ValueError(f"The {name} {fault} in slot {self._slot + slot} (link {self._group.first_link + link}).")
+        place = f"in slot {self._slot + slot} (link {self._group.first_link + link})"
+        if np.isfinite(size[slot, link]):
+            return ValueError(f"The {name} is too large beside the noise {place}.")
+        return ValueError(f"The {name} holds NaN or infinity {place}.{cure_for_nan}")
 
-    def _covariances(self, decisions: Beams | Matrices) -> Matrices:
-        if not isinstance(decisions, Beams):
-            return decisions
-        covariances = np.empty((len(decisions.spread), *self._group.covariance_shape), np.complex128)
-        work = compiled.workspace(self._group, batch=decisions.powers[..., 0].size, square=True)
-        compiled.expand_beams(work, decisions, covariances)
-        return covariances
+
+def _without(lost: NDArray[np.bool_] | None, csit: NDArray[Any]) -> NDArray[Any]:
+    return csit if lost is None else np.where(lost[..., None, None, None], 0, csit)

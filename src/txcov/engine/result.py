@@ -1,7 +1,8 @@
 """What a run returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,16 @@ class Result:
     covariance: NDArray[np.complex128] | None = None
     queue: NDArray[np.float64] | None = None
     weights: Mapping[str, NDArray[np.float64]] | None = None
+    _precoder: Callable[[], NDArray[np.complex128]] | None = None
+
+    @cached_property
+    def precoder(self) -> NDArray[np.complex128] | None:
+        """The columns W that were scored, (link, slot, subcarrier, tx, stream), if the covariance was kept.
+
+        W Wᴴ is the covariance. The strongest stream comes first, and unused ones are zero. There are tx streams, unless
+        the radio allows fewer.
+        """
+        return self._precoder() if self._precoder else None
 
     def __repr__(self) -> str:
         return (
@@ -32,10 +43,10 @@ class Result:
         )
 
 
-def result_of(rate: Any, power: Any, covariance: Any, log: Mapping[str, Any]) -> Result:
+def result_of(rate: Any, power: Any, covariance: Any, precoder: Any, log: Mapping[str, Any]) -> Result:
     """Sort a policy's log into the result's fields."""
     weights = {name: column for name, column in log.items() if name != "queue"}
-    return Result(rate, power, covariance, log.get("queue"), weights or None)
+    return Result(rate, power, covariance, log.get("queue"), weights or None, precoder)
 
 
 def without_axes(result: Result, *, link: bool, subcarrier: bool) -> Result:
@@ -44,6 +55,12 @@ def without_axes(result: Result, *, link: bool, subcarrier: bool) -> Result:
     def cut(array: Any) -> Any:
         return array[0] if link and array is not None else array
 
-    covariance = result.covariance[:, :, 0] if subcarrier and result.covariance is not None else result.covariance
+    index = np.s_[0 if link else slice(None), :, 0 if subcarrier else slice(None)]
+    covariance = None if result.covariance is None else result.covariance[index]
+    precoder = result._precoder and partial(_part, result._precoder, index)  # unlike a closure, it can be pickled
     weights = result.weights and {name: cut(share) for name, share in result.weights.items()}
-    return Result(cut(result.rate), cut(result.power), cut(covariance), cut(result.queue), weights)
+    return Result(cut(result.rate), cut(result.power), covariance, cut(result.queue), weights, precoder)
+
+
+def _part(whole: Callable[[], NDArray[np.complex128]], index: Any) -> NDArray[np.complex128]:
+    return whole()[index]

@@ -5,12 +5,15 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
+from txcov._warnings import warn
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace, as_trace, own_axes, read
+from txcov.engine.doubts import doubts
 from txcov.engine.group import Piece
 from txcov.engine.result import Result, without_axes
 from txcov.engine.runner import Runner
 from txcov.policies.base import Group, Policy, require_policy
+from txcov.policies.radio import Radio, checked_radio
 
 _ALL = slice(None)
 
@@ -24,16 +27,19 @@ def run(
     *,
     lost: ArrayLike | None = None,
     threads: int | None = None,
+    radio: Radio | None = None,
 ) -> Result:
     """Let a policy choose every slot's covariance from the reports, and score it on the true channel.
 
     Args:
         channel: a Trace, or an array (slot, rx, tx), (slot, subcarrier, rx, tx) or (link, slot, subcarrier, rx, tx).
         csit: the reports, shaped like `channel`; by default exact. The policy sees ``csit[t]`` in slot t + delay.
+            A report that is all NaN is a lost one.
         noise_power: at each receive antenna, in the units of power × |h|².
-        keep_covariance: whether the result holds every slot's covariance.
+        keep_covariance: whether the result holds every slot's covariance and precoder.
         lost: true for the reports that never arrive, (slot,) or (link, slot). Their values in `csit` are ignored.
         threads: at most this many, over links. The default is ``NUMBA_NUM_THREADS``, or every core.
+        radio: the link's hardware. Each choice is fitted to it, and scored through its receiver.
 
     >>> import numpy as np, txcov
     >>> run(txcov.Uniform(2), [np.eye(2), 3**0.5 * np.eye(2)]).rate.round(9)
@@ -47,10 +53,11 @@ def run(
         _reports(csit, shape),
         None if lost is None else _checks.slot_mask("lost", lost, shape[:2]),
     )
-    links = Group(0, shape.links, shape.subcarriers, shape.rx, shape.tx)
-    result = Runner(policy, links, noise_power=noise_power, threads=threads).feed(
-        piece, keep_covariance=keep_covariance
-    )
+    links = Group(0, shape.links, shape.subcarriers, shape.rx, shape.tx, checked_radio(radio))
+    runner = Runner(policy, links, noise_power=noise_power, threads=threads, slots=shape.slots)
+    for doubt in doubts(policy, links, float(noise_power)):
+        warn(doubt)
+    result = runner.feed(piece, keep_covariance=keep_covariance)
     axes = own_axes(channel, trace)
     return without_axes(result, link=axes < 5, subcarrier=axes < 4)
 

@@ -3,6 +3,7 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from functools import partial
 from threading import Event
 
 import numpy as np
@@ -11,8 +12,11 @@ from txcov import _checks
 from txcov._memory import require_memory
 from txcov.engine import blas
 from txcov.engine.group import GroupRun, Piece, Record, cut
+from txcov.engine.radio import fit_covariances
 from txcov.engine.result import Result, result_of
+from txcov.kernels.batched_beams import precoders
 from txcov.policies.base import Group, Policy, require_policy
+from txcov.policies.radio import Radio, checked_radio
 from txcov.simd.lanes import WIDTH
 from txcov.simd.threads import default_threads
 
@@ -26,30 +30,57 @@ class Runner:
     """Feeding a trace in pieces gives the results of feeding it whole.
 
     Links are cut into groups by the shape alone, and threads take whole groups, so results do not depend on threads.
+
+    Args:
+        slots: the most that will be fed, if that is known. Then no state is sized by a longer delay.
     """
 
-    def __init__(self, policy: Policy, links: Group, *, noise_power: float = 1.0, threads: int | None = None) -> None:
-        require_policy(policy)._require_room(links)
+    def __init__(
+        self,
+        policy: Policy,
+        links: Group,
+        *,
+        noise_power: float = 1.0,
+        threads: int | None = None,
+        radio: Radio | None = None,
+        slots: int | None = None,
+    ) -> None:
+        policy = require_policy(policy) if slots is None else require_policy(policy)._for_trace(slots)
+        links = links._replace(radio=checked_radio(radio) or links.radio)
+        policy._require_room(links)
+        self._all, self._slots_left = links, math.inf if slots is None else slots
         gain = 1 / math.sqrt(_checks.positive("noise_power", noise_power))
         self._threads = default_threads() if threads is None else _checks.integer("threads", threads)
         size = _group_size(links)
         self._links = [slice(start, min(start + size, links.links)) for start in range(0, links.links, size)]
         groups = [links._replace(first_link=links.first_link + s.start, links=s.stop - s.start) for s in self._links]
         self._groups = [GroupRun(policy, group, gain) for group in groups]
+        if self._groups[0].plan.python_update:
+            self._threads = 1  # a user's code need not be safe in threads
 
-    def feed(self, piece: Piece, *, keep_covariance: bool = False) -> Result:
-        """Run the next slots. The result has all its axes."""
+    def feed(self, piece: Piece, *, keep_covariance: bool = False, keep_precoder: bool = False) -> Result:
+        """Run the next slots. The result has all its axes, and its precoders if either they or covariances are kept."""
         links, slots, subcarriers, rx, tx = piece.channel.shape
-        logged = self._groups[0].plan.logged
-        covariance = None
+        self._slots_left -= slots
+        assert self._slots_left >= 0, "More slots were fed than the Runner was made for."
+        plan, logged = self._groups[0].plan, self._groups[0].plan.logged
+        keep_beams = keep_precoder or (keep_covariance and bool(plan.columns or self._all.limits))
+        columns = keep_covariance * tx + keep_beams * (plan.columns or tx)
+        covariance = beams = precoder = None
+        if columns:
+            kept = "covariance" if keep_covariance else "precoder"
+            require_memory(f"Keeping every {kept}", 16 * links * slots * subcarriers * tx * columns)
         if keep_covariance:
-            require_memory("Keeping every covariance", 16 * links * slots * subcarriers * tx * tx)
             covariance = np.empty((links, slots, subcarriers, tx, tx), np.complex128)
+            precoder = partial(fit_covariances, None, covariance, rx)
+        if keep_beams:
+            beams = self._groups[0].empty_beams((links, slots, subcarriers))
+            precoder = partial(precoders, beams, self._all.streams)
         rate, power, log = (np.empty((links, slots, *columns)) for columns in ((), (), (len(logged),)))
         limited = _BLAS_FROM <= max(rx, tx) < (_BLAS_THREADS_FROM if len(self._groups) == 1 else math.inf)
         with blas.single_threaded() if limited else nullcontext():
-            self._feed_groups(piece, Record(rate, power, log, covariance))
-        return result_of(rate, power, covariance, {name: log[..., column] for column, name in enumerate(logged)})
+            self._feed_groups(piece, Record(rate, power, log, covariance, beams))
+        return result_of(rate, power, covariance, precoder, {name: log[..., i] for i, name in enumerate(logged)})
 
     def _feed_groups(self, piece: Piece, record: Record) -> None:
         stop = Event()

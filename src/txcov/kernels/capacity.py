@@ -24,7 +24,7 @@ def _load_tall(work: Workspace, channel: Array, first: int, h: Matrix) -> None:
 
 
 @inlined
-def _load_channel(work: Workspace, channel: Array, first: int, h: Matrix) -> None:
+def load_channel(work: Workspace, channel: Array, first: int, h: Matrix) -> None:
     """Load min(rx, tx) rows. Only HᴴH matters here, so a tall channel gives way to the R of its QR factors."""
     if not work.two_by_two and channel.shape[-2] > h.rows:
         _load_tall(work, channel, first, h)
@@ -48,32 +48,57 @@ def covariance_rates(work: Workspace, channel: Array, covariance: Array, out: Ar
     q, work = scratch(work, tx, tx)
     s, work = scratch(work, h.rows, h.rows)
     for first in range(0, count(channel), work.width):
-        _load_channel(work, channel, first, h)
+        load_channel(work, channel, first, h)
         load(covariance, first, q)
         _received(work, h, q, s)
         factor(s, 1.0)
         scatter(log_det(s), out, first, 0)
 
 
+@inlined
+def _add_spread(work: Workspace, h: Matrix, spread: Array, first: int, out: Matrix) -> None:
+    """out += H diag(spread) Hᴴ"""
+    weighted, work = scratch(work, h.rows, h.cols)
+    product, work = scratch(work, h.rows, h.rows)
+    each = 0.0
+    for j in range(h.cols):
+        if j < spread.shape[-1]:
+            each = gather(work, spread, first, j)
+        for i in range(h.rows):
+            weighted[i, j] = h[i, j] * each
+    multiply_hermitian(weighted, h.H, product)
+    add_scaled(out, 1.0, product)
+
+
+@inlined
+def received_beams(
+    work: Workspace, h: Matrix, directions: Array, powers: Array, spread: Array, first: int, out: Matrix
+) -> None:
+    """out = H Q Hᴴ, for the beams from `first` on."""
+    tx, columns = directions.shape[-2:]
+    v, work = scratch(work, tx, columns)
+    e, work = scratch(work, h.rows, columns)
+    weighted, work = scratch(work, h.rows, columns)
+    load(directions, first, v)
+    multiply(h, v, e)
+    scale_columns(work, e, powers, first, weighted)
+    multiply_hermitian(weighted, e.H, out)
+    if count_lanes(gather(work, spread, first, 0) > 0.0):
+        _add_spread(work, h, spread, first, out)
+
+
 @kernel
 def beam_rates(work: Workspace, channel: Array, directions: Array, powers: Array, spread: Array, out: Array) -> None:
-    """The rates out[..., 0] of Q = V diag(powers) Vᴴ + spread I, without forming Q."""
-    tx, n = directions.shape[-2:]
-    h, work = scratch(work, n, tx)
-    v, work = scratch(work, tx, n)
-    e, work = scratch(work, n, n)
-    weighted, work = scratch(work, n, n)
-    s, work = scratch(work, n, n)
+    """The rates out[..., 0] of Q = V diag(powers) Vᴴ + diag(spread), without forming Q.
+
+    V may have any number of columns. `spread` has a row for each matrix, of one number or of one for each antenna.
+    """
+    rx, tx = channel.shape[-2:]
+    h, work = scratch(work, min(rx, tx), tx)
+    s, work = scratch(work, h.rows, h.rows)
     for first in range(0, count(channel), work.width):
-        _load_channel(work, channel, first, h)
-        load(directions, first, v)
-        multiply(h, v, e)
-        scale_columns(work, e, powers, first, weighted)
-        multiply_hermitian(weighted, e.H, s)
-        each = gather(work, spread, first, 0)
-        if count_lanes(each > 0.0):
-            multiply_hermitian(h, h.H, e)
-            add_scaled(s, each, e)
+        load_channel(work, channel, first, h)
+        received_beams(work, h, directions, powers, spread, first, s)
         factor(s, 1.0)
         scatter(log_det(s), out, first, 0)
 
@@ -97,7 +122,7 @@ def add_gradient(work: Workspace, channel: Array, covariance: Array, step: float
     q, work = scratch(work, tx, tx)
     slope, work = scratch(work, tx, tx)
     for first in range(0, count(channel), work.width):
-        _load_channel(work, channel, first, h)
+        load_channel(work, channel, first, h)
         load(covariance, first, q)
         _gradient(work, h, q, s, slope)
         load(x, first, q)
@@ -113,7 +138,7 @@ def rates_and_gradients(work: Workspace, channel: Array, covariance: Array, rate
     s, work = scratch(work, h.rows, h.rows)
     q, work = scratch(work, tx, tx)
     for first in range(0, count(channel), work.width):
-        _load_channel(work, channel, first, h)
+        load_channel(work, channel, first, h)
         load(covariance, first, q)
         _gradient(work, h, q, s, q)
         store(q, gradients, first)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
-from txcov.kernels import batched
+from txcov.kernels import batched, batched_beams
 from txcov.kernels.arrays import MAX_MAGNITUDE
+from txcov.kernels.columns import ROUNDING
 
-_ROUNDING = 1e-14  # relative: a stream this weak is not one
-_TOLERANCE = 1e-6  # relative; wide enough for a covariance that was held in single precision
+TOLERANCE = 1e-6  # relative; wide enough for a covariance that was held in single precision
 
 
 def rate(H: ArrayLike, Q: ArrayLike) -> NDArray[np.float64]:
@@ -32,7 +32,10 @@ def rate(H: ArrayLike, Q: ArrayLike) -> NDArray[np.float64]:
         batch = np.broadcast_shapes(h.shape[:-2], q.shape[:-2])
     except ValueError:
         raise ValueError(f"The leading axes of H {h.shape} and Q {q.shape} do not broadcast.") from None
-    return batched.rates(*(np.broadcast_to(x, batch + x.shape[-2:]) for x in (h, q))) / np.log(2)
+    strong = batched_beams.beyond_determinant(h, np.einsum("...ii", q).real.max(initial=0))
+    h, q = (np.broadcast_to(x, batch + x.shape[-2:]) for x in (h, q))
+    nats = batched_beams.stream_rates(h, batched_beams.exact_beams(q)).reshape(batch) if strong else batched.rates(h, q)
+    return nats / np.log(2)
 
 
 def waterfill(H: ArrayLike, power: float, price: float = 0.0) -> NDArray[np.complex128]:
@@ -79,7 +82,7 @@ def streams(Q: ArrayLike) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
         Directions, (..., tx, stream), and powers, (..., stream). There are tx streams; unused ones have no power.
     """
     values, vectors = _semidefinite("Q", _hermitian("Q", Q))
-    values = np.where(values > _ROUNDING * values.max(-1, keepdims=True), values, 0)
+    values = np.where(values > ROUNDING * values.max(-1, keepdims=True), values, 0)
     order = np.argsort(-values, axis=-1, kind="stable")
     return np.take_along_axis(vectors, order[..., None, :], -1), np.take_along_axis(values, order, -1)
 
@@ -103,6 +106,8 @@ def checked_covariance(name: str, value: ArrayLike) -> NDArray[np.complex128]:
 
 
 def _matrices(name: str, value: ArrayLike) -> NDArray[np.complex128]:
+    if value is None and name == "Q":
+        raise ValueError("Q is None. A result holds its covariances only if run was given keep_covariance=True.")
     array = _checks.numbers(name, value)
     if array.ndim < 2 or not all(0 < side <= _checks.MAX_ANTENNAS for side in array.shape[-2:]):
         raise ValueError(
@@ -120,13 +125,13 @@ def _hermitian(name: str, value: ArrayLike) -> NDArray[np.complex128]:
     if x.shape[-1] != x.shape[-2]:
         raise ValueError(f"{name} must be square and Hermitian, but it is {_checks.dimensions(x.shape[-2:])}.")
     adjoint = x.conj().swapaxes(-1, -2)
-    _refuse(name, abs(x - adjoint).max((-1, -2)) > _TOLERANCE * abs(x).max((-1, -2)), "is not Hermitian")
+    _refuse(name, abs(x - adjoint).max((-1, -2)) > TOLERANCE * abs(x).max((-1, -2)), "is not Hermitian")
     return (x + adjoint) / 2
 
 
 def _semidefinite(name: str, q: NDArray[np.complex128]) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
     values, vectors = batched.decompose(q)
-    negative = values.min(-1) < -_TOLERANCE * abs(values).max(-1)
+    negative = values.min(-1) < -TOLERANCE * abs(values).max(-1)
     _refuse(name, negative, "is not positive semidefinite: it has a negative eigenvalue")
     return values, vectors
 

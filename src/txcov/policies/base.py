@@ -1,11 +1,14 @@
 """What a policy is: settings that never change, a state of plain arrays, and one compiled update."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
 
 from txcov import _checks
 from txcov._memory import require_memory
+from txcov.kernels.radio import Limits
+from txcov.policies.radio import Radio
 from txcov.simd.subroutine import Function, dispatching
 from txcov.simd.workspace import Array, Workspace
 
@@ -13,13 +16,32 @@ MAX_STEP = 1e60
 
 
 class Group(NamedTuple):
-    """The links that one state serves, and their size."""
+    """The links that one state serves, their size and their radio."""
 
     first_link: int
     links: int
     subcarriers: int
     rx: int
     tx: int
+    radio: Radio | None = None
+
+    @property
+    def size(self) -> tuple[int, int, int, int]:
+        return self.links, self.subcarriers, self.rx, self.tx
+
+    @property
+    def modes(self) -> int:
+        return min(self.rx, self.tx)
+
+    @property
+    def limits(self) -> Limits | None:
+        """The radio for compiled code. None, if it is absent or ideal, leaves its kernels out of the compilation."""
+        return None if self.radio is None or self.radio == Radio() else self.radio._compiled(self.rx, self.tx)
+
+    @property
+    def streams(self) -> int:
+        """How many columns a precoder has."""
+        return (self.radio or Radio())._streams(self.rx, self.tx)
 
     @property
     def covariance_shape(self) -> tuple[int, int, int, int]:
@@ -31,9 +53,10 @@ class Plan(NamedTuple):
 
     settings: Any  # a NamedTuple of numbers, whose class picks the update
     state: Any  # a NamedTuple of arrays, or of such tuples, which the update changes in place
-    sends_beams: bool = False  # whether the update writes Beams, rather than covariances
+    columns: int = 0  # of the Beams that the update writes, up to tx and always 2 on 2 × 2; 0 if it writes covariances
     logged: tuple[str, ...] = ()  # the names of the log's columns
-    buffers: int = 0  # for an update that takes slots side by side: the covariances that it holds for each
+    buffers: int = 0  # for an update that takes slots side by side: the decisions that it holds for each
+    python_update: Callable[..., None] | None = None  # in place of a compiled one: (slot, reports, arrived, out)
 
 
 class Policy(ABC):
@@ -52,6 +75,25 @@ class Policy(ABC):
     @abstractmethod
     def _plan(self, group: Group) -> Plan:
         """A fresh start."""
+
+    def _for_trace(self, slots: int) -> Self:
+        """The same policy with no more delay than there are slots: no report arrives either way."""
+        if self.delay <= slots:
+            return self
+        shortened = copy.copy(self)
+        shortened._set(delay=slots)
+        return shortened
+
+    def _doubts(self, links: Group, noise_power: float, gain: float | None) -> Iterable[str]:
+        """Warnings about these settings on all of a run's links. `gain` is the mean |h|² / noise, if it is known."""
+        return ()
+
+    def _migrated(self, arrays: dict[str, Any], version: int, group: Group, slot: int) -> dict[str, Any]:
+        """The named arrays of a state that was saved in an older format, as today's state has them."""
+        return arrays
+
+    def _check_state(self, state: Any, group: Group) -> None:  # noqa: B027
+        """Raise a ValueError, with a sentence about "It", if no run could have led to this loaded state."""
 
     def _stored_covariances(self) -> int:
         """How many tx × tx matrices the state holds for each subcarrier, so that one too large can be refused."""

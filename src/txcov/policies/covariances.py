@@ -1,4 +1,4 @@
-"""Covariances that a policy starts from."""
+"""Covariances that come from outside: a user's own, and those of a loaded state."""
 
 from typing import Any
 
@@ -6,8 +6,37 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
-from txcov.kernels.functions import checked_covariance
+from txcov.kernels.functions import TOLERANCE, checked_covariance
 from txcov.policies.base import Group
+
+
+def first_fault(q: NDArray[np.complex128], peak_power: float) -> tuple[tuple[int, ...], str] | None:
+    """The index of the first slot of (..., subcarrier, tx, tx) that may not be sent, and what is wrong with it."""
+    finite = np.asarray(np.isfinite(q).all((-1, -2)))
+    q = np.where(finite[..., None, None], q, 0)
+    size = abs(q).max((-1, -2))
+    with np.errstate(over="ignore", invalid="ignore"):
+        skew = abs(q - q.conj().swapaxes(-1, -2)).max((-1, -2))
+        values = np.linalg.eigvalsh(q)
+        power = np.einsum("...ii", q).real.mean(-1)
+    faults = {
+        "holds NaN or infinity": ~finite.all(-1),
+        "is not Hermitian": (skew > TOLERANCE * size).any(-1),
+        "is not positive semidefinite: it has a negative eigenvalue": (
+            values[..., 0] < -TOLERANCE * abs(values).max(-1)
+        ).any(-1),
+        "has a power of {power:.7g}, which is above the peak of {peak:.7g}": power > peak_power * (1 + TOLERANCE),
+    }
+    for index in map(tuple, np.argwhere(np.any(list(faults.values()), axis=0)).tolist()):
+        fault = next(fault for fault, where in faults.items() if where[index])
+        return index, fault.format(power=power[index], peak=peak_power)
+    return None
+
+
+def check_stored(q: NDArray[np.complex128], peak_power: float) -> None:
+    """Refuse a loaded state that holds any covariance, of (..., subcarrier, tx, tx), that may not be sent."""
+    if found := first_fault(q, peak_power):
+        raise ValueError(f"One of its covariances {found[1]}.")
 
 
 def within_budget(covariance: ArrayLike, avg_power: float) -> NDArray[np.complex128]:
@@ -16,7 +45,7 @@ def within_budget(covariance: ArrayLike, avg_power: float) -> NDArray[np.complex
     if q.ndim > 3 or q.size == 0:
         raise ValueError(f"covariance must be (tx, tx) or (subcarrier, tx, tx), not {_checks.dimensions(q.shape)}.")
     power = np.einsum("...ii", q).real.mean()
-    if power > avg_power * (1 + 1e-6):
+    if power > avg_power * (1 + TOLERANCE):
         raise ValueError(f"covariance has a trace of {power:g}, which is above avg_power ({avg_power:g}).")
     return q
 

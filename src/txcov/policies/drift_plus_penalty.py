@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from txcov import _checks
+from txcov.kernels.beams import Beams
+from txcov.kernels.radio import Limits, fit_slot
 from txcov.kernels.water import BOTTOM, DEPTH, fill, levels
 from txcov.policies.base import Group, Plan, Policy, update_for
-from txcov.policies.beams import Beams, Newest, aim
+from txcov.policies.newest import Newest, newest_modes
+from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, Workspace, reserve
 
 
@@ -18,7 +21,7 @@ class DriftPlusPenalty(Policy):
 
     Each slot maximises ``v log det(I + H Q Hᴴ) - Z tr Q`` subject to ``tr Q <= peak_power``.
     The queue ``Z`` accumulates power spent above ``avg_power``, so the mean power over t slots can exceed
-    ``avg_power`` by up to Z/t. ``Result.queue`` records it.
+    ``avg_power`` by up to Z/t. ``Result.queue`` records it. Under a radio it counts the power really sent.
 
     Args:
         v: the paper's V. A larger one comes nearer the optimum, and overspends for longer.
@@ -37,13 +40,20 @@ class DriftPlusPenalty(Policy):
 
     def _plan(self, group: Group) -> Plan:
         state = State(np.full(group.links, self.queue), Newest.none_yet(group))
-        return Plan(Settings(self.avg_power, self.peak_power, self.v), state, sends_beams=True, logged=("queue",))
+        settings = Settings(self.avg_power, self.peak_power, self.v, group.limits)
+        return Plan(settings, state, columns=group.modes, logged=("queue",))
+
+    def _check_state(self, state: "State", group: Group) -> None:
+        state.newest.check()
+        if not (np.isfinite(state.queue) & (state.queue >= 0)).all():
+            raise ValueError("Its queue is negative or infinite.")
 
 
 class Settings(NamedTuple):
     avg_power: float
     peak_power: float
     v: float
+    limits: Limits | None
 
 
 class State(NamedTuple):
@@ -51,18 +61,25 @@ class State(NamedTuple):
     newest: Newest
 
 
+@inlined
+def _power_sent(work: Workspace, limits: Limits | None, out: Beams, t: int, link: int, water: float) -> float:
+    if limits is None:
+        return water + out.spread[t, link, 0] * out.directions.shape[3]
+    return fit_slot(work, limits, out, t, link)
+
+
 @update_for(Settings)
 def update(
     work: Workspace, settings: Settings, state: State, slot: int, reports: Array, arrived: Array, out: Beams, log: Array
 ) -> None:
-    slots, links, subcarriers, _, tx = reports.shape
-    aim(work, state.newest, reports, arrived, settings.avg_power, out)
+    slots, links, subcarriers = reports.shape[:3]
+    newest_modes(work, settings.limits, state.newest, reports, arrived, settings.avg_power, out)
     peak, work = reserve(work, (slots, links, 2), np.float64)
     levels(work, out.powers, settings.peak_power * subcarriers, peak)
     for t in range(slots):
         for link in range(links):
             queue = state.queue[link]
             level = settings.v / queue  # infinite while the queue is empty
-            power = fill(out.powers[t, link], peak[t, link, BOTTOM], peak[t, link, DEPTH], level) * (1.0 / subcarriers)
-            queue += power + (out.spread[t, link] * tx - settings.avg_power)
+            water = fill(out.powers[t, link], peak[t, link, BOTTOM], peak[t, link, DEPTH], level) * (1.0 / subcarriers)
+            queue += _power_sent(work, settings.limits, out, t, link, water) - settings.avg_power
             state.queue[link] = log[t, link, 0] = queue if queue > 0.0 else 0.0

@@ -1,5 +1,7 @@
 """Covariances computed beforehand, looked up by the nearest channel. The paper's baselines are these."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 from txcov import _checks
 from txcov.kernels import arrays
 from txcov.policies.base import Group, Plan, Policy, update_for
-from txcov.policies.covariances import starting_covariances
+from txcov.policies.covariances import check_stored, starting_covariances
 from txcov.simd.subroutine import kernel
 from txcov.simd.workspace import Array, Workspace
 
@@ -22,6 +24,7 @@ class Lookup(Policy):
         channels: with unit noise, (link, entry, subcarrier, rx, tx). One link's table serves any number of links.
         covariances: (link, entry, subcarrier, tx, tx).
         idle_slots: how many slots at the start send nothing.
+        noise_power: the one that the table was made for, if it is known.
     """
 
     avg_power: float
@@ -29,6 +32,7 @@ class Lookup(Policy):
     channels: NDArray[np.complex128] = field(repr=False)
     covariances: NDArray[np.complex128] = field(repr=False)
     idle_slots: int = 0
+    noise_power: float | None = None
 
     def __post_init__(self) -> None:
         self._set_limits(self.peak_power, delay=0)
@@ -39,11 +43,25 @@ class Lookup(Policy):
         self._set(
             channels=channels, covariances=covariances, idle_slots=_checks.integer("idle_slots", self.idle_slots, 0)
         )
+        if self.noise_power is not None:
+            self._set(noise_power=_checks.positive("noise_power", self.noise_power))
+
+    def _doubts(self, links: Group, noise_power: float, gain: float | None) -> Iterator[str]:
+        if self.noise_power is not None and not math.isclose(self.noise_power, noise_power, rel_tol=1e-3):
+            yield (
+                f"This baseline was made for a noise power of {self.noise_power:g}, but runs at {noise_power:g}, "
+                f"which can cost much of its rate. Make it with noise_power={noise_power:g}."
+            )
+        if len(self.channels) > links.links:
+            yield (
+                f"This baseline has tables for {len(self.channels)} links, but runs on {links.links}, which get the "
+                "first of them. Make it from the matrices of the links that it will run on."
+            )
 
     def _plan(self, group: Group) -> Plan:
         links, entries, *size = self.channels.shape
-        if tuple(size) != group[2:]:
-            found, wanted = _checks.dimensions(size), _checks.dimensions(group[2:])
+        if tuple(size) != group.size[1:]:
+            found, wanted = _checks.dimensions(size), _checks.dimensions(group.size[1:])
             raise ValueError(f"This baseline was made for subcarriers × rx × tx of {found}, not {wanted}.")
         if 1 < links < group.first_link + group.links:
             raise ValueError(f"This baseline was made for {links} links, and the channel has more.")
@@ -52,6 +70,15 @@ class Lookup(Policy):
         if entries == 1:
             current[...] = self.covariances[own, 0]
         return Plan(Settings(self.idle_slots), State(self.channels[own].copy(), self.covariances[own].copy(), current))
+
+    def _check_state(self, state: "State", group: Group) -> None:
+        check_stored(state.covariances, self.peak_power)
+        check_stored(state.current, self.peak_power)
+        same = np.array_equal(state.channels, self.channels[:1]) and np.array_equal(
+            state.covariances, self.covariances[:1]
+        )
+        if not (same and np.isfinite(state.channels).all()):
+            raise ValueError("Its table is not the one that the baseline was made with.")
 
 
 class Settings(NamedTuple):

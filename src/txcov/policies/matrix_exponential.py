@@ -11,9 +11,11 @@ from txcov.kernels import arrays
 from txcov.kernels.capacity import add_gradient
 from txcov.kernels.eigen import compose, decompose
 from txcov.policies.base import MAX_STEP, Group, Plan, Policy, update_for
-from txcov.policies.covariances import starting_covariances
+from txcov.policies.covariances import check_stored, starting_covariances
 from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, Workspace, flat, reserve
+
+_MAX_SCORE = 1e150  # its square must not overflow
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,12 @@ class MatrixExponential(Policy):
     def _plan(self, group: Group) -> Plan:
         sent = starting_covariances(group, self.avg_power, self.delay)
         return Plan(Settings(self.avg_power, self.step, self.decay), State(np.zeros_like(sent[0]), sent))
+
+    def _check_state(self, state: "State", group: Group) -> None:
+        check_stored(state.sent, self.avg_power)
+        size = abs(state.score).max()
+        if size > _MAX_SCORE or abs(state.score - state.score.conj().swapaxes(-1, -2)).max() > 1e-9 * size:
+            raise ValueError("Its score is not Hermitian, or too large to be a sum of gradients.")
 
 
 class Settings(NamedTuple):

@@ -11,13 +11,13 @@ from txcov.kernels import arrays
 from txcov.kernels.capacity import add_gradient
 from txcov.kernels.projection import project
 from txcov.policies.base import MAX_STEP, Group, Plan, Policy, update_for
-from txcov.policies.covariances import frozen, starting_covariances, within_budget
+from txcov.policies.covariances import check_stored, frozen, starting_covariances, within_budget
 from txcov.simd.workspace import Array, Workspace
 
 
 @dataclass(frozen=True)
 class ProjectedGradient(Policy):
-    """Climb towards the best fixed covariance, using late reports (Algorithm 3).
+    """Move towards the best fixed covariance, using late reports (Algorithm 3).
 
     ``Q(t) = project(Q(t - delay) + step D, avg_power)``, where ``D = Hᴴ (I + H Q Hᴴ)⁻¹ H`` is the gradient of
     the rate in slot ``t - delay``, by the report. Without a report, ``Q(t) = Q(t - delay)``.
@@ -49,6 +49,9 @@ class ProjectedGradient(Policy):
         step = 0.0 if isinstance(self.step, str) else self.step
         sent = starting_covariances(group, self.avg_power, self.delay, self.covariance)
         return Plan(Settings(self.avg_power, step), State(sent))
+
+    def _check_state(self, state: "State", group: Group) -> None:
+        check_stored(state.sent, self.avg_power)
 
 
 class Settings(NamedTuple):

@@ -1,5 +1,6 @@
 """What a real transmitter can send, and what a real receiver gets of it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov import _checks
+from txcov.kernels.radio import Limits
 
 RECEIVERS = ("optimal", "lmmse")
 
@@ -21,7 +23,8 @@ class Radio:
             all of them, or one for each.
         max_streams: the most columns that a precoder may have. Under ``lmmse`` it is at most min(rx, tx).
         receiver: ``optimal`` gets log₂ det(I + H Q Hᴴ); ``lmmse`` gets Σ log₂(1 + SINR) over the precoder's columns.
-        max_bits: the most that one stream can carry, in bit/s/Hz, such as 7.4 for 256-QAM.
+        max_bits: the most that one stream can carry, in bit/s/Hz, such as 7.4 for 256-QAM. Under ``optimal``
+            a stream is an eigenmode of H Q Hᴴ.
     """
 
     antenna_power: float | Sequence[float] | NDArray[np.floating] | None = None
@@ -48,6 +51,18 @@ class Radio:
     def _streams(self, rx: int, tx: int) -> int:
         """The most streams that can be sent."""
         return min(self.max_streams or tx, tx, rx if self.receiver == "lmmse" else tx)
+
+    def _compiled(self, rx: int, tx: int) -> Limits:
+        limits = np.empty(0) if self.antenna_power is None else self._limits(tx)
+        return Limits(
+            limits, self._streams(rx, tx), self.receiver == "lmmse", (self.max_bits or math.inf) * math.log(2)
+        )
+
+
+def checked_radio(radio: object) -> Radio | None:
+    if radio is not None and not isinstance(radio, Radio):
+        raise ValueError(f"radio must be a txcov.Radio, such as Radio(receiver='lmmse'), not {radio!r}.")
+    return radio
 
 
 def _checked_limits(value: object) -> float | tuple[float, ...]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from txcov.kernels import arrays
+from txcov.kernels.beams import Beams
 from txcov.policies.base import Group, Plan, Policy, update_for
-from txcov.policies.beams import Beams
 from txcov.simd.workspace import Array, Workspace
 
 
@@ -19,7 +19,8 @@ class Uniform(Policy):
         self._set_limits(None, delay=0)
 
     def _plan(self, group: Group) -> Plan:
-        return Plan(Settings(self.avg_power / group.tx), state=(), sends_beams=True)
+        columns = max(group.modes, group.streams if group.streams < group.tx else 0)  # for a radio to put the spread in
+        return Plan(Settings(self.avg_power / group.tx), state=(), columns=columns)
 
 
 class Settings(NamedTuple):

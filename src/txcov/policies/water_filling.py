@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from txcov.kernels.beams import Beams
+from txcov.kernels.radio import Limits
 from txcov.kernels.water import pour
 from txcov.policies.base import Group, Plan, Policy, update_for
-from txcov.policies.beams import Beams, Newest, aim
+from txcov.policies.newest import Newest, newest_modes
 from txcov.simd.workspace import Array, Workspace
 
 
@@ -22,11 +24,15 @@ class WaterFilling(Policy):
         self._set_limits(None, self.delay)
 
     def _plan(self, group: Group) -> Plan:
-        return Plan(Settings(self.avg_power), Newest.none_yet(group), sends_beams=True)
+        return Plan(Settings(self.avg_power, group.limits), Newest.none_yet(group), columns=group.modes)
+
+    def _check_state(self, state: Newest, group: Group) -> None:
+        state.check()
 
 
 class Settings(NamedTuple):
     avg_power: float
+    limits: Limits | None
 
 
 @update_for(Settings)
@@ -40,5 +46,5 @@ def update(
     out: Beams,
     log: Array,
 ) -> None:
-    aim(work, state, reports, arrived, settings.avg_power, out)
+    newest_modes(work, settings.limits, state, reports, arrived, settings.avg_power, out)
     pour(work, out.powers, settings.avg_power * reports.shape[2], np.inf)

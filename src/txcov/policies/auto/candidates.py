@@ -55,7 +55,7 @@ class Knowledge(NamedTuple):
     @classmethod
     def none_yet(cls, group: Group, avg_power: float, delay: int) -> "Knowledge":
         return cls(
-            np.zeros(group[1:], np.complex128),
+            np.zeros(group.size, np.complex128),
             np.zeros(group.links),
             Predictor.untrained(group, delay),
             np.zeros((len(_MEMORIES), *group.covariance_shape), np.complex128),

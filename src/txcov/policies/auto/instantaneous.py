@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from txcov.kernels.beams import Beams
 from txcov.kernels.water import BOTTOM, DEPTH, depth_for, fill, levels, rate_at
 from txcov.policies.auto.pacer import PACER, Pacer, affordable_share, spend, wanted_power
 from txcov.policies.base import Group, Plan, update_for
-from txcov.policies.beams import Beams, Newest, aim
+from txcov.policies.newest import Newest, newest_modes
 from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, Workspace, reserve
 
@@ -27,7 +28,7 @@ class State(NamedTuple):
 
 def plan(group: Group, avg_power: float, peak_power: float) -> Plan:
     state = State(Newest.none_yet(group), np.zeros(group.links, PACER))
-    return Plan(Settings(avg_power, peak_power), state, sends_beams=True, logged=CANDIDATES)
+    return Plan(Settings(avg_power, peak_power), state, columns=group.modes, logged=CANDIDATES)
 
 
 @inlined
@@ -58,7 +59,7 @@ def update(
     volume, peak = settings.avg_power * subcarriers, settings.peak_power / settings.avg_power
     constant, work = reserve(work, (slots, links, 2), np.float64)
     full, work = reserve(work, (slots, links, 2), np.float64)
-    aim(work, state.newest, reports, arrived, settings.avg_power, out)
+    newest_modes(work, None, state.newest, reports, arrived, settings.avg_power, out)
     levels(work, out.powers, volume, constant)
     levels(work, out.powers, volume * peak, full)
     for link in range(links):
@@ -66,7 +67,7 @@ def update(
         for t in range(slots):
             pool, bottom, depth, share = out.powers[t, link], constant[t, link, BOTTOM], constant[t, link, DEPTH], 0.0
             if bottom == np.inf:  # a silent channel, or no report yet
-                spend(pacer, 1.0 if out.spread[t, link] > 0.0 else 0.0)
+                spend(pacer, 1.0 if out.spread[t, link, 0] > 0.0 else 0.0)
             elif arrived[t, link] and peak > 1.0:
                 depth, share = _pace(work, pacer, pool, constant[t, link], full[t, link], volume, peak)
             fill(pool, bottom, depth, np.inf)

@@ -1,0 +1,49 @@
+"""A radio on either side of the channel: what a policy's choice becomes when it is sent, and the rate that it gets."""
+
+import math
+
+import numpy as np
+
+from txcov.kernels import batched_beams
+from txcov.kernels.batched import Matrices, Reals, plain
+from txcov.kernels.beams import Beams
+from txcov.kernels.radio import Limits
+from txcov.policies.radio import Radio
+
+
+def as_sent(limits: Limits, decisions: Beams | Matrices) -> Beams:
+    """A stack of decisions, (slot, link, subcarrier, ...), fitted to the radio. Beams are changed in place."""
+    if not isinstance(decisions, Beams):
+        decisions = batched_beams.eigenbeams(decisions, limits.streams, limits.spreads)
+    batched_beams.fit(limits, decisions)
+    return decisions
+
+
+def fit_covariances(radio: Radio | None, covariances: Matrices, rx: int) -> Matrices:
+    """The precoders, (..., subcarrier, tx, stream), that a run would send for (..., subcarrier, tx, tx)."""
+    limits = (radio or Radio())._compiled(rx, covariances.shape[-1])
+    sent = as_sent(limits, plain(covariances, 3)[:, None])
+    return batched_beams.precoders(sent, limits.streams).reshape(*covariances.shape[:-1], limits.streams)
+
+
+def precoder_rates(radio: Radio | None, channel: Matrices, precoders: Matrices) -> Reals:
+    """The rate in bit/s/Hz of each precoder (..., tx, stream) on its channel (..., rx, tx), which has unit noise.
+
+    The leading axes broadcast. The precoders are scored as they are, whether or not they keep the radio's limits.
+    """
+    rx, tx = channel.shape[-2:]
+    limits = (radio or Radio())._compiled(rx, tx)
+    batch = np.broadcast_shapes(channel.shape[:-2], precoders.shape[:-2])
+    streams = precoders.shape[-1]
+    w = np.zeros((*batch, tx, 2 if rx == tx == 2 else streams), np.complex128)  # the 2 × 2 kernels take two columns
+    w[..., :streams] = precoders
+    w = plain(w)[:, None, None]
+    norms = np.linalg.norm(w, axis=-2)
+    w /= np.where(norms > 0, norms, 1)[..., None, :]
+    nats = batched_beams.stream_rates(
+        np.broadcast_to(channel, (*batch, rx, tx)),
+        Beams(w, norms**2, np.zeros((len(w), 1, 1))),
+        linear=limits.linear,
+        max_nats=limits.max_nats,
+    )
+    return nats.reshape(batch) / math.log(2)

@@ -1,0 +1,126 @@
+"""A policy of the user's own, in plain Python."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from txcov import _checks
+from txcov.policies.base import Group, Plan, Policy
+from txcov.policies.covariances import first_fault
+from txcov.policies.radio import Radio
+
+_NOTE = "This came from the policy's own code"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a ``Custom`` policy is told about its link. `radio` is None if the run has none."""
+
+    rx: int
+    tx: int
+    subcarriers: int
+    avg_power: float
+    peak_power: float
+    delay: int
+    radio: Radio | None
+
+
+Step = Callable[[NDArray[np.complex128] | None], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Custom(Policy):
+    """Your own policy. The engine applies the delay, the noise and the radio, and scores it like any other.
+
+    Args:
+        start: called once for each link, as ``step = start(setup)``. `setup` has rx, tx, subcarriers, avg_power,
+            peak_power, delay and radio. ``step(report)`` is then called in every slot, with the report that arrives
+            in it, (subcarrier, rx, tx) with unit noise, or with None. It returns the slot's covariance, (tx, tx) or
+            (subcarrier, tx, tx).
+        peak_power: by default ``avg_power``. A covariance above it is an error. Keeping the average is up to you.
+
+    >>> import numpy as np, txcov
+    >>> def start(setup):
+    ...     return lambda report: np.eye(setup.tx) * setup.avg_power / setup.tx
+    >>> txcov.run(Custom(start, avg_power=2), [np.eye(2)]).rate.round(9)
+    array([2.])
+    """
+
+    start: Callable[[Setup], Step]
+    avg_power: float
+    peak_power: float | None = None
+    delay: int = 0
+
+    def __post_init__(self) -> None:
+        if not callable(self.start):
+            raise ValueError(f"start must be a function that takes a setup and returns a step, not {self.start!r}.")
+        self._set_limits(self.peak_power, self.delay)
+
+    def _for_trace(self, slots: int) -> Self:
+        return self  # the user's code is told the delay that they gave
+
+    def _plan(self, group: Group) -> Plan:
+        peak = self.peak_power or self.avg_power
+        setup = Setup(group.rx, group.tx, group.subcarriers, self.avg_power, peak, self.delay, group.radio)
+        return Plan(settings=(), state=(), python_update=_Links(self.start, setup, group).update)
+
+
+def raised_by_user(error: BaseException) -> bool:
+    """Whether an error came out of a Custom policy's own code, so that its traceback is worth showing."""
+    return any(note.startswith(_NOTE) for note in getattr(error, "__notes__", ()))
+
+
+class _Links:
+    """The user's step for each link of a group."""
+
+    def __init__(self, start: Callable[[Setup], Step], setup: Setup, group: Group) -> None:
+        self._peak, self._first_link = setup.peak_power, group.first_link
+        self._shape = group.covariance_shape[1:]
+        self._steps = [self._started(start, setup, link) for link in range(group.links)]
+
+    def update(self, slot: int, reports: NDArray[Any], arrived: NDArray[np.bool_], out: NDArray[Any]) -> None:
+        """As ``base.update``."""
+        for t, link in np.ndindex(arrived.shape):
+            # A copy, since a view would lead to later reports, and perhaps to the true channel.
+            report = reports[t, link].copy() if arrived[t, link] else None
+            try:
+                answer = self._steps[link](report)
+            except Exception as error:
+                error.add_note(f"{_NOTE}, in {self._place(slot + t, link)}.")
+                raise
+            out[t, link] = self._shaped(answer, slot + t, link)
+        if found := first_fault(out, self._peak):
+            (t, link), fault = found
+            raise ValueError(f"The policy's covariance in {self._place(slot + t, link)} {fault}.")
+        out += out.conj().swapaxes(-1, -2)
+        out *= 0.5
+
+    def _started(self, start: Callable[[Setup], Step], setup: Setup, link: int) -> Step:
+        try:
+            step = start(setup)
+        except Exception as error:
+            error.add_note(f"{_NOTE}, at the start of link {self._first_link + link}.")
+            raise
+        if not callable(step):
+            raise ValueError(
+                f"start(setup) must return a function step(report), but it returned a {type(step).__name__}."
+            )
+        return step
+
+    def _shaped(self, answer: object, slot: int, link: int) -> NDArray[Any]:
+        name = f"The policy's covariance in {self._place(slot, link)}"
+        if answer is None:
+            raise ValueError(f"{name} is None. step must return one in every slot, also when its report is None.")
+        q = _checks.numbers(name, answer)
+        if q.shape not in (self._shape, self._shape[1:]):
+            raise ValueError(
+                f"{name} has the shape {q.shape}. It must be (tx, tx) = {self._shape[1:]}, "
+                f"or (subcarrier, tx, tx) = {self._shape}."
+            )
+        return q
+
+    def _place(self, slot: int, link: int) -> str:
+        return f"slot {slot} (link {self._first_link + link})"

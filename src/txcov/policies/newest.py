@@ -1,0 +1,96 @@
+"""What the policies that act on the newest report alone have in common.
+
+Their directions do not depend on their state, so a whole run of slots is decomposed at once, side by side, and
+only the choice of powers is sequential.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from txcov.kernels import arrays
+from txcov.kernels.beams import Beams
+from txcov.kernels.columns import order_modes
+from txcov.kernels.eigen import find_modes
+from txcov.kernels.radio import Limits
+from txcov.policies.base import Group
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, one_at_a_time
+
+
+class Newest(NamedTuple):
+    """The modes of each link's newest report, which stand in for any that is lost. Unused ones have infinite floors."""
+
+    floors: Array
+    directions: Array
+    heard: Array  # whether there has been a report yet
+
+    @classmethod
+    def none_yet(cls, group: Group) -> "Newest":
+        links, subcarriers, rx, tx = group.size
+        n = min(rx, tx)
+        return cls(
+            np.full((links, subcarriers, n), np.inf),
+            np.zeros((links, subcarriers, tx, n), np.complex128),
+            np.zeros(links, np.bool_),
+        )
+
+    def check(self) -> None:
+        """Raise a ValueError if no report could have left these arrays."""
+        in_use = np.isfinite(self.floors)
+        if (self.floors <= 0).any() or in_use[~self.heard].any():
+            raise ValueError("Its newest report has impossible gains.")
+        norms = np.linalg.norm(abs(self.directions).clip(max=2), axis=-2)
+        if (norms > 1 + 1e-6).any() or (norms[in_use] < 1 - 1e-6).any():
+            raise ValueError("Its newest report has directions that are not of unit norm.")
+
+
+@inlined
+def hold_newest(newest: Newest, arrived: Array, antenna_power: float, out: Beams) -> None:
+    """Where no report arrives, repeat the floors and directions of the last that did.
+
+    Until a link's first report its floors are infinite, so that they take no water, and `antenna_power` is spread.
+    """
+    slots, links = arrived.shape
+    arrays.set_all(out.spread, 0.0)
+    for link in range(links):
+        heard = newest.heard[link]
+        for t in range(slots):
+            if arrived[t, link]:
+                heard = True
+                if t == slots - 1 or not arrived[t + 1, link]:
+                    arrays.copy(out.powers[t, link], newest.floors[link])
+                    arrays.copy(out.directions[t, link], newest.directions[link])
+            else:
+                arrays.copy(newest.floors[link], out.powers[t, link])
+                arrays.copy(newest.directions[link], out.directions[t, link])
+                if not heard:
+                    arrays.set_all(out.spread[t, link], antenna_power)
+        newest.heard[link] = heard
+
+
+@inlined
+def _order_by_gain(work: Workspace, limits: Limits | None, arrived: Array, out: Beams) -> None:
+    """A radio tells columns apart, so there the basis of equal modes must not be left to rounding."""
+    if limits is None:
+        return
+    slots, links, subcarriers, n = out.powers.shape
+    for t in range(slots):
+        for link in range(links):
+            for k in range(subcarriers if arrived[t, link] else 0):
+                floors = out.powers[t, link, k]
+                for j in range(n):
+                    floors[j] = 1.0 / floors[j]
+                order_modes(one_at_a_time(work), floors, out.directions[t, link, k], limits.streams)
+                for j in range(n):
+                    floors[j] = 1.0 / floors[j]
+
+
+@kernel
+def newest_modes(
+    work: Workspace, limits: Limits | None, newest: Newest, reports: Array, arrived: Array, avg_power: float, out: Beams
+) -> None:
+    """Point the beams along the modes of the newest report, and leave their floors in ``out.powers``."""
+    find_modes(work, reports, out.powers, out.directions)
+    _order_by_gain(work, limits, arrived, out)
+    hold_newest(newest, arrived, avg_power / reports.shape[-1], out)
