@@ -83,7 +83,7 @@ def test_the_table_says_what_a_reader_needs(txcov_cli):
     assert [line.split()[0] for line in now.splitlines() if "OVERSPENT" in line] == ["dpp"]
     for words in ("3.0 dB", "bit/s/Hz", "200 slots", "best_adaptive", "too loose", "independent slots", "rateless"):
         assert words in now
-    late = txcov_cli("run h.npy --delay 1 --v 3")
+    late = " ".join(txcov_cli("run h.npy --delay 1 --v 3").split())
     for words in ("1 slot late", "auto put its weight on", "passed the best fixed covariance", "--v had no effect"):
         assert words in late
     assert "implausibly low" in txcov_cli("run h.npy --policy uniform --noise-power 1e12")
@@ -110,12 +110,12 @@ def test_the_table_says_what_a_reader_needs(txcov_cli):
         ("simulate jakes --doppler 100 --slots 50", "not in Hz", True),
         ("simulate jakes --doppler 0.1 --slots 50", "not in Hz", False),
         ("run h.npy --snr-db -0.01", "-0.0 dB", False),
-        ("run h.npy --save a.csv --plot a.svg", "Wrote a.csv\nWrote a.svg", True),
+        ("run h.npy --save a.csv --plot a.svg", "Wrote a.csv Wrote a.svg", True),
         ("run -h", "--peak-power", True),
     ],
 )
 def test_a_surprising_table_is_explained(txcov_cli, line, words, said):
-    assert (words in txcov_cli(line)) == said
+    assert (words in " ".join(txcov_cli(line).split())) == said
 
 
 def test_a_files_links_are_not_taken_for_repeats(txcov_cli):
@@ -216,7 +216,7 @@ def test_a_files_name_stays_text(txcov_cli):
         ("run h.npy --policy dpp --delay 1", "dpp needs instantaneous reports"),
         ("run h.npy --policy baseline1", "finite model"),
         ("run h.npy --csit-error nose:3", "Did you mean 'noise'?"),
-        ("run h.npy --csit holed.npz", "holed.npz: The channel has NaN or infinity in slot 17"),
+        ("run h.npy --csit holed.npz", "holed.npz: There is NaN or infinity in slot 17"),
         ("run h.npy --csit-variable H", "needs --csit"),
         ("run holed.npz", "holed.npz: The channel has NaN or infinity in slot 17"),
         ("run h.npy --csit holed.npz --save holed.npz", "never overwritten"),
@@ -236,7 +236,7 @@ def test_a_files_name_stays_text(txcov_cli):
     ],
 )
 def test_mistakes_are_named_and_write_nothing(txcov_cli, line, words):
-    np.savez("holed.npz", np.where(np.arange(200)[:, None, None, None] == 17, np.nan, H))
+    np.savez("holed.npz", np.where(np.arange(200)[:, None, None, None] == 17, np.inf, H))
     assert words in txcov_cli(line, status=2)
     assert sorted(path.name for path in Path().iterdir()) == ["h.npy", "holed.npz"]
 

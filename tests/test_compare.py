@@ -1,184 +1,214 @@
-"""A comparison in tiles gives what the public functions give on the whole channel."""
+"""``txcov.compare``: what it takes, what it refuses, and what its result shows."""
 
-import tracemalloc
+import inspect
+import json
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import txcov
-from txcov import csit, models, rateless
-from txcov.channels import trace
-from txcov.channels.stored import Stored
-from txcov.comparison import optima, sources
-from txcov.comparison.bounds import bounds_of
-from txcov.comparison.compare import compare
-from txcov.comparison.policies import policy_names
-from txcov.comparison.settings import Settings
-from txcov.comparison.sources import Drawn, Recorded
+from txcov import _checks
+from txcov.comparison import optima
+from txcov.comparison.options import OPTIONS
+from txcov.report.document import Table, as_text
 
-MODEL = models.Fading(tx_correlation=0.8, memory=0.7, subcarriers=2, taps=2)
-ERROR = csit.parse("noise:15,lost:0.3")
+MODEL = txcov.models.Fading(tx_correlation=0.5, memory=0.95)
+H = MODEL.draw(200, seed=3)[0, :, 0]
 
 
-@pytest.fixture
-def small_tiles(monkeypatch):
-    """Tiles of 64 slots and links together, so at most 8 links."""
-    monkeypatch.setattr(sources, "_TILE_BYTES", 64 * 2 * 64)
+def rate_of(channel, policy="waterfill", **options):
+    (row,) = txcov.compare(channel, policy, **options).rows
+    return row["rate"]
+
+
+def test_every_form_of_a_channel_gives_the_same_rate(tmp_path):
+    np.save(file := tmp_path / "h.npy", H)
+    wide = np.concatenate([H, H + 1], axis=-1)
+    rates = [
+        *map(rate_of, (H, H.tolist(), txcov.Trace(H), file, str(file))),
+        rate_of(H.transpose(1, 2, 0), axes="rx,tx,slot"),
+        rate_of(wide, select="tx=0:2", csit=wide),
+        rate_of(MODEL, slots=200, seed=3),
+        rate_of(txcov.models.Fading(memory=0.95), tx_correlation=0.5, slots=200, seed=3),
+        rate_of("gauss-markov", tx_correlation=[[1, 0.5], [0.5, 1]], memory=0.95, slots=200, seed=3),
+    ]
+    assert_allclose(rates, txcov.run(txcov.WaterFilling(1), H).rate.mean())
+
+
+def test_an_error_may_be_text_or_objects():
+    errors = txcov.csit.Noise(10), txcov.csit.Periodic(3)
+    forms = "noise:10,every:3", ["noise:10", "every:3"], txcov.csit.Chain(*errors), list(errors)
+    first, *others = (txcov.compare(H, "waterfill", csit_error=form).to_dict() for form in forms)
+    assert first["settings"]["csit_error"] == "noise:10,every:3"
+    assert others == [first] * 3
+
+
+def test_feedback_is_chosen_at_the_comparisons_snr():
+    csit, _ = txcov.csit.TypeI(1).apply(H, avg_power=2, noise_power=50)
+    expected = txcov.run(txcov.WaterFilling(2), H, csit, noise_power=50).rate.mean()
+    assert rate_of(H, csit_error="nr:1x1", avg_power=2, noise_power=50) == pytest.approx(expected)
+
+
+def test_reports_of_nan_are_lost_even_under_a_further_error():
+    lost = np.arange(200) % 4 > 0
+    csit = np.where(lost[:, None, None], np.nan, H)
+    expected = txcov.run(txcov.WaterFilling(1), H, lost=lost).rate.mean()
+    for error in (None, "noise:200"):
+        found = txcov.compare(H, "waterfill", csit=csit, csit_error=error).to_dict()
+        assert (found["met"]["lost"], found["policies"]["waterfill"]["rate"]) == pytest.approx((0.75, expected))
+
+
+def test_the_ceiling_is_best_adaptive_and_the_old_share_keeps_its_meaning():
+    found = txcov.compare(H, policy="waterfill", delay=1, peak_power=3, snr_db=-10).to_dict()
+    noise, policy = found["settings"]["noise_power"], found["policies"]["waterfill"]
+    adaptive, fixed = txcov.best_adaptive(H, 1, 3, noise_power=noise), txcov.best_fixed(H, 1, noise_power=noise)
+    assert (found["ceiling"]["rate"], found["optimum"]["rate"]) == pytest.approx((adaptive.rate, fixed.rate))
+    assert policy["share_of_ceiling"] == pytest.approx(policy["rate"] / adaptive.rate)
+    assert policy["share_of_ceiling"] < 1 < policy["share"] == pytest.approx(policy["rate"] / fixed.rate)
+
+
+def test_a_lucky_sample_does_not_pass_the_ceiling(monkeypatch):
+    """Baseline 1 is the optimum, and spends more than its mean on a sample with many good slots."""
+    monkeypatch.setattr(optima, "_MAX_ENTRIES", 20 * 8)
+    pair = txcov.models.PaperPair().matrices
+    best = txcov.baselines.known_adaptive(pair, 1, 3, noise_power=30)
+    channel = np.tile(pair, (200, 1, 1))
+    rows = [txcov.compare(channel, best, peak_power=3, noise_power=30, seed=seed).rows[0] for seed in range(8)]
+    assert not any(row["overspent"] for row in rows)
+    assert max(row["share_of_ceiling"] for row in rows) <= 1 < max(row["share"] for row in rows)
+
+
+def test_an_engineers_units():
+    motion = {"speed_kmh": 108, "carrier_ghz": 2.99792458, "slot_ms": 0.5}  # 30 m/s over a wavelength of 10 cm
+    powers = {"avg_power": "43dBm", "peak_power": "46 dbm", "noise_power": "33dBm"}
+    found = txcov.compare("jakes", "uniform", slots=50, bandwidth_mhz=20, **motion, **powers)
+    settings, (row,) = found.to_dict()["settings"], found.rows
+    assert_allclose([settings[key] for key in ("doppler", "avg_power", "snr_db")], [0.15, 19952.623, 10])
+    assert row["mbit_per_s"] == pytest.approx(20 * rate_of("jakes", "uniform", slots=50, doppler=0.15, snr_db=10))
+    for words in ("108 km/h", "Doppler shift 0.15", "43 dBm on average, 46 dBm", "43.00", "Mbit/s"):
+        assert words in " ".join(str(found).split())
+
+
+def test_the_suggested_tuning_restores_the_rate_at_another_scale():
+    for policy, option, options in (("gradient", "step", {"delay": 1}), ("dpp", "v", {})):
+        scaled = {"avg_power": 1000, "peak_power": 2000, "snr_db": 0, **options}
+        (note,) = (note for note in txcov.compare(H, policy, **scaled).to_dict()["notes"] if "equivalent" in note)
+        tuned = rate_of(H, policy, **scaled, **{option: float(note.split()[-1].rstrip("."))})
+        assert tuned == pytest.approx(rate_of(H, policy, peak_power=2, snr_db=0, **options))
 
 
 @pytest.mark.parametrize(
-    ("name", "policy"),
+    ("policy", "message"),
     [
-        ("auto", lambda: txcov.Auto(2, 3, 2)),
-        ("dpp", lambda: txcov.DriftPlusPenalty(2, 3, v=7)),
-        ("gradient", lambda: txcov.ProjectedGradient(2, 0.1, 2)),
-        ("mxl", lambda: txcov.MatrixExponential(2, delay=2)),
-        ("waterfill", lambda: txcov.WaterFilling(2, 2)),
-        ("uniform", lambda: txcov.Uniform(2)),
+        (txcov.WaterFilling(1, 1), "earlier reports"),
+        (txcov.DriftPlusPenalty(1, 1), "earlier reports"),
+        (txcov.baselines.known_adaptive(H[:3], 1, 2), "earlier reports"),
+        (txcov.Uniform(1.5), "avg_power=1.5"),
+        (txcov.Auto(1, 3, 2), "peak_power=3"),
     ],
 )
-def test_tiles_give_the_whole_run(name, policy, small_tiles):
-    policy = policy()
-    settings = Settings(policies=(name,), avg_power=2, peak_power=3, delay=policy.delay, snr_db=7, v=7, step=0.1)
-    found = compare(Drawn(MODEL, 300, 3, error=ERROR, seed=5), settings, keep="covariances")
-
-    noise = 2 / 10**0.7
-    channel = MODEL.draw(300, 3, seed=5)
-    reports, lost = ERROR.stream(mean_gain=1, seed=5)(channel)
-    whole = txcov.run(policy, channel, reports, noise, keep_covariance=True, lost=lost)
-    outcome = found.outcomes[name]
-    assert_allclose(outcome.record.covariance, whole.covariance, atol=1e-8)
-    assert_allclose(outcome.rate, whole.rate.mean(axis=1))
-    assert_allclose(outcome.power, whole.power.mean(axis=1))
-    assert outcome.weights == pytest.approx({key: share.mean() for key, share in (whole.weights or {}).items()})
-    assert outcome.queue == (None if whole.queue is None else pytest.approx(whole.queue.max()))
-    assert_allclose((found.b, found.delta), np.divide(csit.norms(channel, reports, lost), noise**0.5))
-    assert found.lost == pytest.approx(lost.mean())
-
-    scaled = channel / noise**0.5
-    best = txcov.best_fixed(scaled, 2) if policy.delay else txcov.best_adaptive(scaled, 2, 3)
-    assert not found.optimum.sampled
-    assert found.share(name) == pytest.approx(whole.rate.mean() / best.rate.mean())
+def test_an_unfair_policy_is_refused(policy, message):
+    with pytest.raises(ValueError, match=f"'rival' .*{message}"):
+        txcov.compare(H, {"rival": policy}, delay=2, peak_power=2)
 
 
-def test_curves_and_baselines_span_groups_of_links(small_tiles):
-    channel = MODEL.draw(700, 11, seed=0)
-    outcome = compare(Recorded(txcov.Trace(channel)), Settings(policies=("baseline4",))).outcomes["baseline4"]
-
-    rate = txcov.run(txcov.baselines.sampled_fixed(channel[:, :100], 1), channel).rate
-    slots, mean, error = outcome.rate_curve
-    running = rate.cumsum(axis=1)[:, slots - 1] / slots
-    assert (slots[0], slots[-1]) == (1, 700)
-    assert len(slots) <= 500
-    assert_allclose(mean, running.mean(axis=0))
-    assert_allclose(error, running.std(axis=0, ddof=1) / 11**0.5)
+def test_a_policy_with_no_advantage_keeps_its_own_settings():
+    rivals = [txcov.WaterFilling(0.5, 3), txcov.Uniform(1), txcov.baselines.known_fixed(H, 1)]
+    rows = txcov.compare(H, rivals, delay=2).rows
+    assert [row["policy"] for row in rows] == ["WaterFilling", "Uniform", "Lookup"]
+    assert_allclose([row["rate"] for row in rows], [txcov.run(rival, H).rate.mean() for rival in rivals])
 
 
-def test_groups_of_links_differ_and_threads_change_nothing(small_tiles):
-    source, settings = Drawn(MODEL, 50, 20, error=ERROR), Settings(policies=("dpp", "waterfill"), peak_power=2)
-    one, several = (compare(source, settings, threads=threads) for threads in (1, 3))
-    for name, outcome in one.outcomes.items():
-        assert len(set(outcome.rate)) == 20
-        assert_array_equal(outcome.rate, several.outcomes[name].rate)
+def test_bounds_go_by_the_policy_and_not_by_its_label():
+    policies = {"dpp": "uniform", "mine": txcov.DriftPlusPenalty(1, 2, v=5)}
+    found = txcov.compare(H, policies, peak_power=2, bounds=True).to_dict()["policies"]
+    named = txcov.compare(H, "dpp", peak_power=2, v=5, bounds=True).to_dict()["policies"]
+    assert (found["dpp"]["bounds"], found["mine"]["bounds"]) == ([], named["dpp"]["bounds"])
 
 
-@pytest.mark.parametrize(("links", "slots", "kept"), [(1, 3000, (1, 200)), (30, 100, (4, 50))])
-def test_a_sampled_optimum_is_set_against_the_same_slots(links, slots, kept, small_tiles, monkeypatch):
-    monkeypatch.setattr(optima, "_MAX_ENTRIES", 200 * 16)
-    monkeypatch.setattr(optima, "_ENOUGH_SLOTS", 50)
-    found = compare(Drawn(MODEL, slots, links), Settings(policies=("waterfill",)))
-    assert found.optimum.sampled
-    assert (len(found.optimum.rate), found.optimum.slots) == kept
-    # With no peak above the average, water-filling is the optimum slot by slot.
-    assert_allclose(found.outcomes["waterfill"].reference_rate, found.optimum.rate)
-    assert found.optimum.rate.mean() != pytest.approx(found.outcomes["waterfill"].rate.mean())
+@pytest.mark.parametrize(
+    ("channel", "options", "message"),
+    [
+        (H, {"snr": 3}, "Did you mean 'snr_db'"),
+        (H, {"slots": 5}, "A trace does not take slots"),
+        (H, {"variable": "H"}, "An array does not take variable"),
+        (txcov.Trace(H), {"axes": "rx,tx,slot"}, "does not take axes"),
+        (H, {"avg_power": "20 W"}, "avg_power must be a number, or a level such as 43dBm"),
+        (H, {"avg_power": "9999dBm"}, "avg_power must be a number"),
+        (H, {"bounds": "no"}, "true or false"),
+        (H, {"csit": H[:5]}, "csit must have the channel's shape"),
+        (H, {"csit": np.where(np.eye(2), np.nan, H)}, "csit: .*Only a lost report may hold NaN"),
+        (H, {"policies": txcov.Auto}, "Auto is a class"),
+        (H, {"policies": [3]}, "must be a name"),
+        (H, {"policies": {3: "uniform"}}, "label must be some text"),
+        (H, {"policies": {"best_fixed": "uniform"}}, "taken by an optimum"),
+        (H, {"policies": [txcov.Uniform(1), txcov.Uniform(0.5)]}, "Two policies would be called Uniform"),
+        (H, {"policies": "mine.py"}, "as in mine.py:start"),
+        (H, {"policies": "absent.py:start"}, "no file absent.py"),
+        ("jaeks", {}, "Did you mean 'jakes'"),
+        ("jakes", {"csit": H}, "does not take csit"),
+        ("jakes", {"speed_kmh": 3}, "Give carrier_ghz and slot_ms too"),
+        ("jakes", {"speed_kmh": 3, "doppler": 0.1}, "not both"),
+        ("gauss-markov", {"speed_kmh": 3, "carrier_ghz": 1, "slot_ms": 1}, "does not take speed_kmh"),
+        (txcov.models.PaperPair(), {"tx": 4}, "PaperPair does not take tx"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_mistakes_are_named(channel, options, message):
+    with pytest.raises(ValueError, match=message):
+        txcov.compare(channel, **options)
 
 
-def test_memory_does_not_grow_with_slots(monkeypatch):
-    monkeypatch.setattr(optima, "_MAX_ENTRIES", 1000)
-    settings = Settings(policies=("uniform",))
-    compare(Drawn(models.PaperPair(), 10), settings)
-    peaks = []
-    for slots in (200_000, 2_000_000):
-        tracemalloc.start()
-        compare(Drawn(models.PaperPair(), slots), settings, threads=1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[1] < 1.1 * peaks[0]
+def test_a_doubtful_trace_warns_in_python_and_in_the_result():
+    padded = np.concatenate([H, 0 * H], axis=-1)
+    with pytest.warns(UserWarning, match="--select") as caught:
+        found = txcov.compare(padded, "uniform")
+    assert [str(warning.message) for warning in caught] == found.to_dict()["warnings"]
+    assert caught[0].filename == __file__
 
 
-def test_only_one_group_of_links_has_its_state_in_memory(small_tiles):
-    settings = Settings(policies=("gradient",), delay=10_000)
-    compare(Drawn(MODEL, 8), settings)
-    peaks = []
-    for links in (8, 24):
-        tracemalloc.start()
-        compare(Drawn(MODEL, 64, links), settings, threads=1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[1] < 1.3 * peaks[0]
-
-
-@pytest.mark.parametrize(("links", "slots"), [(1, 3000), (19, 300), (150, 70), (900, 3)])
-@pytest.mark.parametrize("cells", [1, 100, 1000])
-def test_small_tiles_are_cut_from_large_reads(links, slots, cells, small_tiles, monkeypatch):
-    monkeypatch.setattr(trace, "_AHEAD_BYTES", cells * 2 * 64)
-    channel, reads = MODEL.draw(slots, links, seed=0), []
-    stored = Stored(channel.shape, channel.dtype, lambda box: reads.append(channel[box]) or channel[box])
-    tiles = list(Recorded(txcov.Trace(stored), txcov.Trace(2 * channel)).tiles())
-    for tile in tiles:
-        assert_array_equal(tile.piece.channel, channel[tile[:2]])
-        assert_array_equal(tile.piece.csit, 2 * channel[tile[:2]])
-    assert sum(tile.piece.channel.size for tile in tiles) == channel.size
-    assert max(read.shape[0] * read.shape[1] for read in reads) <= max(cells, 64)
-    assert len(reads) <= len(tiles) / (8 if cells == 1000 else 1)
-
-
-def test_goodput_trusts_the_newest_report_that_has_arrived(small_tiles):
-    settings = Settings(policies=("waterfill",), delay=3, noise_power=0.25, message_bits=40)
-    source = Drawn(MODEL, 200, 2, error=ERROR, seed=1)
-    outcome = compare(source, settings, keep="covariances").outcomes["waterfill"]
-
-    reports, lost = ERROR.stream(mean_gain=1, seed=1)(MODEL.draw(200, 2, seed=1))
-    newest = np.zeros_like(reports)
-    for link, slot in np.argwhere(~lost):
-        newest[link, slot + 3 :] = reports[link, slot]
-    believed = txcov.rate(2 * newest, outcome.record.covariance).mean(axis=-1)
-    sent = rateless.schedule(outcome.record.rate, 40)
-    assert_allclose(outcome.goodput.from_report, rateless.outage_goodput(outcome.record.rate, believed))
-    assert_allclose(outcome.goodput.rateless, sent.goodput)
-    assert_allclose(outcome.goodput.message_slots / outcome.goodput.messages, sent.slots_per_message)
-    assert_allclose(outcome.goodput.rateless + outcome.goodput.rate_loss + outcome.goodput.unfinished, outcome.rate)
-
-
-def test_known_baselines_reach_their_optima_and_counted_sampling_costs_its_slots():
-    source = Drawn(models.PaperPair(), 20_000)
-    for name, delay in (("baseline1", 0), ("baseline2", 1)):
-        found = compare(source, Settings(policies=(name,), avg_power=2, peak_power=3, delay=delay, snr_db=0))
-        assert found.share(name) == pytest.approx(1, abs=2e-3)
-    free, counted = (
-        compare(source, Settings(policies=("baseline3",), count_sampling=count), keep="slots").outcomes["baseline3"]
-        for count in (False, True)
+def test_rows_and_the_dictionary_are_plain():
+    found = txcov.compare(
+        txcov.models.Fading(tx_correlation=[[1, 0.5j], [-0.5j, 1]]), "uniform", slots=20, message_bits=5
     )
-    assert not counted.record.rate[:, :100].any()
-    assert_array_equal(counted.record.rate[:, 100:], free.record.rate[:, 100:])
+    assert json.loads(json.dumps(found.to_dict())) == found.to_dict()
+    assert {type(value) for value in found.rows[0].values()} == {str, float, int, bool, type(None)}
+    assert found.rows[0]["goodput_rateless"] == found.to_dict()["policies"]["uniform"]["goodput"]["rateless"]
 
 
-def test_the_default_policies_suit_the_delay():
-    assert policy_names(Settings()) == ["auto", "dpp", "waterfill", "uniform"]
-    assert policy_names(Settings(delay=4)) == ["auto", "gradient", "mxl", "waterfill", "uniform"]
+def test_html_holds_the_table_and_labels_stay_text():
+    found = txcov.compare(H, {"<b>x & y": "uniform"}, delay=1)
+    rows = [[cell.text for cell in row] for row in ElementTree.fromstring(found._repr_html_()).iter("tr")]
+    (row,) = found.rows
+    assert ["<b>x & y", f"{row['share_of_ceiling']:.1%}", f"{row['rate']:.4f}", "1.0000"] in rows
 
 
-def test_promises_hold_and_own_up_to_their_limits():
-    def promised(model, name, error=None):
-        settings = Settings(policies=(name,), avg_power=2, peak_power=3, delay=int(name == "gradient"))
-        return {p.quantity: p for p in bounds_of(compare(Drawn(model, 10_000, error=error), settings), name)}
+@pytest.mark.parametrize("width", [40, 60, 80])
+def test_the_text_fits_the_terminal(width, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(width))
+    policies = {"a label that is far too long for any narrow terminal, truly": "dpp", "uniform": "uniform"}
+    text = str(txcov.compare(H, policies, peak_power=4, bounds=True, message_bits=50, bandwidth_mhz=20))
+    assert max(map(len, text.splitlines())) <= width
+    assert "OVERSPENT" in text
 
-    exact = promised(models.PaperPair(), "dpp")
-    assert exact["shortfall"].at_most == pytest.approx(2**2 / (2 * 100) / np.log(2))
-    assert all(p.achieved <= p.at_most and not p.loose for p in exact.values())
-    assert promised(models.PaperPair(), "dpp", csit.PaperCase(1))["shortfall"].loose
-    assert promised(MODEL, "dpp")["shortfall"].caveat.endswith("which these are not")
-    assert promised(MODEL, "gradient")["shortfall"].caveat is None
-    assert "lost" in promised(MODEL, "gradient", ERROR)["shortfall"].caveat
+
+def test_a_table_that_is_cut_keeps_every_cell():
+    cells = [f"{number}" * 9 for number in range(6)]
+    text = as_text([[Table(["name", *"abcdef"], [["row", *cells]], "<>>>>>>")]], width=30)
+    assert [word for word in text.split() if word.isdecimal()] == cells
+
+
+@pytest.mark.parametrize("kind", ["running", "cdf"])
+def test_plots_show_each_policy_and_the_ceiling(kind):
+    figure = txcov.compare(H, {"mine": "waterfill"}, delay=1).plot(kind)
+    labels = " ".join(line.get_label() for axes in figure.axes for line in axes.lines)
+    assert "mine" in labels
+    assert "ceiling" in labels
+
+
+def test_help_shows_every_option():
+    assert list(inspect.signature(txcov.compare).parameters) == ["channel", "policies", *OPTIONS]
+    assert all(f"{name}: " in txcov.compare.__doc__ for name in OPTIONS)
+    assert OPTIONS["delay"].limits == (0, _checks.MAX_DELAY)

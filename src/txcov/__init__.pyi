@@ -7,6 +7,8 @@ from .analysis.best_adaptive import best_adaptive as best_adaptive
 from .analysis.best_fixed import best_fixed as best_fixed
 from .analysis.samples import Optimum as Optimum
 from .channels.trace import Trace as Trace
+from .comparison.compare import compare as compare
+from .comparison.result import Comparison as Comparison
 from .engine.controller import Controller as Controller
 from .engine.result import Result as Result
 from .engine.run import run as run

@@ -1,7 +1,6 @@
 """The ``txcov`` command: its subcommands, and how a user's mistake ends."""
 
 import gc
-import io
 import sys
 from typing import Annotated
 
@@ -14,6 +13,9 @@ from txcov.cli.paper import paper
 from txcov.cli.run import run
 from txcov.cli.simulate import simulate
 from txcov.cli.sweep import sweep
+from txcov.cli.terminal import spell_missing_symbols
+from txcov.cli.topics import ByTopic
+from txcov.comparison.options import OptionError
 from txcov.report.text import printable
 
 app = typer.Typer(
@@ -23,8 +25,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run)
-app.command()(simulate)
+app.command(cls=ByTopic)(run)
+app.command(cls=ByTopic)(simulate)
 app.command()(sweep)
 app.command()(paper)
 app.command()(inspect)
@@ -47,17 +49,20 @@ def txcov(
 
 
 def main() -> None:
-    """Run the command line. A mistake ends with one message on standard error and status 2."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks some of our symbols
+    """Run the command line. A mistake ends with status 2, and one message or the traceback of the user's own code."""
+    spell_missing_symbols()
     try:
         app()
-    except OSError as error:
-        _refuse(f"{error.filename}: {error.strerror}." if error.filename else str(error))
-    except ValueError as error:
-        _refuse(str(error))
-    except MemoryError as error:
-        _refuse(f"Not enough memory. {error}")
+    except Exception as error:
+        from txcov.comparison.user_code import user_traceback
+
+        if own := user_traceback(error):
+            typer.echo("\n".join(map(printable, own.splitlines())), err=True)
+        elif message := _in_words(error):
+            typer.echo(printable(" ".join(["Error:", message, *getattr(error, "__notes__", ())])), err=True)
+        else:
+            raise
+        sys.exit(2)
 
 
 def console() -> None:
@@ -73,6 +78,15 @@ def console() -> None:
         gc.freeze()
 
 
-def _refuse(message: str) -> None:
-    typer.echo(f"Error: {printable(message)}", err=True)
-    sys.exit(2)
+def _in_words(error: Exception) -> str | None:
+    """The message for a user's mistake. Anything else is a fault of ours, and keeps its traceback."""
+    match error:
+        case OptionError():
+            return error.with_flags()
+        case OSError(filename=name) if name:
+            return f"{name}: {error.strerror}."
+        case OSError() | ValueError():
+            return str(error)
+        case MemoryError():
+            return f"Not enough memory. {error}"
+    return None

@@ -1,9 +1,36 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from txcov.comparison.options import OPTIONS, Kind, flag
+
+JSON_HELP = "Print one JSON object and nothing else on standard output."
+
+_TYPES: dict[Kind, Any] = {  # the other kinds are read from text
+    "flag": bool,
+    "integer": int,
+    "number": float,
+    "positive": float,
+    "error": list[str],
+    "trace": Path,
+    "path": Path,
+}
+
+
+def option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def declared(name: str, *, grouped: bool = False) -> Any:
+    """The annotation for one of a comparison's options. If `grouped`, ``--help`` lists it under its topic."""
+    known = OPTIONS[name]
+    heading = known.topic.value if grouped else None
+    described = typer.Option(flag(name), metavar=known.metavar or None, help=known.help, rich_help_panel=heading)
+    return Annotated[_TYPES.get(known.kind, str) | None, described]
+
 
 File = Annotated[
     Path,
@@ -13,31 +40,13 @@ File = Annotated[
         show_default=False,
     ),
 ]
-Axes = Annotated[
-    str | None,
-    typer.Option(
-        "--axes",
-        metavar="AXES",
-        help="The array's axes in order, from link, slot, subcarrier, rx, tx and reim, as in rx,tx,slot; or a preset: "
-        "sionna, quadriga, matlab-5g, deepmimo. The default is slot,rx,tx or slot,subcarrier,rx,tx.",
-    ),
-]
-Variable = Annotated[
-    str | None,
-    typer.Option(
-        "--variable",
-        metavar="NAME",
-        help="Which array to read, if the file has several. Hr,Hi names real and imaginary parts.",
-    ),
-]
-Select = Annotated[
-    str | None,
-    typer.Option(
-        "--select",
-        metavar="PART",
-        help="Keep only this part, as in subcarrier=6:58,tx=0:2: Python's indices and slices, counted from 0, on link, "
-        "slot, subcarrier, rx or tx. + joins the parts of one axis.",
-    ),
-]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else on standard output.")]
+Json = Annotated[bool, typer.Option("--json", help=JSON_HELP)]
 PlotFormat = Annotated[str, typer.Option("--format", metavar="FORMAT", help="Of the plots: png, svg or pdf.")]
+
+if TYPE_CHECKING:
+    Axes = str | None
+    Variable = str | None
+    Select = str | None
+    Seed = int
+else:
+    Axes, Variable, Select, Seed = map(declared, ("axes", "variable", "select", "seed"))

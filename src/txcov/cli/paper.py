@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from txcov.cli import options
+from txcov.cli.options import Seed, option
 from txcov.cli.progress import showing_progress
-from txcov.cli.request import Seed, option
 
 
 def paper(

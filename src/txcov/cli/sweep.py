@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from txcov.cli import options
+from txcov.cli.options import option
 from txcov.cli.progress import showing_progress
-from txcov.cli.request import option
 from txcov.report.text import printable
 
 _FAILURES_SHOWN = 10

@@ -1,9 +1,14 @@
 """What is guaranteed of each policy in a comparison, beside what it achieved."""
 
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from txcov.analysis import bounds
-from txcov.comparison.result import Comparison
+from txcov.channels.csit.impairment import is_feedback
+from txcov.comparison.evaluation import Evaluation
+from txcov.policies.auto import Auto
+from txcov.policies.drift_plus_penalty import DriftPlusPenalty
+from txcov.policies.projected_gradient import ProjectedGradient
 
 
 class Bound(NamedTuple):
@@ -21,33 +26,59 @@ class Bound(NamedTuple):
     caveat: str | None = None
 
 
-def bounds_of(comparison: Comparison, name: str) -> list[Bound]:
+def bounds_of(found: Evaluation, label: str) -> list[Bound]:
     """Power and queue are those of the worst link, and the shortfall is a mean over links."""
-    settings, shape, outcome = comparison.settings, comparison.shape, comparison.outcomes[name]
-    met = {"b": comparison.b, "delta": comparison.delta, "avg_power": settings.avg_power}
-    best, power = float(comparison.optimum.rate.mean()), float(outcome.power.max())
-    shortfall = best - float(outcome.reference_rate.mean())
-    lost = "does not cover lost reports" if comparison.lost else None
-
-    if name == "auto":
-        return [Bound("power", settings.avg_power, power)]
-    if name == "gradient":
-        gap = bounds.fixed_gap(
-            shape.slots, **met, rx=shape.rx, step=settings.step, delay=settings.delay, subcarriers=shape.subcarriers
-        ).item()
-        return [Bound("shortfall", gap, shortfall, gap >= best, lost)]
-    if name == "dpp":
-        assert outcome.queue is not None
-        met |= {"peak_power": settings.peak, "v": settings.v}
-        gap = bounds.adaptive_gap(shape.slots, **met, tx=shape.tx).item()
-        most_power, most_queue = bounds.max_mean_power(shape.slots, **met).item(), bounds.max_queue(**met)
-        fastest_growth = settings.peak - settings.avg_power
-        return [
-            Bound("shortfall", gap, shortfall, gap >= best, lost or _INDEPENDENCE[comparison.independent]),
-            Bound("power", most_power, power, most_power >= settings.peak, lost),
-            Bound("queue", most_queue, outcome.queue, most_queue >= shape.slots * fastest_growth, lost),
-        ]
+    match policy := found.experiment.policies[label]:
+        case Auto():
+            return [Bound("power", policy.avg_power, float(found.outcomes[label].power.max()))]
+        case ProjectedGradient():
+            return list(_of_gradient(found, label, policy))
+        case DriftPlusPenalty():
+            return list(_of_dpp(found, label, policy))
     return []
+
+
+def _of_gradient(found: Evaluation, label: str, policy: ProjectedGradient) -> Iterator[Bound]:
+    if found.optimum.name == "best_fixed" and policy.avg_power == found.settings.avg_power:
+        _, slots, subcarriers, rx, _ = found.shape
+        met = {"b": found.b, "delta": found.delta, "avg_power": policy.avg_power}
+        gap = bounds.fixed_gap(slots, **met, rx=rx, step=policy.step, delay=policy.delay, subcarriers=subcarriers)
+        yield _shortfall(found, label, gap.item(), _not_covered(found))
+
+
+def _of_dpp(found: Evaluation, label: str, policy: DriftPlusPenalty) -> Iterator[Bound]:
+    slots, outcome, caveat = found.shape.slots, found.outcomes[label], _not_covered(found)
+    assert outcome.queue is not None
+    avg, peak = policy.avg_power, policy.peak_power
+    met = {
+        "b": found.b,
+        "delta": found.delta,
+        "avg_power": avg,
+        "peak_power": peak,
+        "v": policy.v,
+        "queue": policy.queue,
+    }
+    if (avg, peak) == (found.settings.avg_power, found.settings.peak):  # or its theorem is about another optimum
+        gap = bounds.adaptive_gap(slots, **met, tx=found.shape.tx).item()
+        yield _shortfall(found, label, gap, caveat or _INDEPENDENCE[found.experiment.source.independent])
+    most_power, most_queue = bounds.max_mean_power(slots, **met).item(), bounds.max_queue(**met)
+    yield Bound("power", most_power, float(outcome.power.max()), most_power >= peak, caveat)
+    yield Bound("queue", most_queue, outcome.queue, most_queue >= policy.queue + slots * (peak - avg), caveat)
+
+
+def _shortfall(found: Evaluation, label: str, gap: float, caveat: str | None) -> Bound:
+    best = float(found.optimum.rate.mean())
+    return Bound("shortfall", gap, best - float(found.outcomes[label].reference_rate.mean()), gap >= best, caveat)
+
+
+def _not_covered(found: Evaluation) -> str | None:
+    """What this run has that the paper's theorems leave out."""
+    present = {
+        "codebook or Givens feedback": is_feedback(found.settings.csit_error),
+        "lost reports": found.lost > 0,
+    }
+    outside = " or ".join(what for what, there in present.items() if there)
+    return f"does not cover {outside}" if outside else None
 
 
 _INDEPENDENCE = {

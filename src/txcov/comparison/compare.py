@@ -1,84 +1,73 @@
-"""Several policies on the same channels, beside the optimum."""
+"""``txcov.compare``, over which ``txcov run`` and ``txcov simulate`` are shells."""
 
-import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import repeat
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from txcov._memory import require_memory
-from txcov.channels.csit.norms import norms
-from txcov.comparison.goodput import GoodputMeter
-from txcov.comparison.optima import OptimumSlots
-from txcov.comparison.policies import make_policies
+from txcov._warnings import warn
+from txcov.comparison.evaluate import evaluate
+from txcov.comparison.experiment import Experiment
+from txcov.comparison.inputs import Channel
+from txcov.comparison.options import OPTIONS
+from txcov.comparison.policies import Policies, policy_specs
 from txcov.comparison.result import Comparison
+from txcov.comparison.saving import check_outputs, keep_for, write_outputs
 from txcov.comparison.settings import Settings
-from txcov.comparison.sources import Source
-from txcov.comparison.totals import Keep, Totals
-from txcov.simd.threads import default_threads
+
+Watching = Callable[[], AbstractContextManager[Callable[[float], None]]]
+"""Encloses the long work, during which no file is written, and gives a function that takes the share done."""
 
 
-def compare(
-    source: Source,
-    settings: Settings,
-    *,
-    keep: Keep = "means",
-    threads: int | None = None,
-    progress: Callable[[float], None] = lambda done: None,
-) -> Comparison:
-    """Pass the source once through every policy.
+def compare(channel: Channel, policies: Policies = None, **options: Any) -> Comparison:
+    """Run several policies on the same channels and reports, beside the best that is possible.
 
-    Unless slots are kept, memory does not grow with them. The result does not depend on `threads`.
-    `progress` is told the share of the work that is done.
+    >>> import txcov
+    >>> found = compare(txcov.models.Fading(rx=2, tx=2), ["waterfill", "uniform"], slots=500, snr_db=0)
+    >>> [(row["policy"], round(row["share_of_ceiling"], 1)) for row in found.rows]
+    [('waterfill', 1.0), ('uniform', 0.8)]
+
+    Args:
+        channel: an array or a Trace, as for ``run``; a file; a model; or a model's name, such as "jakes".
+        policies: a list, or a mapping from labels. Each is a name such as "auto", a Policy, "FILE.py:FUNCTION", or a
+            ``start`` function as for ``Custom``. A Policy that would get earlier reports or more power than the
+            options state is refused. The default is all of txcov's that suit the reports, except the baselines.
+
+    The options are those of the command line, with _ for -. Arrays will do in place of files, and ``csit_error`` may be
+    an error of ``txcov.csit``.
     """
-    shape, threads = source.shape, threads or default_threads()
-    noise_power = settings.noise_for(source.mean_gain)
-    policies = make_policies(settings, source)
-    require_memory(f"Keeping the means of {shape.links:,} links", 64 * shape.links * len(policies))
-    sample = OptimumSlots(shape, source.seed)
-
-    def meter() -> GoodputMeter | None:
-        bits = settings.message_bits
-        return None if bits is None else GoodputMeter(shape, bits, settings.delay, noise_power)
-
-    totals = {
-        name: Totals(policy, shape, sample, meter(), keep=keep, noise_power=noise_power, threads=threads)
-        for name, policy in policies.items()
-    }
-    sampled_channel = np.empty(sample.shape, np.complex128)
-    largest, lost, done = np.zeros(2), 0, 0
-    with ThreadPoolExecutor(threads) as pool:
-        feeding: Iterable[None] = ()
-        for tile in source.tiles():  # each is drawn and measured while the policies are busy with the one before
-            sample.copy(tile, tile.piece.channel, sampled_channel)
-            largest = np.maximum(largest, norms(*tile.piece))
-            lost += 0 if tile.piece.lost is None else int(tile.piece.lost.sum())
-            list(feeding)
-            progress(done / math.prod(shape))
-            feeding = (pool.map if threads > 1 else map)(Totals.feed, totals.values(), repeat(tile))
-            done += tile.piece.channel.size
-        optimum = sample.optimum(sampled_channel, settings, noise_power)
-        list(feeding)
-    progress(1.0)
-
-    b, delta = (largest / math.sqrt(noise_power)).tolist()
-    return Comparison(
-        settings=settings,
-        shape=shape,
-        independent=source.independent,
-        noise_power=noise_power,
-        snr_db=_snr_db(settings, source.mean_gain, noise_power),
-        b=b,
-        delta=delta,
-        lost=lost / (shape.links * shape.slots),
-        optimum=optimum,
-        outcomes={name: each.outcome() for name, each in totals.items()},
-    )
+    if "policy" in options:  # the command line's name for it
+        if policies is not None:
+            raise ValueError("Give policies or policy, not both: they are the same.")
+        policies = options.pop("policy")
+    found = compare_watched(channel, policies, options, lambda: nullcontext(lambda done: None))
+    for message in found._evaluation.warnings:
+        warn(message)
+    return found
 
 
-def _snr_db(settings: Settings, mean_gain: float, noise_power: float) -> float:
-    if settings.snr_db is not None:
-        return settings.snr_db
-    snr = settings.avg_power * mean_gain / noise_power
-    return 10 * math.log10(snr) if snr else -math.inf
+def compare_watched(channel: Channel, policies: Policies, options: Mapping[str, Any], watching: Watching) -> Comparison:
+    settings, specs = Settings.of(options), policy_specs(policies)
+    inputs = [channel, settings.csit, settings.matrices, *(spec.file for spec in specs.values())]
+    check_outputs(settings, [each for each in inputs if isinstance(each, str | Path)])
+    experiment = Experiment.of(channel, specs, settings)
+    keep = keep_for(experiment)
+    with watching() as progress:
+        found = Comparison(evaluate(experiment, keep=keep, progress=progress))
+    write_outputs(found)
+    return found
+
+
+def _show_options() -> None:
+    """Give ``help`` and a notebook's completion each option by name."""
+    own = list(inspect.signature(compare).parameters.values())[:2]
+    keywords = [inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=o.default) for n, o in OPTIONS.items()]
+    plain = [parameter.replace(annotation=parameter.empty) for parameter in own]
+    vars(compare)["__signature__"] = inspect.Signature([*plain, *keywords])
+    lines = [textwrap.fill(f"{name}: {option.help}", 110, subsequent_indent="    ") for name, option in OPTIONS.items()]
+    compare.__doc__ = f"{inspect.getdoc(compare)}\n\nKeyword Args:\n" + textwrap.indent("\n".join(lines), "    ")
+
+
+_show_options()

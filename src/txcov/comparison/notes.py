@@ -1,42 +1,81 @@
-"""The notes and warnings under a comparison's table."""
+"""The notes and warnings under a comparison's table. They spell options as the command line does."""
 
 from collections.abc import Iterator
 
 from txcov._plurals import counted
 from txcov.channels.snr import snr_warning
-from txcov.comparison.result import Comparison
-from txcov.comparison.settings import Settings
+from txcov.comparison.evaluation import Evaluation
+from txcov.comparison.options import OPTIONS, flag
+from txcov.comparison.policies import Named
+from txcov.policies.auto import Auto
+from txcov.policies.drift_plus_penalty import DriftPlusPenalty
 
-_VISIBLY_ABOVE = 1.0005  # a share that the table shows as more than 100.0%
+_VISIBLY_ABOVE = 1.0005  # a share
 _ALIKE = 0.005  # between shares
 _WELL_SHORT = 0.95  # a share
 _HIGH_SNR_DB = 15
 _FEW_ROWS = 1000  # of H, for each transmit antenna: with fewer, hindsight can gain 5% at a low SNR
 _UNEQUAL_LINKS = 10  # the ratio of the best link's optimum to the worst's
+_NEAR_ONE = 10  # an average power within this factor of 1 suits the defaults of v and step
 
 
-def notes_on(comparison: Comparison) -> Iterator[str]:
-    yield from _why_rates_are_alike(comparison)
-    if comparison.settings.delay:
-        yield from _about_best_fixed(comparison)
-    best = comparison.optimum.rate
-    if comparison.independent is None and best.max() > _UNEQUAL_LINKS * best.min():
+def notes_on(found: Evaluation) -> Iterator[str]:
+    yield from found.experiment.origin.notes
+    for note in (
+        _doppler_in_hz,
+        _rates_alike,
+        _best_fixed,
+        _far_apart,
+        _unequal_links,
+        _unscaled_tuning,
+        _idle_options,
+    ):
+        yield from note(found)
+
+
+def warnings_on(found: Evaluation) -> Iterator[str]:
+    yield from found.warnings
+    if warning := snr_warning(found.snr_db):
+        chosen = found.settings.snr_db is not None
+        yield f"No radio link works at an SNR of {found.snr_db:g} dB." if chosen else warning
+    if (delay := found.settings.delay) >= (slots := found.shape.slots):
+        yield f"No report arrived: --delay is {counted(delay, 'slot')}, and the run has only {slots:,}."
+    elif found.lost == 1:
+        yield "No report arrived: all of them were lost."
+    for label in filter(found.overspent, found.outcomes):
+        excess = 100 * (found.outcomes[label].power.max() / found.settings.avg_power - 1)
+        where = " on its worst link" if found.shape.links > 1 else ""
+        cure = " A smaller --v shortens the overspending." if label in _named(found, "dpp") else ""
+        amount = f"{excess:,.0f}" if excess >= 10 else f"{excess:.2g}"
+        yield f"{label} spent {amount}% more than the budget{where}, which flatters its rate.{cure}"
+
+
+def _named(found: Evaluation, *names: str) -> list[str]:
+    """The labels of the policies that were asked for by these names, and so were made from the options."""
+    return [label for label, spec in found.experiment.specs.items() if isinstance(spec, Named) and spec.name in names]
+
+
+def _leader(found: Evaluation) -> str:
+    return max(found.outcomes, key=lambda label: found.share(label) or 0)
+
+
+def _doppler_in_hz(found: Evaluation) -> Iterator[str]:
+    if (doppler := found.settings.doppler or 0) >= 1:
         yield (
-            f"The links are far from equal: their optima run from {best.min():.3g} to {best.max():.3g} bit/s/Hz. "
-            "They share one noise power, so the SNR and the means say most about the strongest. "
-            "--save gives each link's rates."
+            f"--doppler {doppler:g} leaves little correlation between slots. It is not in Hz, but the shift times the "
+            "slot's length: 100 Hz and 0.5 ms make 0.05."
         )
-    yield from _idle_options(comparison)
 
 
-def _why_rates_are_alike(comparison: Comparison) -> Iterator[str]:
-    settings = comparison.settings
-    alike = [name for name in comparison.outcomes if name in ("auto", "dpp")]
-    if "uniform" in comparison.outcomes and comparison.shape.tx > 1 and _nothing_to_gain(comparison):
+def _rates_alike(found: Evaluation) -> Iterator[str]:
+    settings, uniform = found.settings, _named(found, "uniform")
+    near_best = all(abs((found.share(label) or 0) - 1) < _ALIKE for label in (*uniform, _leader(found)))
+    if uniform and near_best and found.shape.tx > 1 and found.snr_db >= _HIGH_SNR_DB:
         yield (
             "At so high an SNR, uniform power is almost the best on this channel. "
             "The policies differ more at a low one, such as --snr-db 0."
         )
+    alike = [label for label in _named(found, "auto", "dpp") if _is_water_filling(found, label)]
     if alike and not settings.delay and settings.peak == settings.avg_power:
         yield (
             f"Here {' and '.join(alike)} can do no more than waterfill, since every slot has the same power. "
@@ -45,57 +84,72 @@ def _why_rates_are_alike(comparison: Comparison) -> Iterator[str]:
         )
 
 
-def _nothing_to_gain(comparison: Comparison) -> bool:
-    return comparison.snr_db >= _HIGH_SNR_DB and all(
-        abs((comparison.share(name) or 0) - 1) < _ALIKE for name in ("uniform", _leader(comparison))
-    )
+def _is_water_filling(found: Evaluation, label: str) -> bool:
+    """Whether a policy with no delay and a constant power has nothing else to gain from."""
+    return isinstance(found.experiment.policies[label], DriftPlusPenalty) or not found.lost
 
 
-def _leader(comparison: Comparison) -> str:
-    return max(comparison.outcomes, key=lambda name: comparison.share(name) or 0)
-
-
-def _about_best_fixed(comparison: Comparison) -> Iterator[str]:
-    settings, shape, slots = comparison.settings, comparison.shape, comparison.optimum.slots
-    if above := [name for name in comparison.outcomes if (comparison.share(name) or 0) > _VISIBLY_ABOVE]:
+def _best_fixed(found: Evaluation) -> Iterator[str]:
+    settings, shape, slots = found.settings, found.shape, found.optimum.slots
+    if not settings.delay:
+        return
+    if above := [label for label in found.outcomes if (found.share(label) or 0) > _VISIBLY_ABOVE]:
         why = (
             "The slots are independent, so that is chance, which a longer run evens out."
-            if comparison.independent
-            else "That is no error: where the channel is correlated in time, a late report still tells something "
-            "about the present slot."
+            if found.experiment.source.independent
+            else "Where the channel is correlated in time, a late report still tells something about the present slot."
         )
-        moved = "auto" in above and settings.peak > settings.avg_power
-        also = " Only auto can also use a peak above the average." if moved else ""
+        paced = [label for label in above if isinstance(found.experiment.policies[label], Auto)]
+        also = f" {paced[0]} can also use the peak." if paced and settings.peak > settings.avg_power else ""
         yield f"{', '.join(above)} passed the best fixed covariance. {why}{also}"
-    elif 0 < (comparison.share(_leader(comparison)) or 0) < _WELL_SHORT and slots * shape.rx < _FEW_ROWS * shape.tx:
+    elif 0 < (found.share(_leader(found)) or 0) < _WELL_SHORT and slots * shape.rx < _FEW_ROWS * shape.tx:
         yield (
             f"best_fixed is fitted in hindsight, to only {counted(slots, 'slot')} for {shape.tx} transmit antennas. "
             "Part of its lead may be a fit to chance, which no policy can match."
         )
 
 
-def _idle_options(comparison: Comparison) -> Iterator[str]:
-    settings = comparison.settings
-    for option, given, users in (
-        ("--peak-power", settings.peak > settings.avg_power and settings.delay > 0, ("auto",)),
-        ("--v", settings.v != Settings.v, ("dpp",)),
-        ("--step", settings.step != Settings.step, ("gradient",)),
-        ("--count-sampling", settings.count_sampling, ("baseline3", "baseline4")),
-    ):
-        if given and comparison.outcomes.keys().isdisjoint(users):
-            yield f"{option} had no effect: here it is only for {' and '.join(users)}."
+def _far_apart(found: Evaluation) -> Iterator[str]:
+    for best in dict.fromkeys([found.ceiling, found.optimum]):
+        if best.far_apart:
+            shares = " The ceiling is the upper bound, which may be out of any policy's reach." * (
+                best is found.ceiling
+            )
+            yield (
+                f"The rate and the upper bound of {best.name} are far apart: the true optimum lies between "
+                f"{best.rate.mean():#.4g} and {best.upper_bound.mean():#.4g} bit/s/Hz.{shares}"
+            )
 
 
-def warnings_on(comparison: Comparison) -> Iterator[str]:
-    if warning := snr_warning(comparison.snr_db):
-        chosen = comparison.settings.snr_db is not None
-        yield f"No radio link works at an SNR of {comparison.snr_db:g} dB." if chosen else warning
-    if (delay := comparison.settings.delay) >= (slots := comparison.shape.slots):
-        yield f"No report arrived: --delay is {counted(delay, 'slot')}, and the run has only {slots:,}."
-    for name, outcome in comparison.outcomes.items():
-        if comparison.overspent(name):
-            excess = 100 * (outcome.power.max() / comparison.settings.avg_power - 1)
-            where = " on its worst link" if comparison.shape.links > 1 else ""
-            cure = " A smaller --v shortens the overspending." if name == "dpp" else ""
-            amount = f"{excess:,.0f}" if excess >= 10 else f"{excess:.2g}"
-            yield f"{name} spent {amount}% more than the budget{where}, which flatters its rate.{cure}"
+def _unequal_links(found: Evaluation) -> Iterator[str]:
+    best = found.optimum.rate
+    if found.experiment.source.independent is None and best.max() > _UNEQUAL_LINKS * best.min():
+        yield (
+            f"The links are far from equal: their optima run from {best.min():.3g} to {best.max():.3g} bit/s/Hz. "
+            "They share one noise power, so the SNR and the means say most about the strongest. "
+            "--save gives each link's rates."
+        )
+
+
+def _unscaled_tuning(found: Evaluation) -> Iterator[str]:
+    settings = found.settings
+    if 1 / _NEAR_ONE <= settings.avg_power <= _NEAR_ONE:
+        return
+    for option, name, matters in (("v", "dpp", settings.peak > settings.avg_power), ("step", "gradient", True)):
+        if matters and _named(found, name) and not settings.is_given(option):
+            scaled = OPTIONS[option].default * settings.avg_power**2
+            yield (
+                f"The default {flag(option)} of {name} suits an average power near 1. "
+                f"At {settings.avg_power:,.5g}, the equivalent is {flag(option)} {scaled:.3g}."
+            )
+
+
+def _idle_options(found: Evaluation) -> Iterator[str]:
+    settings = found.settings
+    users = {"v": ["dpp"], "step": ["gradient"], "count_sampling": ["baseline3", "baseline4"]}
+    for option, names in users.items():
+        if settings.is_given(option) and not _named(found, *names):
+            yield f"{flag(option)} had no effect: here it is only for {' and '.join(names)}."
+    highest = max(policy.peak_power for policy in found.experiment.policies.values())
+    if settings.delay and highest <= settings.avg_power < settings.peak:
+        yield "--peak-power had no effect on the policies: here it is only for auto."

@@ -1,16 +1,18 @@
-"""The slots that the optimum is found on: all of them, or a random part if they are too many."""
+"""The slots that the optima are found on: all of them, or a random part if they are too many."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from txcov.analysis.best_adaptive import best_adaptive
 from txcov.analysis.best_fixed import best_fixed
+from txcov.analysis.samples import Optimum
+from txcov.channels.axes import WHOLE
 from txcov.channels.randomness import generator
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
-from txcov.comparison.result import Reference
+from txcov.comparison.evaluation import Reference
 from txcov.comparison.settings import Settings
 from txcov.comparison.sources import Tile
 
@@ -39,19 +41,18 @@ class OptimumSlots:
         slots = slice(*self._slots.searchsorted([tile.slots.start, tile.slots.stop]))
         out[links, slots] = values[self._links[links, None] - tile.links.start, self._slots[slots] - tile.slots.start]
 
-    def optimum(self, channel: NDArray[np.complex128], settings: Settings, noise_power: float) -> Reference:
-        """The optimum that suits the delay, on the sample's `channel`."""
-        if settings.delay:
-            best = best_fixed(Trace(channel), settings.avg_power, noise_power=noise_power)
-        else:
-            best = best_adaptive(Trace(channel), settings.avg_power, settings.peak, noise_power=noise_power)
-        return Reference(
-            "best_fixed" if settings.delay else "best_adaptive",
-            best.rate,
-            best.upper_bound,
-            self.shape.slots,
-            sampled=self.shape != self._whole,
-        )
+    def optima(self, channel: NDArray[Any], settings: Settings, noise_power: float) -> tuple[Reference, Reference]:
+        """The ceiling, and the optimum that suits the delay, on the `channel` in these slots."""
+        trace = Trace(channel, WHOLE)
+        adaptive = best_adaptive(trace, settings.avg_power, settings.peak, noise_power=noise_power)
+        ceiling = self._reference("best_adaptive", adaptive)
+        if not settings.delay:
+            return ceiling, ceiling
+        del adaptive  # it holds every slot's beams
+        return ceiling, self._reference("best_fixed", best_fixed(trace, settings.avg_power, noise_power=noise_power))
+
+    def _reference(self, name: Literal["best_adaptive", "best_fixed"], best: Optimum) -> Reference:
+        return Reference(name, best.rate, best.upper_bound, self._links, self.shape.slots, self.shape != self._whole)
 
 
 def _spread(rng: np.random.Generator, total: int, count: int) -> NDArray[np.int64]:

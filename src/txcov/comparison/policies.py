@@ -1,102 +1,197 @@
-"""Policies by name, for the command line and for studies."""
+"""The ways to say which policies to compare: a name, a Policy, a ``start`` function, or FILE.py:FUNCTION."""
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 from txcov import _checks
-from txcov._memory import require_memory
-from txcov.analysis import baselines
-from txcov.channels.models.finite import Finite
-from txcov.channels.trace import Trace
+from txcov.comparison.fingerprint import fingerprint
+from txcov.comparison.named_policies import NAMED_POLICIES, default_names
 from txcov.comparison.settings import Settings
-from txcov.comparison.sources import Drawn, Source
-from txcov.policies.auto import Auto
+from txcov.comparison.sources import Source
+from txcov.comparison.user_code import module_of
 from txcov.policies.base import Policy
-from txcov.policies.drift_plus_penalty import DriftPlusPenalty
-from txcov.policies.matrix_exponential import MatrixExponential
-from txcov.policies.projected_gradient import ProjectedGradient
+from txcov.policies.lookup import Lookup
 from txcov.policies.uniform import Uniform
-from txcov.policies.water_filling import WaterFilling
 
-SAMPLES = 100  # slots that baselines 3 and 4 learn from
+Start = Callable[[Any], Callable[[Any], Any]]
+Choice = str | Policy | Start
+Policies = Choice | Iterable[Choice] | Mapping[str, Choice] | None
+
+_OPTIMA = ("best_adaptive", "best_fixed", "ceiling")
+_ROUNDING = 1e-9
 
 
-class NamedPolicy(NamedTuple):
-    """How to make a named policy, and the reports that it can work with."""
+class PolicySpec(ABC):
+    """A policy that still lacks the comparison's settings. It can be sent to another process."""
 
-    make: Callable[[Settings, Source], Policy]
-    instant: bool = True
-    late: bool = True
-    by_default: bool = True
+    @property
+    def file(self) -> Path | None:
+        """The file that it was read from."""
+        return None
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """Text that is the same in every process, and differs if the policy does."""
 
     def suits(self, delay: int) -> bool:
-        return self.late if delay else self.instant
+        """Whether a study should run it at this delay."""
+        return True
+
+    @abstractmethod
+    def make(self, label: str, settings: Settings, source: Source) -> Policy: ...
 
 
-def _baseline1(s: Settings, source: Source) -> Policy:
-    model, noise = _finite(source), s.noise_for(source.mean_gain)
-    return baselines.known_adaptive(
-        model.matrices, s.avg_power, s.peak, probabilities=model.probabilities, noise_power=noise
-    )
+@dataclass(frozen=True)
+class Named(PolicySpec):
+    name: str
 
+    @property
+    def fingerprint(self) -> str:
+        return self.name
 
-def _baseline2(s: Settings, source: Source) -> Policy:
-    model, noise = _finite(source), s.noise_for(source.mean_gain)
-    return baselines.known_fixed(model.matrices, s.avg_power, probabilities=model.probabilities, noise_power=noise)
+    def suits(self, delay: int) -> bool:
+        return NAMED_POLICIES[self.name].suits(delay)
 
-
-def _baseline3(s: Settings, source: Source) -> Policy:
-    samples, noise = _samples(source), s.noise_for(source.mean_gain)
-    return baselines.sampled_adaptive(samples, s.avg_power, s.peak, count_sampling=s.count_sampling, noise_power=noise)
-
-
-def _baseline4(s: Settings, source: Source) -> Policy:
-    samples, noise = _samples(source), s.noise_for(source.mean_gain)
-    return baselines.sampled_fixed(samples, s.avg_power, count_sampling=s.count_sampling, noise_power=noise)
-
-
-NAMED_POLICIES = {
-    "auto": NamedPolicy(lambda s, _: Auto(s.avg_power, s.peak, s.delay)),
-    "dpp": NamedPolicy(lambda s, _: DriftPlusPenalty(s.avg_power, s.peak, s.v), late=False),
-    "gradient": NamedPolicy(lambda s, _: ProjectedGradient(s.avg_power, s.step, s.delay), instant=False),
-    "mxl": NamedPolicy(lambda s, _: MatrixExponential(s.avg_power, delay=s.delay), instant=False),
-    "waterfill": NamedPolicy(lambda s, _: WaterFilling(s.avg_power, s.delay)),
-    "uniform": NamedPolicy(lambda s, _: Uniform(s.avg_power)),
-    "baseline1": NamedPolicy(_baseline1, late=False, by_default=False),
-    "baseline2": NamedPolicy(_baseline2, by_default=False),
-    "baseline3": NamedPolicy(_baseline3, late=False, by_default=False),
-    "baseline4": NamedPolicy(_baseline4, by_default=False),
-}
-
-
-def policy_names(settings: Settings) -> list[str]:
-    """Those that the settings name, if they suit the delay; or else all that do, except the baselines."""
-    suitable = [name for name, named in NAMED_POLICIES.items() if named.suits(settings.delay)]
-    usual = [name for name in suitable if NAMED_POLICIES[name].by_default]
-    for name in settings.policies:
-        if _checks.choice("policy", name, NAMED_POLICIES) not in suitable:
+    def make(self, label: str, settings: Settings, source: Source) -> Policy:
+        if not self.suits(settings.delay):
             needs = "instantaneous reports (a delay of 0)" if settings.delay else "late reports (a delay of 1 or more)"
             raise ValueError(
-                f"The policy {name} needs {needs}. With a delay of {settings.delay}, choose from {', '.join(usual)}."
+                f"The policy {self.name} needs {needs}. With a delay of {settings.delay}, "
+                f"choose from {', '.join(default_names(settings))}."
             )
-    return list(dict.fromkeys(settings.policies)) or usual
+        return NAMED_POLICIES[self.name].make(settings, source)
 
 
-def make_policies(settings: Settings, source: Source) -> dict[str, Policy]:
-    return {name: NAMED_POLICIES[name].make(settings, source) for name in policy_names(settings)}
+@dataclass(frozen=True)
+class Made(PolicySpec):
+    """A Policy object. It keeps its own settings, which must give it no advantage."""
+
+    policy: Policy
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.policy)
+
+    def make(self, label: str, settings: Settings, source: Source) -> Policy:
+        policy = self.policy
+        if policy.delay < settings.delay and _reads_reports(policy):
+            raise ValueError(
+                f"{label!r} has a delay of {policy.delay}, so it would get earlier reports than the others, whose "
+                f"delay is {settings.delay}. Give it the same delay, or pass a name or a start function in its place."
+            )
+        for name, limit in (("avg_power", settings.avg_power), ("peak_power", settings.peak)):
+            if (own := getattr(policy, name)) > limit * (1 + _ROUNDING):
+                raise ValueError(
+                    f"{label!r} has {name}={own:g}, which is more than the others' {limit:g}. "
+                    f"Give the comparison the same {name}."
+                )
+        return policy
 
 
-def _finite(source: Source) -> Finite:
-    if isinstance(source, Drawn) and isinstance(source.model, Finite):
-        return source.model
-    raise ValueError(
-        "baseline1 and baseline2 know the channel's distribution, so they need a finite model such as paper-pair. "
-        "On other channels, baseline3 and baseline4 learn it from samples."
-    )
+@dataclass(frozen=True)
+class Function(PolicySpec):
+    start: Start
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.start)
+
+    def make(self, label: str, settings: Settings, source: Source) -> Policy:
+        from txcov.policies.custom import Custom
+
+        return Custom(self.start, settings.avg_power, settings.peak, settings.delay)
 
 
-def _samples(source: Source) -> Trace:
-    links, _, subcarriers, rx, tx = source.shape
-    require_memory("Learning from samples", 4 * 16 * math.prod((links, SAMPLES, subcarriers, max(rx, tx), tx)))
-    return Trace(source.samples(SAMPLES))
+@dataclass(frozen=True)
+class InFile(PolicySpec):
+    """A function in a file. It holds the file's content, so that a later edit or another machine changes nothing."""
+
+    path: Path
+    function: str
+    content: bytes = field(repr=False)
+
+    @property
+    def file(self) -> Path:
+        return self.path
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint((self.content, self.function, self._start()))  # the last covers what the file imports
+
+    def make(self, label: str, settings: Settings, source: Source) -> Policy:
+        return Function(self._start()).make(label, settings, source)
+
+    def _start(self) -> Start:
+        module = module_of(self.path, self.content)
+        if callable(start := getattr(module, self.function, None)):
+            return start
+        own = [name for name, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
+        raise ValueError(f"{self.path} has no function {self.function!r}. It defines {', '.join(own) or 'none'}.")
+
+
+def policy_specs(policies: Policies, home: Path = Path()) -> dict[str, PolicySpec]:
+    """Each policy by its label, or none for the defaults. A file's name starts from the folder `home`."""
+    if isinstance(policies, Mapping):
+        return {_checked_label(label): _spec(choice, home) for label, choice in policies.items()}
+    specs: dict[str, PolicySpec] = {}
+    for choice in _choices(policies):
+        spec = _spec(choice, home)
+        label = _checked_label(choice if isinstance(choice, str) else _name_of(choice))
+        if specs.setdefault(label, spec) != spec:
+            raise ValueError(
+                f"Two policies would be called {label}. Give them labels: {{'first': ..., 'second': ...}}."
+            )
+    return specs
+
+
+def _choices(policies: Any) -> list[Any]:
+    if policies is None:
+        return []
+    if isinstance(policies, str):
+        return [name.strip() for name in policies.split(",")]
+    if isinstance(policies, Iterable):
+        return [choice for each in policies for choice in (_choices(each) if isinstance(each, str) else [each])]
+    return [policies]
+
+
+def _spec(choice: object, home: Path) -> PolicySpec:
+    if isinstance(choice, str):
+        return _in_file(choice, home) if ".py" in choice else Named(_checks.choice("policy", choice, NAMED_POLICIES))
+    if isinstance(choice, Policy):
+        return Made(choice)
+    if isinstance(choice, type) and issubclass(choice, Policy):
+        raise ValueError(f"{choice.__name__} is a class. Give a policy made from it, or its name, such as 'auto'.")
+    if callable(choice):
+        return Function(choice)
+    raise ValueError(f"A policy must be a name, FILE.py:FUNCTION, a Policy or a start function, not {choice!r}.")
+
+
+def _in_file(text: str, home: Path) -> InFile:
+    name, _, function = text.rpartition(":")
+    if not name.endswith(".py") or not function.isidentifier():
+        raise ValueError(f"Name the policy's function after its file, as in mine.py:start, not {text!r}.")
+    if not (path := home / Path(name).expanduser()).is_file():
+        raise ValueError(f"There is no file {path} for the policy {text}.")
+    return InFile(path.resolve(), function, path.read_bytes())
+
+
+def _name_of(choice: Any) -> str:
+    function = getattr(choice, "func", choice)  # of a functools.partial
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def _checked_label(label: object) -> str:
+    if not isinstance(label, str) or not label.strip():
+        raise ValueError(f"A policy's label must be some text, not {label!r}.")
+    if label in _OPTIMA:
+        raise ValueError(f"The label {label} is taken by an optimum. Choose another.")
+    return label
+
+
+def _reads_reports(policy: Policy) -> bool:
+    return not (isinstance(policy, Uniform) or (isinstance(policy, Lookup) and policy.channels.shape[1] == 1))

@@ -1,100 +1,54 @@
-"""What a comparison of policies finds. Rates are in bit/s/Hz."""
+"""What ``compare`` returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-from numpy.typing import NDArray
+from txcov import _checks
+from txcov.comparison.evaluation import Evaluation
+from txcov.comparison.plots import PLOTS, chart_of
+from txcov.comparison.summary import summarise
+from txcov.report.document import Section, as_html, as_text
+from txcov.report.tables import comparison_sections
 
-from txcov.analysis.running import Curve
-from txcov.channels.shape import Shape
-from txcov.comparison.settings import Settings
-from txcov.engine.result import Result
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-Reals = NDArray[np.float64]
-
-_ROUNDING = 1e-9
+_COLUMNS = ("rate", "share_of_ceiling", "mbit_per_s", "power", "overspent", "share")
 
 
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """The optimum that applies, on the slots that the policies met or, if `sampled`, on a random part of them.
-
-    Attributes:
-        rate: for each link of the sample. The true optimum lies between this and `upper_bound`.
-        slots: how many of each such link's slots it was found on.
-    """
-
-    name: Literal["best_adaptive", "best_fixed"]
-    rate: Reals
-    upper_bound: Reals
-    slots: int
-    sampled: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Goodput:
-    """What arrives on each link by the rateless scheme, and by coding each slot at the rate that the report gives."""
-
-    rateless: Reals
-    rate_loss: Reals
-    unfinished: Reals
-    messages: Reals
-    message_slots: Reals  # that the decoded messages took together
-    from_report: Reals
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """How one policy did.
-
-    Attributes:
-        rate, power: each link's mean.
-        reference_rate: its mean on the links and slots of the `Reference`, link by link.
-        queue: the highest that it got, for a policy that has one.
-        weights: each candidate's mean share, for a policy that has them.
-        record: every slot, if that was asked for.
-    """
-
-    rate: Reals
-    power: Reals
-    reference_rate: Reals
-    rate_curve: Curve
-    power_curve: Curve
-    rate_quantiles: Reals
-    queue: float | None
-    weights: Mapping[str, float]
-    goodput: Goodput | None
-    record: Result | None
-
-
-@dataclass(frozen=True, eq=False)
 class Comparison:
-    """Several policies on the same channels and reports.
+    """Several policies on the same channels and reports. It prints as a table, in a notebook too."""
 
-    Attributes:
-        independent: whether the slots are independent and identically distributed; None if that is not known.
-        b, delta: the largest Frobenius norms of a channel matrix and of a report's error, with unit noise.
-        lost: the share of reports that never arrived.
-    """
+    def __init__(self, evaluation: Evaluation) -> None:
+        self._evaluation = evaluation
 
-    settings: Settings
-    shape: Shape
-    independent: bool | None
-    noise_power: float
-    snr_db: float
-    b: float
-    delta: float
-    lost: float
-    optimum: Reference
-    outcomes: Mapping[str, Outcome]
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One dictionary for each policy, as ``pandas.DataFrame`` takes them.
 
-    def share(self, name: str) -> float | None:
-        """A policy's rate over the optimum's, on the same slots. None if the optimum is zero."""
-        best = self.optimum.rate.mean()
-        return float(self.outcomes[name].reference_rate.mean() / best) if best > 0 else None
+        The keys are policy, rate (bit/s/Hz), share_of_ceiling, mbit_per_s, power, overspent and share (of the optimum
+        that suits the delay). With ``message_bits`` each goodput figure follows, as in goodput_rateless.
+        """
+        return [
+            {"policy": label}
+            | {column: policy[column] for column in _COLUMNS}
+            | {f"goodput_{name}": value for name, value in policy.get("goodput", {}).items()}
+            for label, policy in self.to_dict()["policies"].items()
+        ]
 
-    def overspent(self, name: str) -> bool:
-        """Whether a policy's mean power is above the budget on any link."""
-        return bool(self.outcomes[name].power.max() > self.settings.avg_power * (1 + _ROUNDING))
+    def to_dict(self) -> dict[str, Any]:
+        """The object that ``--json`` prints."""
+        return summarise(self._evaluation)
+
+    def plot(self, kind: Literal["running", "cdf"] = "running") -> "Figure":
+        """A Matplotlib figure of each policy's running mean rate, or of the distribution of a slot's rate."""
+        return PLOTS[_checks.choice("plot", kind, PLOTS)](chart_of(self._evaluation))
+
+    def __repr__(self) -> str:
+        return as_text(self._sections())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sections())
+
+    def _sections(self) -> list[Section]:
+        evaluation = self._evaluation
+        return comparison_sections(evaluation.experiment.origin.title, self.to_dict(), evaluation.settings.in_dbm)

@@ -1,45 +1,82 @@
-"""What a comparison of policies is asked."""
+"""A comparison's options, read and checked, and what follows from them."""
 
-from dataclasses import dataclass
-from typing import Literal
+import os
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from txcov import _checks
+from txcov.channels.csit.impairment import Chain, Impairment
+from txcov.channels.csit.spec import as_text, parse
+from txcov.comparison.options import OPTIONS, Kind, Option, Options, about
+
+_LIGHT_KMH = 299_792_458 * 3.6
+_MOTION = ("speed_kmh", "carrier_ghz", "slot_ms")
+_DBM = re.compile(r"(.*?)\s*dBm\s*", re.IGNORECASE)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The options of ``txcov run``, checked. No `policies` means all that suit the delay."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Settings(Options):
+    """Each value may be given in Python's form or as the command line's text.
 
-    policies: tuple[str, ...] = ()
-    avg_power: float = 1.0
-    peak_power: float | None = None
-    delay: int = 0
-    snr_db: float | None = None
-    noise_power: float | None = None
-    v: float = 100.0
-    step: float | Literal["inv-sqrt"] = 0.01
-    count_sampling: bool = False
-    message_bits: float | None = None
+    Attributes:
+        in_dbm: whether a power was given in dBm, so that all of them are in mW.
+        error_text: the CSIT error as it was written.
+    """
+
+    in_dbm: bool = False
+    error_text: str | None = field(default=None, init=False)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Settings":
+        """From options by name. None, like an option left out, stands for the default."""
+        for name in given:
+            _checks.choice("option", name, OPTIONS)
+        values = {name: value for name, value in given.items() if value is not None}
+        powers = [str(value) for name, value in values.items() if OPTIONS[name].kind in ("power", "powers")]
+        return cls(**values, in_dbm=any("dbm" in power.lower() for power in powers))
 
     def __post_init__(self) -> None:
-        _checks.power_limits(self.avg_power, self.peak)
-        _checks.integer("delay", self.delay, 0, _checks.MAX_DELAY)
-        _checks.positive("v", self.v)
-        if self.step != "inv-sqrt":
-            if isinstance(self.step, str):
-                raise ValueError(f"step must be a positive number or inv-sqrt, not {self.step!r}.")
-            _checks.positive("step", self.step)
-        if self.snr_db is not None:
-            _checks.number("snr_db", self.snr_db, -300, 300)
-            if self.noise_power is not None:
+        written = self.csit_error
+        for name, option in OPTIONS.items():
+            if (value := getattr(self, name)) is not None:
+                with about([f"^{name}"]):
+                    vars(self)[name] = _READERS[option.kind](name, value, option)
+        with about(["avg_power", "peak_power", "snr_db", "noise_power", "doppler", *_MOTION]):
+            _checks.power_limits(self.avg_power, self.peak)
+            if self.snr_db is not None and self.noise_power is not None:
                 raise ValueError("Give snr_db or noise_power, not both: each sets the other.")
-        for name in ("noise_power", "message_bits"):
-            if getattr(self, name) is not None:
-                _checks.positive(name, getattr(self, name))
+            self._check_motion()
+        if self.csit_error is not None:
+            vars(self)["error_text"] = written if isinstance(written, str) else as_text(self.csit_error)
+
+    def _check_motion(self) -> None:
+        missing = [name for name in _MOTION if getattr(self, name) is None]
+        if len(missing) < len(_MOTION) and self.doppler is not None:
+            raise ValueError("Give doppler, or speed_kmh with carrier_ghz and slot_ms, but not both.")
+        if 0 < len(missing) < len(_MOTION):
+            raise ValueError(f"speed_kmh, carrier_ghz and slot_ms go together. Give {' and '.join(missing)} too.")
+
+    def is_given(self, name: str) -> bool:
+        """Whether an option differs from its default."""
+        value, default = getattr(self, name), OPTIONS[name].default
+        return value is not None if default is None else value != default
 
     @property
     def peak(self) -> float:
         return self.avg_power if self.peak_power is None else self.peak_power
+
+    @property
+    def shift(self) -> float | None:
+        """The largest Doppler shift in cycles per slot, however it was given."""
+        if self.speed_kmh is None or self.carrier_ghz is None or self.slot_ms is None:
+            return self.doppler
+        return self.speed_kmh / _LIGHT_KMH * self.carrier_ghz * self.slot_ms * 1e6
 
     def noise_for(self, mean_gain: float) -> float:
         """The noise power on a channel with this mean |h|²."""
@@ -48,3 +85,90 @@ class Settings:
         if mean_gain == 0:
             raise ValueError("The channel is zero throughout, so no noise power gives it that SNR.")
         return self.avg_power * mean_gain / 10 ** (self.snr_db / 10)
+
+
+def _flag(name: str, value: Any, _: Option) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def _number(name: str, value: Any, option: Option) -> Any:
+    if option.may_be_list and np.iterable(value) and not isinstance(value, str):
+        return value  # a matrix, which the model checks
+    return _checks.number(name, value, *option.limits)
+
+
+def _power(name: str, value: Any, _: Option) -> float:
+    if isinstance(value, str):
+        level = _DBM.fullmatch(value)
+        try:
+            value = 10 ** (float(level[1].replace("−", "-")) / 10) if level else float(value)
+        except (ValueError, OverflowError):
+            raise ValueError(f"{name} must be a number, or a level such as 43dBm, not {value!r}.") from None
+    return _checks.positive(name, value)
+
+
+def _powers(name: str, value: Any, option: Option) -> float | tuple[float, ...]:
+    """One power, or several."""
+    if isinstance(value, str) and "," in value:
+        value = value.split(",")
+    if isinstance(value, str) or not np.iterable(value):
+        return _power(name, value, option)
+    return tuple(_power(name, each, option) for each in value)
+
+
+def _numbers(name: str, value: Any, _: Option) -> Any:
+    if not isinstance(value, str):
+        return value
+    try:
+        return int(value) if value.isdecimal() else [float(word) for word in value.split(",")]
+    except ValueError:
+        raise ValueError(f"{name} must be numbers with commas between them, not {value!r}.") from None
+
+
+def _step(name: str, value: Any, _: Option) -> float | str:
+    if not isinstance(value, str):
+        return _checks.positive(name, value)
+    if value == "inv-sqrt":
+        return value
+    with suppress(ValueError):
+        return _checks.positive(name, float(value))
+    raise ValueError(f"{name} must be a positive number or inv-sqrt, not {value!r}.")
+
+
+def _text(name: str, value: Any, _: Option) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text, not {value!r}.")
+    return value
+
+
+def _error(name: str, value: Any, option: Option) -> Impairment:
+    """Text, an error, or a list of either to apply in order."""
+    if isinstance(value, list | tuple):
+        if value and all(isinstance(each, str) for each in value):
+            return parse(",".join(value))  # one chain, which draws as the same text with commas does
+        return Chain(*(_error(name, each, option) for each in value))
+    return value if isinstance(value, Impairment) else parse(value)
+
+
+def _path(name: str, value: Any, _: Option) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} must be the name of a file, not {value!r}.")
+    return Path(value)
+
+
+_READERS: dict[Kind, Callable[[str, Any, Option], Any]] = {
+    "flag": _flag,
+    "integer": lambda name, value, option: _checks.integer(name, value, *option.limits),
+    "number": _number,
+    "positive": lambda name, value, _: _checks.positive(name, value),
+    "power": _power,
+    "powers": _powers,
+    "numbers": _numbers,
+    "step": _step,
+    "text": _text,
+    "error": _error,
+    "trace": lambda name, value, _: Path(value) if isinstance(value, str | os.PathLike) else value,
+    "path": _path,
+}

@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from txcov import _checks
+from txcov.analysis.diagnosis import Diagnosis, diagnose
 from txcov.channels import trace
-from txcov.channels.csit.impairment import Impairment
+from txcov.channels.csit.impairment import Impairment, is_feedback
 from txcov.channels.models.fading import Fading
 from txcov.channels.models.finite import Finite
 from txcov.channels.models.model import Block, Model
@@ -20,6 +23,7 @@ from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
 from txcov.engine.group import Piece
 from txcov.engine.run import require_same_shape
+from txcov.formats.common.errors import reading
 
 _TILE_BYTES = 4 << 20
 _STATE_SLOTS = 64  # a link's state can take as much memory as this many slots, however few it has
@@ -65,14 +69,26 @@ class Source(ABC):
     def _pieces(self) -> Iterator[Piece]:
         """The piece at each of the `_places`, before the error."""
 
-    def tiles(self) -> Iterator[Tile]:
-        """One group of links after another, with slots ascending in each. Each group has a seed of its own."""
+    @property
+    def warnings(self) -> list[str]:
+        """What is doubtful about the channel."""
+        return []
+
+    def tiles(self, avg_power: float = 1.0, noise_power: float = 1.0) -> Iterator[Tile]:
+        """One group of links after another, with slots ascending in each. Each group has a seed of its own.
+
+        The powers are for a receiver whose feedback depends on the SNR.
+        """
+        powers = {"avg_power": avg_power, "noise_power": noise_power} if is_feedback(self.error) else {}
         for (links, slots), exact in zip(self._places(), self._pieces(), strict=True):
             if slots.start == 0:
-                report = self.error and self.error.stream(mean_gain=self.mean_gain, seed=self._seed_of(links))
+                report = self.error and self.error.stream(mean_gain=self.mean_gain, seed=self._seed_of(links), **powers)
             piece = exact
             if report:
-                piece = Piece(piece.channel, *report(piece.channel if piece.csit is None else piece.csit))
+                csit, lost = report(exact.channel if exact.csit is None else exact.csit)
+                if exact.lost is not None:
+                    lost = exact.lost if lost is None else lost | exact.lost
+                piece = Piece(exact.channel, csit, lost)
             yield Tile(links, slots, piece)
 
     def _places(self) -> Iterator[tuple[slice, slice]]:
@@ -85,10 +101,16 @@ class Source(ABC):
 
 @dataclass(frozen=True)
 class Recorded(Source):
-    """A trace. Its reports are `csit`, or else exact; an `error` is applied to them."""
+    """A trace. Its reports are `csit`, or else exact; an `error` is applied to them.
+
+    The files are named in errors. If reports are `late`, it matters whether the slots are evenly spaced.
+    """
 
     channel: Trace
     csit: Trace | None = None
+    file: Path | None = None
+    csit_file: Path | None = None
+    late: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -99,9 +121,23 @@ class Recorded(Source):
     def shape(self) -> Shape:
         return self.channel.shape
 
-    @cached_property
+    @property
     def mean_gain(self) -> float:
-        return trace.mean_gain(self.channel)
+        return self._diagnosis.mean_gain
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._diagnosis.warnings
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        """Making it checks every value."""
+        with naming(self.file):
+            diagnosis = diagnose(self.channel, late=self.late)
+        if self.csit is not None:
+            with naming(self.csit_file or Path("csit")):
+                trace.count_lost(self.csit)
+        return diagnosis
 
     def samples(self, slots: int) -> Block:
         return trace.read_finite(self.channel, slice(None), slice(slots))
@@ -110,7 +146,7 @@ class Recorded(Source):
         channel = trace.read_ahead(self.channel, self._places())
         if self.csit is None:
             return map(Piece, channel)
-        return map(Piece, channel, trace.read_ahead(self.csit, self._places()))
+        return map(_with_reports, channel, trace.read_ahead(self.csit, self._places()))
 
 
 @dataclass(frozen=True)
@@ -148,3 +184,15 @@ class Drawn(Source):
             if slots.start == 0:
                 stream = self.model.stream(links.stop - links.start, seed=self._seed_of(links))
             yield Piece(stream.draw(slots.stop - slots.start))
+
+
+def naming(file: Path | None) -> AbstractContextManager[None]:
+    """Put the file's name, if there is a file, in any error."""
+    return nullcontext() if file is None else reading(file)
+
+
+def _with_reports(channel: Block, csit: Block) -> Piece:
+    """A report of NaN is a lost one."""
+    if not (lost := trace.lost_reports(csit)).any():
+        return Piece(channel, csit)
+    return Piece(channel, np.where(lost[..., None, None, None], 0, csit), lost)

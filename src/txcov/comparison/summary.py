@@ -1,64 +1,83 @@
 """A comparison as plain values: the object that ``--json`` prints, from which the table is made too."""
 
-from collections.abc import Iterable, Mapping
+import os
 from typing import Any
 
 import numpy as np
 
 from txcov.comparison.bounds import bounds_of
+from txcov.comparison.evaluation import Evaluation, Goodput, Reference
 from txcov.comparison.notes import notes_on, warnings_on
-from txcov.comparison.result import Comparison, Goodput
+from txcov.comparison.options import OPTIONS
 from txcov.report.text import Summary
 
+_ECHOED = [name for name, option in OPTIONS.items() if option.scope == "any" and option.kind != "path"]
 
-def summarise(comparison: Comparison, origin: Mapping[str, Any], notes: Iterable[str], *, bounds: bool) -> Summary:
-    """`origin` holds the options that chose the channel and its reports, and `notes` what was said on reading them."""
-    settings, optimum = comparison.settings, comparison.optimum
+
+def summarise(found: Evaluation) -> Summary:
     return {
-        "channel": comparison.shape._asdict(),
-        "settings": {
-            **origin,
-            "avg_power": settings.avg_power,
-            "peak_power": settings.peak,
-            "delay": settings.delay,
-            "snr_db": comparison.snr_db if np.isfinite(comparison.snr_db) else None,
-            "noise_power": comparison.noise_power,
-            "v": settings.v,
-            "step": settings.step,
-            "count_sampling": settings.count_sampling,
-            "message_bits": settings.message_bits,
-        },
-        "met": {"b": comparison.b, "delta": comparison.delta, "lost": comparison.lost},
-        "optimum": {
-            "name": optimum.name,
-            "rate": float(optimum.rate.mean()),
-            "upper_bound": float(optimum.upper_bound.mean()),
-            "sampled": optimum.sampled,
-            "links": len(optimum.rate),
-            "slots": optimum.slots,
-        },
-        "policies": {name: _policy(comparison, name, bounds) for name in comparison.outcomes},
-        "notes": [*notes, *notes_on(comparison)],
-        "warnings": list(warnings_on(comparison)),
+        "channel": found.shape._asdict(),
+        "settings": _settings(found),
+        "met": {"b": found.b, "delta": found.delta, "lost": found.lost},
+        "optimum": _reference(found.optimum),
+        "ceiling": _reference(found.ceiling),
+        "policies": {label: _policy(found, label) for label in found.outcomes},
+        "notes": list(notes_on(found)),
+        "warnings": list(warnings_on(found)),
     }
 
 
-def _policy(comparison: Comparison, name: str, bounds: bool) -> Summary:
-    outcome = comparison.outcomes[name]
+def _settings(found: Evaluation) -> Summary:
+    """The options in effect, with what follows from them filled in."""
+    settings = found.settings
+    values = found.experiment.origin.settings | {name: getattr(settings, name) for name in _ECHOED}
+    values |= {
+        "peak_power": settings.peak,
+        "snr_db": found.snr_db if np.isfinite(found.snr_db) else None,
+        "noise_power": found.noise_power,
+        "csit_error": settings.error_text,
+    }
+    return {name: _plain(value) for name, value in values.items()}
+
+
+def _plain(value: Any) -> Any:
+    """A setting as JSON can hold it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if np.iscomplexobj(value):
+        return "a complex matrix"
+    return np.asarray(value).tolist() if isinstance(value, list | tuple | np.ndarray | np.generic) else value
+
+
+def _reference(best: Reference) -> Summary:
+    return {
+        "name": best.name,
+        "rate": float(best.rate.mean()),
+        "upper_bound": float(best.upper_bound.mean()),
+        "sampled": best.sampled,
+        "links": len(best.links),
+        "slots": best.slots,
+    }
+
+
+def _policy(found: Evaluation, label: str) -> Summary:
+    outcome, bandwidth = found.outcomes[label], found.settings.bandwidth_mhz
     policy: Summary = {
-        "rate": float(outcome.rate.mean()),
+        "rate": (rate := float(outcome.rate.mean())),
         "power": float(outcome.power.mean()),
-        "share": comparison.share(name),
-        "overspent": comparison.overspent(name),
+        "share": found.share(label),
+        "share_of_ceiling": found.share_of_ceiling(label),
+        "mbit_per_s": None if bandwidth is None else rate * bandwidth,
+        "overspent": found.overspent(label),
     }
     if outcome.weights:
         policy["weights"] = dict(outcome.weights)
     if outcome.goodput:
         policy["goodput"] = _goodput(outcome.goodput)
-    if bounds:
+    if found.settings.bounds:
         policy["bounds"] = [
             bound._replace(at_most=min(bound.at_most, float(np.finfo(float).max)))._asdict()  # JSON has no infinity
-            for bound in bounds_of(comparison, name)
+            for bound in bounds_of(found, label)
         ]
     return policy
 

@@ -8,9 +8,9 @@ import numpy as np
 from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import RunningMean
 from txcov.channels.shape import Shape
+from txcov.comparison.evaluation import Outcome
 from txcov.comparison.goodput import GoodputMeter
 from txcov.comparison.optima import OptimumSlots
-from txcov.comparison.result import Outcome
 from txcov.comparison.sources import Tile
 from txcov.engine.result import Result
 from txcov.engine.runner import Runner
@@ -37,7 +37,7 @@ class Totals:
         self._needs_covariance = keep == "covariances" or meter is not None
         self._rate, self._power = RunningMean(*shape[:2]), RunningMean(*shape[:2])
         self._quantiles = Quantiles()
-        self._sample_rate = np.empty(sample.shape[:2])
+        self._sample_rate, self._sample_power = np.empty((2, *sample.shape[:2]))
         self._queue: float | None = None
         self._weights: dict[str, float] = defaultdict(float)
         self._record = _blank_record(shape, keep)
@@ -55,6 +55,7 @@ class Totals:
         self._power.add(links, slots, result.power)
         self._quantiles.add(result.rate)
         self._sample.copy(tile, result.rate, self._sample_rate)
+        self._sample.copy(tile, result.power, self._sample_power)
         if result.queue is not None:
             self._queue = float(result.queue.max(initial=self._queue or 0.0))
         for name, weight in (result.weights or {}).items():
@@ -71,6 +72,7 @@ class Totals:
             rate=self._rate.by_link(),
             power=self._power.by_link(),
             reference_rate=self._sample_rate.mean(axis=1),
+            reference_power=self._sample_power.mean(axis=1),
             rate_curve=self._rate.curve(),
             power_curve=self._power.curve(),
             rate_quantiles=self._quantiles.values(),

@@ -8,8 +8,7 @@ from txcov._atomic import replacing
 from txcov.report.plots.canvas import save_figure
 from txcov.report.plots.chart import Chart
 from txcov.report.plots.running import Z_95, plot_running
-from txcov.report.tables import figure
-from txcov.report.text import Summary, columns, printable
+from txcov.report.text import Summary, columns, in_one_format, printable
 
 
 def figure_paths(folder: Path, number: int, format: str) -> tuple[Path, Path]:
@@ -38,6 +37,8 @@ def figures_as_text(figures: Sequence[Summary]) -> str:
     sections = []
     for found in figures:
         rows = [["curve", "rate (bit/s/Hz)", "± 95%", "mean power"]]
-        rows += [[c["name"], figure(c["rate"]), f"{c['rate_ci95']:.4f}", figure(c["power"])] for c in found["curves"]]
+        numbers = [in_one_format([curve[key] for curve in found["curves"]]) for key in ("rate", "power")]
+        for curve, rate, power in zip(found["curves"], *numbers, strict=True):
+            rows.append([curve["name"], rate, f"{curve['rate_ci95']:.4f}", power])
         sections.append([f"{found['picture']}: {found['title']}", *(f"  {line}" for line in columns(rows, "<>>>"))])
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections)

@@ -1,112 +1,187 @@
-"""The text that ``txcov run`` and ``txcov simulate`` print."""
+"""A comparison's page: what ``txcov run`` and ``txcov simulate`` print, and a notebook shows."""
 
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from txcov._plurals import counted
 from txcov.channels.shape import Shape
+from txcov.report.document import Section, Table
 from txcov.report.inspection import shape_in_words
-from txcov.report.text import Summary, columns, printable
+from txcov.report.text import Summary, in_one_format
 
-_OPTIMA = {
-    "best_adaptive": "the best that exact, instantaneous reports allow",
-    "best_fixed": "the best single covariance",
-}
 _QUANTITIES = {"shortfall": "rate below optimum", "power": "mean power", "queue": "highest queue"}
+_GOODPUTS = {"from_report": "trusting the report", "rateless": "rateless", "rate_loss": "rate loss"}
+_GOODPUTS |= {"unfinished": "unfinished"}
+_MODEL_SETTINGS = {  # with the value that goes without saying
+    "doppler": ("Doppler shift {} per slot", None),
+    "memory": ("correlation {} between slots", None),
+    "k_factor": ("Rician K {}", 0),
+    "rx_correlation": ("rx correlation {}", 0),
+    "tx_correlation": ("tx correlation {}", 0),
+    "taps": ("taps {}", 1),
+    "matrices": ("matrices from {}", None),
+    "probabilities": ("probabilities {}", None),
+}
 _LEAST_WEIGHT = 0.05
+_VISIBLE = 1.0005  # a ratio of rates that shows in a share
 
 
-def as_text(title: str, summary: Summary, written: Iterable[Path]) -> str:
-    remarks = [*(f"Note: {note}" for note in summary["notes"]), *(f"Warning: {text}" for text in summary["warnings"])]
-    sections = [
-        [f"{title}: {shape_in_words(Shape(**summary['channel']))}", *_conditions(summary)],
-        _results(summary),
+def comparison_sections(title: str, summary: Summary, in_dbm: bool = False) -> list[Section]:
+    """`summary` is the object that ``--json`` prints. `in_dbm` says that its powers are in mW."""
+    return [
+        [f"{title}: {shape_in_words(Shape(**summary['channel']))}", _conditions(summary, in_dbm)],
+        [_results(summary, in_dbm)],
         _weights(summary),
         _goodput(summary),
         _bounds(summary),
-        remarks,
-        [f"Wrote {path}" for path in written],
+        [*(f"Note: {note}" for note in summary["notes"]), *(f"Warning: {text}" for text in summary["warnings"])],
     ]
-    return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
 
 
-def figure(value: float) -> str:
-    """A rate or a power, with at least three significant digits.
+def _conditions(summary: Summary, in_dbm: bool) -> dict[str, str]:
+    settings, ceiling = summary["settings"], summary["ceiling"]
 
-    >>> figure(4.403599), figure(0.0), figure(0.000123456)
-    ('4.4036', '0.0000', '1.235e-04')
-    """
-    return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e6 else f"{value:.3e}"
+    def power(name: str) -> str:
+        return _powers(settings[name], in_dbm)
 
-
-def _conditions(summary: Summary) -> Iterator[str]:
-    settings, met, optimum = summary["settings"], summary["met"], summary["optimum"]
     snr = "-∞" if settings["snr_db"] is None else f"{settings['snr_db']:z.1f}"
-    reports = [f"{counted(settings['delay'], 'slot')} late" if settings["delay"] else "instantaneous"]
-    if settings.get("csit"):
-        reports.append(f"from {settings['csit']}")
-    if settings["csit_error"]:
-        reports.append(f"with the error {settings['csit_error']}")
-    if met["lost"]:
-        reports.append(f"{met['lost']:.1%} lost")
-    sample = f"a random sample of {counted(optimum['slots'], 'slot')} of {counted(optimum['links'], 'link')}"
-    where = f"{sample}, as are the shares" if optimum["sampled"] else "these very slots"
-    rows = {
-        "SNR": f"{snr} dB, with a noise power of {settings['noise_power']:.4g}",
-        "power": f"{settings['avg_power']:g} on average, {settings['peak_power']:g} at the peak",
-        "reports": ", ".join(reports if met["delta"] or len(reports) > 1 else [*reports, "exact"]),
-        "norms": f"channel B = {met['b']:.4g}, error δ = {met['delta']:.4g} (the largest met, with unit noise)",
-        "optimum": f"{_OPTIMA[optimum['name']]}, found on {where}",
+    sample = f"a random sample of {counted(ceiling['slots'], 'slot')} of {counted(ceiling['links'], 'link')}"
+    where = f"{sample}, as are the shares" if ceiling["sampled"] else "these very slots"
+    facts = {
+        "model": ", ".join(_model(settings)) if "model" in settings else "",
+        "selected": settings.get("select") or "",
+        "SNR": f"{snr} dB, with a noise power of {power('noise_power')}",
+        "power": f"{power('avg_power')} on average, {power('peak_power')} at the peak",
+        "reports": ", ".join(_reports(settings, summary["met"])),
+        "ceiling": f"the best that exact, instantaneous reports allow, on {where}",
     }
-    return (f"  {label:<9}{value}" for label, value in rows.items())
+    return {label: fact for label, fact in facts.items() if fact}
 
 
-def _results(summary: Summary) -> list[str]:
-    rows = [["policy", "rate (bit/s/Hz)", "of optimum", "mean power", ""]]
-    for name, policy in summary["policies"].items():
-        share = "-" if policy["share"] is None else f"{policy['share']:.1%}"
-        mark = "OVERSPENT" if policy["overspent"] else ""
-        rows.append([name, figure(policy["rate"]), share, figure(policy["power"]), mark])
-    optimum = summary["optimum"]
-    rows.append([optimum["name"], figure(optimum["rate"]), "", "", "from a sample" if optimum["sampled"] else ""])
-    return columns(rows, "<>>><")
+def _model(settings: Summary) -> Iterator[str]:
+    if settings.get("speed_kmh") is not None:
+        yield f"{settings['speed_kmh']:g} km/h at {settings['carrier_ghz']:g} GHz, slots of {settings['slot_ms']:g} ms"
+    if "doppler" in settings and settings["doppler"] is None and settings.get("memory") is None:
+        yield "independent slots"
+    for name, (words, usual) in _MODEL_SETTINGS.items():
+        if (value := settings.get(name)) not in (None, usual):
+            yield words.format(_value(value))
+    yield f"seed {settings['seed']}"
 
 
-def _weights(summary: Summary) -> list[str]:
-    settings = summary["settings"]
-    if not settings["delay"] and settings["peak_power"] == settings["avg_power"]:
-        return []  # there was nothing to choose between
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return "as a matrix" if isinstance(value[0], list) else "/".join(map(_value, value))
+    return value if isinstance(value, str) else f"{value:.4g}"
+
+
+def _powers(value: float | list[float], in_dbm: bool) -> str:
+    each = value if isinstance(value, list) else [value]
+    if in_dbm:
+        return "/".join(f"{round(_dbm(power), 2):zg}" for power in each) + " dBm"
+    return "/".join(f"{power:.5g}" for power in each)
+
+
+def _dbm(milliwatts: float) -> float:
+    return 10 * math.log10(milliwatts) if milliwatts > 0 else -math.inf
+
+
+def _reports(settings: Summary, met: Summary) -> Iterator[str]:
+    yield f"{counted(settings['delay'], 'slot')} late" if settings["delay"] else "instantaneous"
+    if settings.get("csit"):
+        yield f"from {settings['csit']}"
+    if settings["csit_error"]:
+        yield f"through {settings['csit_error']}"
+    elif not settings.get("csit"):
+        yield "exact"
+    if met["lost"]:
+        yield f"arriving in {1 - met['lost']:.1%} of the slots"
+
+
+def _results(summary: Summary, in_dbm: bool) -> Table:
+    policies, optima, bandwidth = summary["policies"], _optima(summary), summary["settings"]["bandwidth_mhz"]
+    top, sampled = summary["ceiling"]["upper_bound"], summary["ceiling"]["sampled"]
+    rates = [*(policy["rate"] for policy in policies.values()), *optima.values()]
+    shares = [policy["share_of_ceiling"] for policy in policies.values()]
+    shares += [rate / top if summary["ceiling"]["rate"] else None for rate in optima.values()]
+    powers = [policy["power"] for policy in policies.values()]
+    spent = [f"{_dbm(power):z.2f}" for power in powers] if in_dbm else in_one_format(powers)
+    marks = ["OVERSPENT" * policy["overspent"] for policy in policies.values()]
+    marks += ["from a sample" * sampled] * len(optima)
+
+    columns = {
+        "policy": [*policies, *optima],
+        "of ceiling": ["-" if share is None else f"{share:.1%}" for share in shares],
+        "rate (bit/s/Hz)": in_one_format(rates),
+        "Mbit/s": in_one_format([rate * bandwidth for rate in rates], digits=3) if bandwidth else [],
+        "power (dBm)" if in_dbm else "mean power": spent + [""] * len(optima),
+        "": marks if any(marks) else [],
+    }
+    return _table({title: cells for title, cells in columns.items() if cells}, left=["policy", ""])
+
+
+def _optima(summary: Summary) -> dict[str, float]:
+    """The last rows. The ceiling has one of its own only if best_adaptive is not known to reach it."""
+    optimum, ceiling = summary["optimum"], summary["ceiling"]
+    rates = {optimum["name"]: optimum["rate"], ceiling["name"]: ceiling["rate"]}
+    return rates | (
+        {"ceiling": ceiling["upper_bound"]} if ceiling["upper_bound"] > _VISIBLE * ceiling["rate"] > 0 else {}
+    )
+
+
+def _weights(summary: Summary) -> Section:
     lines = []
-    for name, policy in summary["policies"].items():
+    settings = summary["settings"]
+    if not settings["delay"] and not summary["met"]["lost"] and settings["peak_power"] == settings["avg_power"]:
+        return []  # there was nothing to choose between
+    for label, policy in summary["policies"].items():
         if ranked := sorted(policy.get("weights", {}).items(), key=lambda item: -item[1]):
             shown = [f"{candidate} {weight:.0%}" for candidate, weight in ranked if weight >= _LEAST_WEIGHT]
-            lines.append(f"{name} put its weight on: {', '.join(shown) or 'no candidate in particular'}")
+            lines.append(f"{label} put its weight on: {', '.join(shown) or 'no candidate in particular'}")
     return lines
 
 
-def _goodput(summary: Summary) -> list[str]:
-    bits = summary["settings"]["message_bits"]
-    if bits is None:
+def _goodput(summary: Summary) -> Section:
+    if (bits := summary["settings"]["message_bits"]) is None:
         return []
-    rows = [["policy", "trusting the report", "rateless", "rate loss", "unfinished", "slots per message"]]
-    for name, policy in summary["policies"].items():
-        sent = policy["goodput"]
-        slots = f"{sent['slots_per_message']:,.1f}" if sent["messages"] else "none finished"
-        rows.append(
-            [name, *(figure(sent[key]) for key in ("from_report", "rateless", "rate_loss", "unfinished")), slots]
-        )
-    return [f"Goodput in bit/s/Hz, for messages of {bits:,.15g} bits and ideal codes:", *columns(rows, "<>>>>>")]
+    sent = [policy["goodput"] for policy in summary["policies"].values()]
+    columns = {
+        "policy": list(summary["policies"]),
+        **{title: in_one_format([each[key] for each in sent]) for key, title in _GOODPUTS.items()},
+        "slots per message": [f"{s['slots_per_message']:,.1f}" if s["messages"] else "none finished" for s in sent],
+    }
+    return [f"Goodput in bit/s/Hz, for messages of {bits:,.15g} bits and ideal codes:", _table(columns, ["policy"])]
 
 
-def _bounds(summary: Summary) -> list[str]:
-    if not all("bounds" in policy for policy in summary["policies"].values()):
+def _bounds(summary: Summary) -> Section:
+    if not summary["settings"]["bounds"]:
         return []
-    rows = [["policy", "quantity", "at most", "achieved", ""]]
-    for name, policy in summary["policies"].items():
-        for bound in policy["bounds"]:
-            remark = "; ".join(filter(None, ["too loose to mean anything" if bound["loose"] else "", bound["caveat"]]))
-            quantity = _QUANTITIES[bound["quantity"]]
-            rows.append([name, quantity, figure(bound["at_most"]), figure(bound["achieved"]), remark])
-    if len(rows) == 1:
+    found = [(label, bound) for label, policy in summary["policies"].items() for bound in policy["bounds"]]
+    if not found:
         return ["Guarantees: there are none for these policies, only for auto, dpp and gradient."]
-    return ["Guarantees, for the B and δ above:", *columns(rows, "<<>><")]
+    remarks: dict[str, int] = {}  # each is written once, under its number
+
+    def numbers(bound: Summary) -> str:
+        own = filter(None, ["too loose to mean anything" * bound["loose"], bound["caveat"]])
+        return "".join(f"[{remarks.setdefault(remark, len(remarks) + 1)}]" for remark in own)
+
+    columns = {
+        "policy": [label for label, _ in found],
+        "quantity": [_QUANTITIES[bound["quantity"]] for _, bound in found],
+        "at most": in_one_format([bound["at_most"] for _, bound in found]),
+        "achieved": in_one_format([bound["achieved"] for _, bound in found]),
+        "": [numbers(bound) for _, bound in found],
+    }
+    met = summary["met"]
+    return [
+        f"Guarantees, for the largest norms met with unit noise (channel B = {met['b']:.4g}, "
+        f"error δ = {met['delta']:.4g}):",
+        _table(columns, left=["policy", "quantity", ""]),
+        *(f"[{number}] {remark}" for remark, number in remarks.items()),
+    ]
+
+
+def _table(columns: dict[str, list[str]], left: Sequence[str]) -> Table:
+    align = "".join("<" if title in left else ">" for title in columns)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), align)

@@ -1,5 +1,6 @@
 """Text on a terminal."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,3 +26,16 @@ def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(align, widths, strict=True))
     return [layout.format(*row).rstrip() for row in rows]
+
+
+def in_one_format(values: Sequence[float], digits: int = 5) -> list[str]:
+    """A column of numbers in one format, with about this many `digits` in the largest and at most four decimals.
+
+    >>> in_one_format([4.403599, 0, 0.000123]), in_one_format([1234.5, 20], digits=3), in_one_format([3e-5, 0])
+    (['4.4036', '0.0000', '0.0001'], ['1,234.5', '20.0'], ['3.000e-05', '0.000e+00'])
+    """
+    sizes = [abs(value) for value in values if value] or [1.0]
+    if not 0.01 <= max(sizes) < 1e6:
+        return [f"{value:.3e}" for value in values]
+    decimals = min(max(digits - 1 - math.floor(math.log10(min(sizes))), 1), 4)
+    return [f"{value:z,.{decimals}f}" for value in values]

@@ -8,9 +8,10 @@ from txcov.channels.csit.errors import PaperCase
 from txcov.channels.csit.impairment import Impairment
 from txcov.channels.models.model import Model
 from txcov.channels.models.paper import PaperContinuous, PaperPair
-from txcov.comparison.compare import compare
+from txcov.comparison.evaluate import evaluate
+from txcov.comparison.experiment import Experiment
+from txcov.comparison.policies import policy_specs
 from txcov.comparison.settings import Settings
-from txcov.comparison.sources import Drawn
 from txcov.report.plots.chart import Chart, Series
 from txcov.report.plots.styles import POLICIES, variant
 
@@ -68,14 +69,14 @@ def reproduce(*, slots: int, runs: int, seed: int, progress: Callable[[float], N
     for number, (title, model, delay, curves) in FIGURES.items():
         series = []
         for case, (error, labels) in enumerate(curves.items()):
-            source = Drawn(model, slots, runs, error=error, seed=seed)
-            found = compare(source, replace(_SETTINGS, policies=tuple(labels), delay=delay))
+            settings = replace(_SETTINGS, slots=slots, links=runs, delay=delay, csit_error=error, seed=seed)
+            found = evaluate(Experiment.of(model, policy_specs(list(labels)), settings))
             series += [
                 Series(labels[name], outcome.rate_curve, outcome.power_curve, style=variant(POLICIES[name], case))
                 for name, outcome in found.outcomes.items()
             ]
         optimum = found.optimum
-        optima = {optimum.name: float(optimum.rate.mean())} if number == 3 else {}  # elsewhere, a curve is the optimum
+        optima = {str(optimum.name): float(optimum.rate.mean())} if number == 3 else {}  # elsewhere it is a curve
         charts[number] = Chart(title, series, optima, _SETTINGS.avg_power, optimum.sampled, runs, repeats=True)
         progress(number / len(FIGURES))
     return charts

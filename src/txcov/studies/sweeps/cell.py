@@ -2,24 +2,22 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import txcov
-from txcov.channels.csit.spec import parse
-from txcov.channels.models.catalog import MODELS, make_model
-from txcov.channels.trace import Trace
-from txcov.comparison.policies import NAMED_POLICIES, policy_names
+from txcov.channels.models.catalog import MODELS
+from txcov.comparison.experiment import Experiment
+from txcov.comparison.inputs import Reader, open_trace
+from txcov.comparison.named_policies import NAMED_POLICIES, default_names
+from txcov.comparison.options import OPTIONS
+from txcov.comparison.policies import policy_specs
 from txcov.comparison.settings import Settings
-from txcov.comparison.sources import Drawn, Recorded, Source
-from txcov.formats.load import load
 
 MODEL_SETTINGS = tuple(dict.fromkeys(name for entry in MODELS.values() for name in entry.settings))
 POLICY_SETTINGS = ("avg_power", "peak_power", "delay", "snr_db", "noise_power", "v", "step", "count_sampling")
-
-Loader = Callable[[Path, str | None, str | None], Trace]
 
 
 class Input(NamedTuple):
@@ -55,27 +53,25 @@ class Cell:
     def key(self) -> str:
         """A digest of all that determines the result. A file counts by its content, not by its name."""
         values = {**self.values, **{name: file.digest for name, file in self.inputs.items()}}
-        described = json.dumps([self.version, sorted(self.settings().policies), values], sort_keys=True)
+        described = json.dumps([self.version, sorted(self.labels()), values], sort_keys=True)
         return hashlib.sha256(described.encode()).hexdigest()[:32]
 
-    def settings(self) -> Settings:
+    def labels(self) -> list[str]:
         """Policies that do not suit the delay are left out, unless that would leave none."""
-        settings = Settings(**self._given(POLICY_SETTINGS))
-        suitable = tuple(name for name in self.policies if NAMED_POLICIES[name].suits(settings.delay))
-        names = policy_names(replace(settings, policies=suitable or self.policies))
-        return replace(settings, policies=tuple(names))
+        settings = self.settings()
+        suitable = [name for name in self.policies if NAMED_POLICIES[name].suits(settings.delay)]
+        return suitable or list(self.policies) or default_names(settings)
 
-    def source(self, load: Loader = load) -> Source:
-        """A model's repeats are its links. For a file, this is the first repeat."""
-        get, seed = self.values.get, self.values["seed"]
-        error = parse(self.values["csit_error"]) if "csit_error" in self.values else None
-        if "model" in self.values:
-            model = make_model(self.values["model"], **self._given(MODEL_SETTINGS))
-            return Drawn(model, self.values["slots"], self.values["repeats"], error=error, seed=seed)
-        channel, csit = load(self.inputs["file"].path, get("axes"), get("variable")), None
-        if "csit" in self.inputs:
-            csit = load(self.inputs["csit"].path, get("axes"), get("csit_variable", get("variable")))
-        return Recorded(channel, csit, error=error, seed=seed)
+    def settings(self) -> Settings:
+        """A model's repeats are its links."""
+        links = {"links": self.values["repeats"]} if "model" in self.values else {}
+        csit = {"csit": self.inputs["csit"].path} if "csit" in self.inputs else {}
+        return Settings.of(self._given(OPTIONS) | links | csit)
+
+    def experiment(self, read: Reader = open_trace) -> Experiment:
+        """For a file, this is the first repeat."""
+        channel = self.values["model"] if "model" in self.values else self.inputs["file"].path
+        return Experiment.of(channel, policy_specs(self.labels()), self.settings(), read)
 
     def require_same_version(self) -> None:
         if txcov.__version__ != self.version:

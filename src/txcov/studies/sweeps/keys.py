@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from txcov import _checks
-from txcov.comparison.policies import NAMED_POLICIES
+from txcov.comparison.named_policies import NAMED_POLICIES
 from txcov.studies.sweeps.cell import MODEL_SETTINGS, POLICY_SETTINGS
 
 VERSION = 1

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from txcov.channels.snr import snr_warning
-from txcov.comparison.compare import compare
-from txcov.comparison.result import Comparison
+from txcov.comparison.evaluate import evaluate
+from txcov.comparison.evaluation import Evaluation
 from txcov.comparison.sources import Drawn
 from txcov.report.sweep_table import Measures
 from txcov.studies.sweeps.cell import Cell
@@ -41,23 +41,24 @@ def attempt(cell: Cell, threads: int = 1, progress: Callable[[float], None] = la
 
 
 def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Finding:
-    source, settings = cell.source(), cell.settings()
+    experiment = cell.experiment()
+    source, settings = experiment.source, experiment.settings
     drawn = isinstance(source, Drawn)
     passes = [
         source,
         *(replace(source, seed=source.seed + r) for r in range(1, 1 if drawn else cell.values["repeats"])),
     ]
-    found = [compare(each, settings, threads=threads, progress=progress) for each in passes]
+    found = [evaluate(replace(experiment, source=each), threads=threads, progress=progress) for each in passes]
     cell.require_same_inputs()  # afterwards, since a large file is read as the run goes
     return Finding(
-        policies={name: _measures(found, name, links_are_repeats=drawn) for name in settings.policies},
-        overspent=[name for name in settings.policies if any(each.overspent(name) for each in found)],
+        policies={name: _measures(found, name, links_are_repeats=drawn) for name in experiment.policies},
+        overspent=[name for name in experiment.policies if any(each.overspent(name) for each in found)],
         sampled=found[0].optimum.sampled,
         warning=snr_warning(found[0].snr_db) if settings.snr_db is None else None,
     )
 
 
-def _measures(found: Sequence[Comparison], name: str, *, links_are_repeats: bool) -> Measures:
+def _measures(found: Sequence[Evaluation], name: str, *, links_are_repeats: bool) -> Measures:
     rates = np.array([each.outcomes[name].rate for each in found])  # (pass, link)
     powers = np.array([each.outcomes[name].power for each in found])
     rates, powers = (values.mean(axis=0 if links_are_repeats else 1) for values in (rates, powers))

@@ -12,9 +12,8 @@ from typing import Any
 
 import txcov
 from txcov.channels.trace import Trace, mean_gain
-from txcov.comparison.policies import make_policies, policy_names
+from txcov.comparison.inputs import open_trace
 from txcov.formats.common.errors import reading
-from txcov.formats.load import load
 from txcov.studies.sweeps import keys
 from txcov.studies.sweeps.cell import Cell, Input
 from txcov.studies.sweeps.document import plain, read_document
@@ -68,9 +67,10 @@ def _study(title: str, document: Mapping[str, Any], home: Path) -> Study:
         cells.append(Cell(values, policies, inputs, txcov.__version__))
     notes = _rehearse(cells)
 
-    used = {name for cell in cells for name in cell.settings().policies}
+    used = {name for cell in cells for name in cell.labels()}
     unused = tuple(name for name in policies if name not in used)
-    policy_names(replace(cells[0].settings(), policies=unused))  # refuses a policy that suits no cell's delay
+    if unused:
+        replace(cells[0], policies=unused).experiment()  # refuses a policy that suits no cell's delay
     return Study(title, grid, cells, notes)
 
 
@@ -79,8 +79,8 @@ def _rehearse(cells: list[Cell]) -> list[str]:
     notes: list[str] = []
 
     @cache
-    def checked(path: Path, axes: str | None, variable: str | None) -> Trace:
-        trace = load(path, axes, variable)
+    def checked(path: Path, axes: str | None, variable: str | None, parts: str | None) -> Trace:
+        trace = open_trace(path, axes, variable, parts)
         with reading(path):
             mean_gain(trace)  # finds NaN and infinity
         notes.extend(f"{path.name}: {note}" for note in trace.notes)
@@ -91,8 +91,7 @@ def _rehearse(cells: list[Cell]) -> list[str]:
         if cell.inputs != last:
             last = cell.inputs
             checked.cache_clear()  # the files need not all fit in memory together
-        settings, source = cell.settings(), cell.source(checked)
-        make_policies(settings, source)
+        source = cell.experiment(checked).source
         if source.error:
             source.error.apply(source.samples(1), seed=0)  # the paper's error cases suit only one channel
     return notes

@@ -115,7 +115,7 @@ class Sweep:
     def _rows(self) -> Iterator[Row]:
         for key, cell in self._cells:
             finding = self._found.get(key)
-            for name in cell.settings().policies:
+            for name in cell.labels():
                 measured = (finding.policies[name], name in finding.overspent) if finding else ()
                 yield Row(cell.values, name, *measured)
 

@@ -1,0 +1,82 @@
+"""One pass of a source through several policies, beside the optima."""
+
+import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
+
+import numpy as np
+
+from txcov._memory import require_memory
+from txcov._warnings import collecting
+from txcov.channels.csit.norms import norms
+from txcov.comparison.evaluation import Evaluation
+from txcov.comparison.experiment import Experiment
+from txcov.comparison.goodput import GoodputMeter
+from txcov.comparison.optima import OptimumSlots
+from txcov.comparison.settings import Settings
+from txcov.comparison.totals import Keep, Totals
+from txcov.policies.base import Policy
+from txcov.simd.threads import default_threads
+
+
+def evaluate(
+    experiment: Experiment,
+    *,
+    keep: Keep = "means",
+    threads: int | None = None,
+    progress: Callable[[float], None] = lambda done: None,
+) -> Evaluation:
+    """Unless slots are kept, memory does not grow with them. The result does not depend on `threads`.
+
+    `progress` is told the share of the work that is done.
+    """
+    source, settings, policies = experiment.source, experiment.settings, experiment.policies
+    shape, threads = source.shape, threads or default_threads()
+    noise_power = settings.noise_for(source.mean_gain)
+    require_memory(f"Keeping the means of {shape.links:,} links", 64 * shape.links * len(policies))
+    sample = OptimumSlots(shape, source.seed)
+
+    def totals_of(policy: Policy) -> Totals:
+        bits, delay = settings.message_bits, max(settings.delay, policy.delay)
+        meter = None if bits is None else GoodputMeter(shape, bits, delay, noise_power)
+        return Totals(policy, shape, sample, meter, keep=keep, noise_power=noise_power, threads=threads)
+
+    totals = {label: totals_of(policy) for label, policy in policies.items()}
+    pooled = list(totals.values())
+    sampled_channel = np.empty(sample.shape, np.complex128)
+    largest, lost, done = np.zeros(2), 0, 0
+    with ThreadPoolExecutor(threads) as pool, collecting() as warnings:
+        feeding: Iterable[None] = ()
+        for tile in source.tiles(settings.avg_power, noise_power):  # each is drawn while the one before is being run
+            sample.copy(tile, tile.piece.channel, sampled_channel)
+            largest = np.maximum(largest, norms(*tile.piece))
+            lost += 0 if tile.piece.lost is None else int(tile.piece.lost.sum())
+            list(feeding)
+            progress(done / math.prod(shape))
+            feeding = (pool.map if threads > 1 else map)(Totals.feed, pooled, repeat(tile))
+            done += tile.piece.channel.size
+        ceiling, optimum = sample.optima(sampled_channel, settings, noise_power)
+        list(feeding)
+    progress(1.0)
+
+    b, delta = (largest / math.sqrt(noise_power)).tolist()
+    return Evaluation(
+        experiment=experiment,
+        noise_power=noise_power,
+        snr_db=_snr_db(settings, source.mean_gain, noise_power),
+        b=b,
+        delta=delta,
+        lost=lost / (shape.links * shape.slots),
+        ceiling=ceiling,
+        optimum=optimum,
+        outcomes={label: each.outcome() for label, each in totals.items()},
+        warnings=list(dict.fromkeys([*source.warnings, *experiment.warnings, *warnings])),
+    )
+
+
+def _snr_db(settings: Settings, mean_gain: float, noise_power: float) -> float:
+    if settings.snr_db is not None:
+        return settings.snr_db
+    snr = settings.avg_power * mean_gain / noise_power
+    return 10 * math.log10(snr) if snr else -math.inf

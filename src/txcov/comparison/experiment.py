@@ -1,0 +1,35 @@
+"""A comparison that has been checked and is ready to run: its settings, its source and its policies."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from txcov._warnings import collecting
+from txcov.comparison.inputs import Channel, Origin, Reader, open_channel, open_trace
+from txcov.comparison.named_policies import default_names
+from txcov.comparison.policies import PolicySpec, policy_specs
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Source
+from txcov.policies.base import Policy
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`policies` are made from `specs`, under the same labels. `warnings` are the library's, from making all this."""
+
+    settings: Settings
+    source: Source
+    origin: Origin
+    specs: Mapping[str, PolicySpec]
+    policies: Mapping[str, Policy]
+    warnings: list[str]
+
+    @classmethod
+    def of(
+        cls, channel: Channel, specs: Mapping[str, PolicySpec], settings: Settings, read: Reader = open_trace
+    ) -> "Experiment":
+        """No `specs` means the default policies. A trace's values are checked only when it is evaluated."""
+        specs = specs or policy_specs(default_names(settings))
+        with collecting() as warnings:
+            source, origin = open_channel(channel, settings, read)
+            policies = {label: spec.make(label, settings, source) for label, spec in specs.items()}
+        return cls(settings, source, origin, specs, policies, warnings)

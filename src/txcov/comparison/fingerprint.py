@@ -1,0 +1,88 @@
+"""A digest of a Python object that is the same in every process, and changes with anything that it computes from."""
+
+import hashlib
+import io
+import pickle
+import secrets
+import sys
+from collections.abc import Iterator
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from txcov.comparison.user_code import is_users
+
+_WRAPPERS = staticmethod, classmethod, property
+
+
+def fingerprint(value: object) -> str:
+    """Covers data, and the user's functions and classes with all that they refer to. A library counts by its version.
+
+    Files that the code opens are not covered. What cannot be described gets a random digest, which matches nothing.
+    """
+    try:
+        _Describer(described := io.BytesIO()).dump(value)
+    except Exception:  # an object's own __reduce__ may raise anything
+        return secrets.token_hex(32)
+    return hashlib.sha256(described.getbuffer()).hexdigest()
+
+
+class _Describer(pickle.Pickler):
+    """Pickle's walk over an object, but with code by its content. The bytes are only hashed, never loaded."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file, protocol=4)
+        self.fast = True  # no memo, which would tell equal values from identical ones
+        self._seen: dict[Any, int] = {}
+
+    def reducer_override(self, value: Any) -> Any:
+        if value is tuple or not isinstance(value, (FunctionType, ModuleType, type, CodeType, *_WRAPPERS)):
+            return NotImplemented
+        return tuple, (self._parts(value),)
+
+    def _parts(self, value: Any) -> list[Any]:
+        if isinstance(value, CodeType):
+            constants = [sorted(map(repr, c)) if isinstance(c, frozenset) else c for c in value.co_consts]
+            return [value.co_code, constants, value.co_names, value.co_varnames]
+        if isinstance(value, _WRAPPERS):
+            return [getattr(value, name, None) for name in ("__func__", "fget", "fset")]
+        if value in self._seen:
+            return [self._seen[value]]
+        self._seen[value] = len(self._seen)
+        if isinstance(value, FunctionType):
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            if not is_users(value.__code__.co_filename):  # its closure may hold settings, or the user's function
+                return [*_library_name(value), value.__code__, cells]
+            used = [(name, value.__globals__[name]) for name in _names(value.__code__) if name in value.__globals__]
+            return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, _public(used)]
+        if not _is_users_module(value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)):
+            return _library_name(value)
+        return [getattr(value, "__bases__", ()), _public(list(vars(value).items()))]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    """Those that the code, or a function inside it, may look up among its globals."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _public(members: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """Without what Python keeps about a module or a class. Of the special names, only methods count."""
+    return [
+        (name, member)
+        for name, member in members
+        if name != "_abc_impl" and (not name.startswith("__") or isinstance(member, FunctionType))
+    ]
+
+
+def _is_users_module(module: ModuleType | None) -> bool:
+    if module is None or module.__name__ == "__main__":
+        return True
+    return is_users(getattr(module, "__file__", None) or "<frozen >")
+
+
+def _library_name(value: Any) -> list[Any]:
+    module = value.__name__ if isinstance(value, ModuleType) else str(value.__module__)
+    version = getattr(sys.modules.get(module.partition(".")[0]), "__version__", None)
+    return [module, getattr(value, "__qualname__", None), str(version)]

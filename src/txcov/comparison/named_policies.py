@@ -1,0 +1,93 @@
+"""txcov's own policies by name, made from a comparison's settings."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from txcov._memory import require_memory
+from txcov.analysis import baselines
+from txcov.channels.models.finite import Finite
+from txcov.channels.trace import Trace
+from txcov.comparison.settings import Settings
+from txcov.comparison.sources import Drawn, Source
+from txcov.policies.auto import Auto
+from txcov.policies.base import Policy
+from txcov.policies.drift_plus_penalty import DriftPlusPenalty
+from txcov.policies.matrix_exponential import MatrixExponential
+from txcov.policies.projected_gradient import ProjectedGradient
+from txcov.policies.uniform import Uniform
+from txcov.policies.water_filling import WaterFilling
+
+SAMPLES = 100  # slots that baselines 3 and 4 learn from
+
+
+class NamedPolicy(NamedTuple):
+    """How to make a named policy, the reports that it can work with, and whether it is compared by default."""
+
+    make: Callable[[Settings, Source], Policy]
+    instant: bool = True
+    late: bool = True
+    usual: Callable[[Settings], bool] = lambda settings: True
+
+    def suits(self, delay: int) -> bool:
+        return self.late if delay else self.instant
+
+
+def _never(_: Settings) -> bool:
+    return False
+
+
+def _baseline1(s: Settings, source: Source) -> Policy:
+    model, noise = _finite(source), s.noise_for(source.mean_gain)
+    return baselines.known_adaptive(
+        model.matrices, s.avg_power, s.peak, probabilities=model.probabilities, noise_power=noise
+    )
+
+
+def _baseline2(s: Settings, source: Source) -> Policy:
+    model, noise = _finite(source), s.noise_for(source.mean_gain)
+    return baselines.known_fixed(model.matrices, s.avg_power, probabilities=model.probabilities, noise_power=noise)
+
+
+def _baseline3(s: Settings, source: Source) -> Policy:
+    samples, noise = _samples(source), s.noise_for(source.mean_gain)
+    return baselines.sampled_adaptive(samples, s.avg_power, s.peak, count_sampling=s.count_sampling, noise_power=noise)
+
+
+def _baseline4(s: Settings, source: Source) -> Policy:
+    samples, noise = _samples(source), s.noise_for(source.mean_gain)
+    return baselines.sampled_fixed(samples, s.avg_power, count_sampling=s.count_sampling, noise_power=noise)
+
+
+NAMED_POLICIES = {
+    "auto": NamedPolicy(lambda s, _: Auto(s.avg_power, s.peak, s.delay)),
+    "dpp": NamedPolicy(lambda s, _: DriftPlusPenalty(s.avg_power, s.peak, s.v), late=False),
+    "gradient": NamedPolicy(lambda s, _: ProjectedGradient(s.avg_power, s.step, s.delay), instant=False),
+    "mxl": NamedPolicy(lambda s, _: MatrixExponential(s.avg_power, delay=s.delay), instant=False),
+    "waterfill": NamedPolicy(lambda s, _: WaterFilling(s.avg_power, s.delay)),
+    "uniform": NamedPolicy(lambda s, _: Uniform(s.avg_power)),
+    "baseline1": NamedPolicy(_baseline1, late=False, usual=_never),
+    "baseline2": NamedPolicy(_baseline2, usual=_never),
+    "baseline3": NamedPolicy(_baseline3, late=False, usual=_never),
+    "baseline4": NamedPolicy(_baseline4, usual=_never),
+}
+
+
+def default_names(settings: Settings) -> list[str]:
+    """Those that are compared when none is named."""
+    return [name for name, named in NAMED_POLICIES.items() if named.suits(settings.delay) and named.usual(settings)]
+
+
+def _finite(source: Source) -> Finite:
+    if isinstance(source, Drawn) and isinstance(source.model, Finite):
+        return source.model
+    raise ValueError(
+        "baseline1 and baseline2 know the channel's distribution, so they need a finite model such as paper-pair. "
+        "On other channels, baseline3 and baseline4 learn it from samples."
+    )
+
+
+def _samples(source: Source) -> Trace:
+    links, _, subcarriers, rx, tx = source.shape
+    require_memory("Learning from samples", 4 * 16 * math.prod((links, SAMPLES, subcarriers, max(rx, tx), tx)))
+    return Trace(source.samples(SAMPLES))

@@ -1,0 +1,193 @@
+"""The options of a comparison, each declared once: for ``compare``, the command line, studies and JSON.
+
+``--help`` is made from this module, so it imports nothing heavy.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    from txcov.channels.csit.impairment import Impairment
+
+Kind = Literal[
+    "flag", "integer", "number", "positive", "power", "powers", "numbers", "step", "text", "error", "trace", "path"
+]
+Scope = Literal["any", "model", "trace"]
+
+
+class Topic(Enum):
+    """The headings of ``--help``, in order."""
+
+    MODEL = "The model"
+    MOTION = "Motion"
+    FILE = "Reading a file"
+    POWER = "Power (a number, or a level such as 43dBm, which makes the unit mW)"
+    REPORTS = "Channel reports"
+    RADIO = "The radio"
+    POLICIES = "Policies"
+    OUTPUT = "Output"
+
+
+class Option(NamedTuple):
+    """All that is known of an option but its name.
+
+    Attributes:
+        kind: how a value is read and checked. A number must also lie in `limits`.
+        scope: whether it is for any channel, or only for a model or a trace.
+        may_be_list: whether a list can be one value.
+    """
+
+    default: Any
+    kind: Kind
+    metavar: str
+    help: str
+    topic: Topic
+    scope: Scope
+    limits: tuple[float, ...] = ()
+    may_be_list: bool = False
+    sweepable: bool = True
+
+    @property
+    def names_file(self) -> bool:
+        return self.kind == "trace"
+
+
+@dataclass(frozen=True)
+class _Declare:
+    """Makes the fields of `Options` that share a topic."""
+
+    topic: Topic
+    scope: Scope = "any"
+    sweepable: bool = True
+
+    def __call__(self, kind: Kind, metavar: str, help: str, default: Any = None, **more: Any) -> Any:
+        shared: dict[str, Any] = {"topic": self.topic, "scope": self.scope, "sweepable": self.sweepable}
+        return field(default=default, metadata={"option": Option(default, kind, metavar, help, **shared | more)})
+
+
+_file, _model, _motion = _Declare(Topic.FILE, "trace"), _Declare(Topic.MODEL, "model"), _Declare(Topic.MOTION, "model")
+_power, _reports, _radio = _Declare(Topic.POWER), _Declare(Topic.REPORTS), _Declare(Topic.RADIO)
+_policies, _output = _Declare(Topic.POLICIES), _Declare(Topic.OUTPUT, sweepable=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    """An annotation is the type of a value once ``Settings`` has checked it."""
+
+    axes: str | None = _file(
+        "text",
+        "AXES",
+        "The array's axes in order, from link, slot, subcarrier, rx, tx and reim, as in rx,tx,slot; or a preset: "
+        "sionna, quadriga, matlab-5g, deepmimo. The default is slot,rx,tx or slot,subcarrier,rx,tx.",
+    )
+    variable: str | None = _file(
+        "text", "NAME", "Which array to read, if the file has several. Hr,Hi names real and imaginary parts."
+    )
+    select: str | None = _file(
+        "text",
+        "PART",
+        "Keep only this part, as in subcarrier=6:58,tx=0:2: Python's indices and slices, counted from 0, on link, "
+        "slot, subcarrier, rx or tx. + joins the parts of one axis.",
+    )
+
+    slots: int = _model("integer", "N", "The length of the run.", 10_000)
+    links: int = _model("integer", "N", "How many independent runs.", 1, sweepable=False)
+    rx: int | None = _model("integer", "N", "Receive antennas. The default is 2.")
+    tx: int | None = _model("integer", "N", "Transmit antennas. The default is 2.")
+    subcarriers: int | None = _model("integer", "N", "The default is 1, or 16 for multi-tap.")
+    taps: int | Sequence[float] | None = _model(
+        "numbers", "TAPS", "How many equal taps, or their relative powers with commas.", may_be_list=True
+    )
+    k_factor: float | None = _model("number", "K", "The Rician K, as a ratio of powers (not dB).")
+    rx_correlation: Any = _model("number", "RHO", "Between neighbouring receive antennas.", may_be_list=True)
+    tx_correlation: Any = _model("number", "RHO", "Between neighbouring transmit antennas.", may_be_list=True)
+    matrices: Any = _model("trace", "FILE", "For finite: a trace with one matrix in each slot.", sweepable=False)
+    probabilities: Any = _model(
+        "numbers", "LIST", "Of the matrices, with commas. The default is equal.", may_be_list=True, sweepable=False
+    )
+
+    speed_kmh: float | None = _motion(
+        "number", "KMH", "With the carrier and the slot's length, it sets the Doppler shift.", limits=(0,)
+    )
+    carrier_ghz: float | None = _motion("positive", "GHZ", "The carrier frequency.")
+    slot_ms: float | None = _motion("positive", "MS", "The length of a slot.")
+    doppler: float | None = _motion(
+        "number", "SHIFT", "The largest Doppler shift times the slot's length: 0.05 for 100 Hz and 0.5 ms."
+    )
+    memory: float | None = _motion("number", "RHO", "Gauss-Markov correlation from one slot to the next.")
+
+    avg_power: float = _power("power", "P", "The limit on mean power.", 1.0)
+    peak_power: float | None = _power(
+        "power", "P", "The limit in any one slot. The default is the mean's; a higher one lets power move in time."
+    )
+    noise_power: float | None = _power("power", "P", "In the units of power × |h|². The default is 1.")
+    snr_db: float | None = _power("number", "DB", "Choose the noise power that gives this SNR.", limits=(-300, 300))
+
+    delay: int = _reports("integer", "SLOTS", "How late the reports arrive.", 0, limits=(0, 10_000))
+    csit_error: "Impairment | None" = _reports(
+        "error",
+        "SPEC",
+        "What happens to the reports, with commas: noise:DB (their SNR), every:SLOTS, lost:PROBABILITY, nr:4x1 (5G "
+        "Type I), wifi, phase:DEGREES, magnitude:STEP, bounded:NORM, case1, case2.",
+    )
+    csit: Any = _reports(
+        "trace", "FILE", "Each slot's report, with the channel's shape and axes. All NaN is a lost one.", scope="trace"
+    )
+    csit_variable: str | None = _reports("text", "NAME", "Their array, if not named as the channel's.", scope="trace")
+    seed: int = _reports("integer", "N", "Seeds everything that is random.", 0, limits=(0,), sweepable=False)
+
+    v: float = _policies("positive", "NUMBER", "The V of dpp (Algorithm 1).", 100.0)
+    step: float | Literal["inv-sqrt"] = _policies(
+        "step", "NUMBER", "The γ of gradient (Algorithm 3), or inv-sqrt for 1/√t.", 0.01
+    )
+    count_sampling: bool = _policies("flag", "", "Baselines 3 and 4 send nothing in their 100 sampled slots.", False)
+
+    bandwidth_mhz: float | None = _output("positive", "MHZ", "Show Mbit/s as well: the rate times this.")
+    message_bits: float | None = _output(
+        "positive", "N", "Show the goodput of rateless messages of this size, and of trusting the report."
+    )
+    bounds: bool = _output("flag", "", "Show what is guaranteed beside what was achieved.", False)
+    plot: Path | None = _output("path", "FILE", "Draw the running rate to .png, .svg or .pdf.")
+    save: Path | None = _output(
+        "path",
+        "FILE",
+        "Write each slot's rate, power, covariance and precoder to .npz, .mat or .h5; or the first two to .csv.",
+    )
+
+
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options)}
+
+
+def options_on(*topics: Topic) -> list[str]:
+    return [name for name, option in OPTIONS.items() if option.topic in topics]
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+class OptionError(ValueError):
+    """A message that speaks of options. `names` are patterns that find them."""
+
+    names: Sequence[str] = ()
+
+    def with_flags(self) -> str:
+        """In the command line's words: peak_power becomes --peak-power, but "4 taps" stays."""
+        name = rf"(?<![\w-])(?<!\d )({'|'.join(self.names)})(?![\w-])"
+        return re.sub(name, lambda found: flag(found[0]), str(self))
+
+
+@contextmanager
+def about(names: Iterable[str]) -> Iterator[None]:
+    """Make any ValueError an `OptionError` about these options."""
+    try:
+        yield
+    except ValueError as error:
+        marked = OptionError(str(error))
+        marked.names = [*names, *getattr(error, "names", ())]
+        raise marked from None
