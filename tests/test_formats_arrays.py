@@ -14,6 +14,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 from numpy.testing import assert_array_equal
+from octave_files import save_octave
 
 import txcov
 from txcov.channels.axes import ORDER
@@ -28,6 +29,7 @@ NARROW = H[:, 0]
 SAVE_MAT = {
     "v5": scipy.io.savemat,
     "v5 compressed": lambda path, variables: scipy.io.savemat(path, variables, do_compression=True),
+    "octave": save_octave,
     "v7.3": lambda path, variables: hdf5storage.savemat(str(path), variables, store_python_metadata=False),
 }
 
@@ -95,6 +97,58 @@ def test_matlab_cells_of_structs(mat):
     assert_array_equal(mat({"dataset": users}, axes="deepmimo").channel[:, 0], H)
 
 
+def test_cells_of_mixed_packets_keep_the_commonest_shape(mat):
+    packets = [H[0, :, :1], H[1], np.zeros((0, 0)), H[2], H[3, :, :1], *[np.zeros((1, 1))] * 3]
+    for variables in ({"log": cells(packets)}, {"log": cells([*({"csi": h} for h in packets), np.zeros((0, 0))])}):
+        trace = mat(variables)
+        assert_array_equal(trace.channel[0], H[1:3])
+        assert trace.notes[0].startswith("Kept 2 cells of the commonest shape (5×2×3), and skipped")
+    assert_array_equal(mat({"log": cells(packets), "H": H}).channel[0], H)
+
+
+def test_cells_keep_their_order_past_ten(mat):
+    many = np.arange(12 * 4.0).reshape(12, 2, 2)
+    assert_array_equal(mat({"H": cells(many)}).channel[0, :, 0], many)
+
+
+def test_one_cell_can_be_picked(mat):
+    assert_array_equal(mat({"H": cells([NARROW, H])}, variable="H{2}").channel[0], H)
+    assert_array_equal(mat({"H": cells([H])}, variable="H{1}").channel[0], H)
+    assert_array_equal(mat({"H": cells([H.imag, H.real])}, variable="H{2},H{1}").channel[0], H)
+    assert_array_equal(mat({"H": cells([cells(2 * H), cells(H)])}, variable="H{2}").channel[0], H)
+
+
+def test_deepmimo_stations_and_users_merge_into_links(mat):
+    stations = H.reshape(2, 3, 5, 2, 3).transpose(0, 1, 3, 4, 2)
+    dataset = {"set": cells([{"user": cells([{"channel": h, "loc": np.ones(3)} for h in s])} for s in stations])}
+    assert_array_equal(mat(dataset, axes="deepmimo").channel[:, 0], H)
+    assert_array_equal(mat(dataset, axes="deepmimo", variable="set{2}.user.channel").channel[:, 0], H[3:])
+    assert_array_equal(mat(dataset, axes="deepmimo", variable="set.user{1}").channel[:, 0], H[::3])
+    with pytest.raises(ValueError, match="--axes deepmimo"):
+        mat(dataset)
+
+
+def test_cells_of_one_stream_packets_are_doubted(mat):
+    with pytest.warns(UserWarning, match="--axes tx,rx,subcarrier"):
+        mat({"csi": cells([np.ones((1, 3, 30))] * 31)})
+
+
+def test_sionna_rt_and_a_base_station_in_a_mat_file(mat):
+    assert mat({"H": np.ones((3, 2, 1, 4, 5, 8))}, axes="sionna").shape == (3, 5, 8, 2, 4)
+    assert mat({"H": np.ones((3, 17, 4, 64))}).shape == (1, 3, 17, 4, 64)
+
+
+def test_octave_files_through_the_probe(tmp_path):
+    log = np.array([(h, 30.0) for h in H], [("csi", object), ("rssi", object)])
+    save_octave(tmp_path / "h.h5", {"log": log, "H": 2 * H})
+    for variable, axes, expected in [
+        ("log.csi", None, H),
+        ("log(2).csi", "subcarrier,rx,tx", H[1:2]),
+        ("H/value", None, 2 * H),
+    ]:
+        assert_array_equal(txcov.load(tmp_path / "h.h5", axes, variable).channel[0], expected)
+
+
 @pytest.mark.parametrize(
     ("variables", "options", "message"),
     [
@@ -106,7 +160,14 @@ def test_matlab_cells_of_structs(mat):
         ({"a": H.real, "b": NARROW.real}, {"variable": "a,b"}, "real and of one shape"),
         ({"H": cells([np.ones((72, 14, 2))] * 5)}, {"axes": "matlab-5g"}, "--axes link,subcarrier,slot,rx,tx"),
         ({"H": cells([np.ones((2, 2, 9))] * 5)}, {"axes": "rx,tx,slot,subcarrier"}, "slot cannot be both"),
-        ({"H": cells([np.eye(2), np.eye(3)])}, {}, "unequal shapes 2×2, 3×3"),
+        ({"H": cells([np.eye(2), np.eye(3)])}, {}, r"unequal shapes 2×2, 3×3: pick one, as in H\{1\}"),
+        ({"H": cells(NARROW)}, {"variable": "H{0}"}, "no cell 0 among 6 cells. Cells count from 1"),
+        ({"H": cells([cells(NARROW)] * 2)}, {"axes": "rx,tx"}, "cells within cells.*--axes link,rx,tx"),
+        (
+            {"csi": cells([np.ones((2, 3, 30))] * 9)},
+            {},
+            "Intel 5300 tool's MATLAB reader, pass --axes tx,rx,subcarrier",
+        ),
     ],
 )
 def test_matlab_refusals(variables, options, message, mat):
@@ -249,6 +310,11 @@ def npy_bytes(array):
     return buffer.getvalue()
 
 
+def mat_bytes(variables, **options):
+    scipy.io.savemat(buffer := io.BytesIO(), variables, **options)
+    return buffer.getvalue()
+
+
 def zip_bytes(name, content):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr(name, content)
@@ -265,7 +331,20 @@ BAD = {
     "several arrays": npy_bytes(H) * 2,
     "declares 2,880,000,000,000 bytes": HUGE,
     "zip archive is damaged.*2,880,000,000,000": zip_bytes("H.npy", HUGE),
-    "spreadsheet as CSV": zip_bytes("xl/workbook.xml", ""),
+    "a pickle.*numpy.save": pickle.dumps(H, protocol=0),
+    "PyTorch file": zip_bytes("archive/data.pkl", ""),
+    "PyTorch file.*numpy.save": pickle.dumps(0x1950A86A20F9469CFC6C, protocol=2),
+    "MATLAB v4.*-v7": mat_bytes({"H": NARROW[0]}, format="4"),
+    "MATLAB v4": struct.pack(">5I2sd", 1000, 1, 1, 0, 2, b"H", 1.0),
+    "Octave's binary.*-v7": b"Octave-1-L\0\1\0\0\0H",
+    "Octave's text.*-v7": b"# Created by Octave 9.2.0\n# name: H\n# type: matrix\n",
+    "pcap.*Nexmon": struct.pack("<IHH16x", 0xA1B2C3D4, 2, 4),
+    "pcap": struct.pack("<IHH16x", 0xA1B23C4D, 2, 4),
+    "PicoScenes": struct.pack("<IIHB", 0x280, 0x20150315, 1, 4) + bytes(633),
+    "FeitCSI": struct.pack("<I42xBB4xI216x", 4 * 2 * 56, 2, 1, 56) + bytes(448),
+    "Touchstone.*scikit-rf": b"! VNA\r\n# GHz S RI R 50.0\r\n!freq\r\n1 0 0 1 0 1 0 0 0\r\n",
+    "Touchstone": b"[Version] 2.0\n# hz s ma r 50\n[Number of Ports] 2\n",
+    "spreadsheet. Save it as CSV": zip_bytes("xl/workbook.xml", ""),
     "Unpack it": gzip.compress(npy_bytes(H)),
     "git lfs pull": b"version https://git-lfs.github.com/spec/v1\n",
 }

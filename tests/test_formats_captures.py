@@ -52,13 +52,40 @@ def test_intel_assumptions_are_noted(rng, source):
 
 
 @pytest.mark.parametrize(("order", "marker"), [("<", b""), ("<", b"\0"), (">", b""), (">", b"\xff")])
+@pytest.mark.parametrize("length_order", "<>")
 @pytest.mark.parametrize("shape", [(56, 3, 2), (114, 1, 1), (114, 3, 3)])
-def test_atheros(order, marker, shape, rng, source):
+def test_atheros(order, marker, length_order, shape, rng, source):
     packets = [raw_csi(rng, *shape, 10) for _ in range(2)]
-    trace = source(marker, *(atheros_record(h, order, payload=b"") for h in [None, *packets, None])).trace
+    trace = source(
+        marker, *(atheros_record(h, order, payload=b"", length_order=length_order) for h in [None, *packets, None])
+    ).trace
     assert_allclose(trace.channel[0], [atheros_scaled(h) for h in packets])
     assert trace.notes[0] == "Skipped 2 records with no usable CSI."
     assert len(trace.notes) == 2
+
+
+def test_atheros_rssi_is_signed_and_may_be_invalid(rng, source):
+    h = raw_csi(rng, 56, 2, 2, 10)
+    trace = source(*(atheros_record(h, rssi=rssi) for rssi in (30, -128, -3))).trace
+    assert_allclose(trace.channel[0], [atheros_scaled(h, 30), atheros_scaled(h, -3)])
+    assert "1 packet with an invalid RSSI" in trace.notes[0]
+    with pytest.raises(ValueError, match="valid RSSI"):
+        source(atheros_record(h, rssi=-128))
+
+
+@pytest.mark.parametrize(
+    ("write", "scaled", "other", "words"),
+    [
+        (intel_record, intel_scaled, {"rate": 0x90F}, "20 MHz wide), and skipped 1 of another bandwidth."),
+        (atheros_record, atheros_scaled, {"wide": True}, "skipped 1 of another bandwidth."),
+        (atheros_record, atheros_scaled, {"mhz": 2462}, "at 2437 MHz), and skipped 1 from another Wi-Fi channel."),
+    ],
+)
+def test_other_bandwidths_and_channels_are_not_merged(write, scaled, other, words, rng, source):
+    a, b, c = (raw_csi(rng, 30, 2, 2, 8) for _ in range(3))
+    trace = source(write(a), write(b, **other), write(c)).trace
+    assert_allclose(trace.channel[0], [scaled(a), scaled(c)])
+    assert words in trace.notes[0]
 
 
 def test_the_commonest_shape_is_kept_and_a_tie_goes_to_the_largest(rng, source):

@@ -67,6 +67,11 @@ def test_complex_cells(load):
     assert load(table).channel.ravel().tolist() == list(cells.values())
 
 
+@pytest.mark.parametrize("cell", ["nan", "NaN+NaNi", "(nan+0j)", "NaN + 0.0000i"])
+def test_a_slot_of_nan_is_a_lost_report(cell, load):
+    assert np.isnan(load(f"h11,h12\n1,2\n{cell},{cell}\n").channel).ravel().tolist() == [False, False, True, True]
+
+
 def test_links_and_subcarriers_in_a_wide_table(load):
     trace = load("subcarrier,slot,link,h11,h12\n1,0,0,3,4\n0,0,0,1,2\n0,0,1,5,6\n1,0,1,7,8")
     assert_array_equal(trace.channel, np.arange(1, 9).reshape(2, 1, 2, 1, 2))
@@ -82,6 +87,9 @@ def test_what_is_skipped_or_assumed_is_noted(load):
     ("table", "message"),
     [
         ("1,2\n3,4\n", "no header.*ambiguous. Add a header such as"),
+        ("Office\n1,2\n3,4\n", "no header"),
+        ("Office\nt,gain,phase\n0,1,2\n", "header on line 2 has the columns 't', 'gain', 'phase'"),
+        ("type;slot;data\nCSI;0;1,5\n", "header on line 1 has the columns 'type'"),
         ("slot,rx,tx,re,im\n", "no rows"),
         ("time,rx,tx,re,im\n0,0,0,1,1", "no column named slot"),
         ("slot,rx,tx,re\n0,0,0,1", "both re and im"),

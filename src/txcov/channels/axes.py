@@ -96,9 +96,10 @@ def join(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[np.complex128]:
 
 def guess(shape: tuple[int, ...], but: Names = ()) -> tuple[tuple[str, str], ...]:
     """The common layouts that an array of this shape could have, as (condition, axes) pairs."""
+    from_intel = shape[-1:] == (30,) and max(shape[-3:-1], default=0) <= 3
     return tuple(
         (condition, axes)
-        for condition, axes, count in _COMMON
+        for condition, axes, count in (_INTEL if from_intel else ()) + _COMMON
         if count == len(shape)
         and (names := names_for(axes, count)[:count]) != but
         and not _excess(_lengths(shape, names))
@@ -106,6 +107,10 @@ def guess(shape: tuple[int, ...], but: Names = ()) -> tuple[tuple[str, str], ...
     )
 
 
+_INTEL = (
+    ("it is one packet from the Intel 5300 tool's MATLAB reader", "tx,rx,subcarrier", 3),
+    ("they are packets from the Intel 5300 tool's MATLAB reader", "slot,tx,rx,subcarrier", 4),
+)
 _COMMON = (
     ("it is one matrix", "rx,tx", 2),
     ("each row is a slot, with one receive antenna", "slot,tx", 2),

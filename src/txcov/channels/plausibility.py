@@ -9,9 +9,12 @@ _USUAL_ARRAYS = (12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _WIFI_TONES = (30, 52, 56, 114, 234, 242)
 
 
-def doubt(shape: tuple[int, ...]) -> AxesError | None:
-    """What speaks against reading an array of this shape in the default order, if anything does."""
-    return objection(shape) if _doubtful(resolve(shape, None)[1], len(shape)) else None
+def doubt(shape: tuple[int, ...], slots_first: bool = False) -> AxesError | None:
+    """What speaks against reading an array of this shape in the default order, if anything does.
+
+    `slots_first` says that the first axis is known to be time, however short it is.
+    """
+    return objection(shape) if _doubtful(resolve(shape, None)[1], len(shape), slots_first) else None
 
 
 def objection(shape: tuple[int, ...]) -> AxesError:
@@ -35,13 +38,13 @@ def implausible(shape: Shape, matlab: bool = False) -> bool:
     return unusual and (shape.slots < antennas or 1 < shape.subcarriers <= 4)
 
 
-def _doubtful(shape: Shape, axes: int) -> bool:
+def _doubtful(shape: Shape, axes: int, slots_first: bool) -> bool:
     if axes == 5 and shape.subcarriers == 1:  # as the models draw it: the axis was put there on purpose
         return shape.slots <= _FEW and implausible(shape)
     antennas = max(shape.rx, shape.tx)
     if implausible(shape) or (antennas in _WIFI_TONES and min(shape.rx, shape.tx) <= 4):
         return True
-    if shape.slots > _FEW:
+    if slots_first or shape.slots > _FEW:
         return False
     if axes == 3:
         return shape.tx > max(_FEW, shape.rx)

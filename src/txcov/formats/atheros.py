@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,57 +25,85 @@ _HEADER = np.dtype(
         ("tones", "u1"),
         ("rx", "u1"),
         ("tx", "u1"),
-        ("rssi", "u1"),
-        ("chain_rssi", "u1", 3),
+        ("rssi", "i1"),
+        ("chain_rssi", "i1", 3),
         ("payload", "u2"),
     ]
 )
 _RX_OFFSET = 19
 _MOST_PADDING = 8
-_MARKERS: dict[ByteOrder, int] = {"little": 0x00, "big": 0xFF}
+_INVALID_RSSI = -128
+_MARKERS = (0x00, 0xFF)  # some versions open the log with one of these, for little- or big-endian
+
+
+class _Layout(NamedTuple):
+    """In a log that was relayed to another machine, that machine wrote each record's length in its own order."""
+
+    order: ByteOrder
+    length_order: ByteOrder
+
+    @property
+    def header(self) -> np.dtype[np.void]:
+        orders = {name: self.length_order if name == "length" else self.order for name in _HEADER.names or ()}
+        return np.dtype([(name, _HEADER[name].newbyteorder(order)) for name, order in orders.items()])
+
+
+_LAYOUTS = (_Layout("little", "little"), _Layout("big", "big"), _Layout("big", "little"), _Layout("little", "big"))
 
 
 def recognises(head: bytes) -> bool:
     data = np.frombuffer(head, np.uint8)
-    return any(len(_find(data, order)[0]) or _opens_without_csi(data, order) for order in _MARKERS)
+    return len(_find(data)[1]) > 0 or any(_opens_without_csi(data, layout) for layout in _LAYOUTS)
 
 
 def read(path: Path) -> Source:
     data = np.fromfile(path, np.uint8)
-    found = {order: _find(data, order) for order in _MARKERS}
-    order = max(found, key=lambda order: len(found[order][0]))
-    starts, headers = found[order]
-    if data[0] == _MARKERS[order] and not _adds_up(_first_header(data, order)).any():
+    layout, starts, headers = _find(data)
+    if data[0] in _MARKERS and not _adds_up(_first_header(data, layout)).any():
         data, starts = data[1:], starts - 1
 
-    starts, headers, notes = capture.whole_packets(data, starts, headers, order)
-    kept, shape_notes = capture.commonest_shape(headers["tones"], headers)
+    starts, headers, notes = capture.whole_packets(data, starts, headers, layout.length_order)
+    valid = headers["rssi"] != _INVALID_RSSI
+    if not valid.any():
+        raise ValueError("No packet of the log has a valid RSSI, so their scale is not known.")
+    if not valid.all():
+        notes.append(f"Skipped {counted((~valid).sum(), 'packet')} with an invalid RSSI ({_INVALID_RSSI}).")
+        starts, headers = starts[valid], headers[valid]
+    kept, kind_notes = capture.commonest_kind(headers, headers["tones"], headers["bandwidth"] > 0, headers["channel"])
     starts, headers = starts[kept], headers[kept]
-    notes += shape_notes
+    notes += kind_notes
     if errors := np.count_nonzero(headers["phy_error"]):
         notes.append(f"Kept {counted(errors, 'packet')} that had CSI but a PHY error.")
     notes.append("The log has no absolute scale: each packet is scaled so that the mean of ‖H‖² / tx is its RSSI.")
     trace = capture.trace(partial(_decode, data), starts, headers, int(headers["tones"][0]), notes)
-    return Source(trace, f"Atheros log, {order}-endian")
+    relayed = "" if layout.order == layout.length_order else ", relayed"
+    return Source(trace, f"Atheros log, {layout.order}-endian{relayed}")
 
 
-def _find(data: Bytes, order: ByteOrder) -> tuple[Offsets, Headers]:
-    starts, headers = capture.headers_at(data, capture.antenna_counts(data) - _RX_OFFSET, _HEADER.newbyteorder(order))
+def _find(data: Bytes) -> tuple[_Layout, Offsets, Headers]:
+    """The layout in which the most headers with CSI add up, and those headers."""
+    candidates = capture.antenna_counts(data) - _RX_OFFSET
+    starts, raw = capture.headers_at(data, candidates, _HEADER)
+    sound = {layout: _has_csi(raw.view(layout.header)) for layout in _LAYOUTS}
+    layout = max(sound, key=lambda layout: np.count_nonzero(sound[layout]))
+    return layout, starts[sound[layout]], raw[sound[layout]].view(layout.header)
+
+
+def _has_csi(headers: Headers) -> NDArray[np.bool_]:
     needed = (20 * headers["tones"].astype(int) * headers["rx"] * headers["tx"] + 7) // 8
-    sound = _adds_up(headers) & (needed > 0) & (needed <= headers["csi"]) & (headers["csi"] <= needed + _MOST_PADDING)
-    return starts[sound], headers[sound]
+    return _adds_up(headers) & (needed > 0) & (needed <= headers["csi"]) & (headers["csi"] <= needed + _MOST_PADDING)
 
 
 def _adds_up(headers: Headers) -> NDArray[np.bool_]:
     return headers["length"] == _HEADER.itemsize - 2 + headers["csi"].astype(int) + headers["payload"]
 
 
-def _first_header(data: Bytes, order: ByteOrder) -> Headers:
-    return capture.headers_at(data, np.array([0]), _HEADER.newbyteorder(order))[1]
+def _first_header(data: Bytes, layout: _Layout) -> Headers:
+    return capture.headers_at(data, np.array([0]), layout.header)[1]
 
 
-def _opens_without_csi(data: Bytes, order: ByteOrder) -> bool:
-    firsts = (_first_header(data[marker:], order) for marker in (0, 1))
+def _opens_without_csi(data: Bytes, layout: _Layout) -> bool:
+    firsts = (_first_header(data[marker:], layout) for marker in (0, 1))
     return any((_adds_up(header) & (header["csi"] == 0) & (header["channel"] > 0)).any() for header in firsts)
 
 

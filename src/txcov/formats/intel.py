@@ -29,7 +29,8 @@ _HEADER = np.dtype(
 )
 _RX_OFFSET = 11
 _CSI_CODE = 0xBB
-_TONES = 30
+_TONES = 30  # at either bandwidth
+_RATE_40_MHZ = 0x800
 _UNKNOWN_NOISE, _USUAL_NOISE_DBM = -127, -92
 _POWER_SPLIT = {1: 1.0, 2: 2.0, 3: 10**0.45}  # the card takes 4.5 dB for a factor of 3
 
@@ -41,9 +42,9 @@ def recognises(head: bytes) -> bool:
 def read(path: Path) -> Source:
     data = np.fromfile(path, np.uint8)
     starts, headers, notes = capture.whole_packets(data, *_find(data), "big")
-    kept, shape_notes = capture.commonest_shape(_TONES, headers)
+    kept, kind_notes = capture.commonest_kind(headers, _TONES, wide=headers["rate"] & _RATE_40_MHZ > 0)
     starts, headers = starts[kept], headers[kept]
-    notes += shape_notes + _assumptions(headers)
+    notes += kind_notes + _assumptions(headers)
     return Source(capture.trace(partial(_decode, data), starts, headers, _TONES, notes), "Intel 5300 log")
 
 

@@ -9,26 +9,16 @@ from txcov._warnings import warn
 from txcov.channels import selection
 from txcov.channels.axes import parse
 from txcov.channels.trace import Trace, origin
-from txcov.formats import atheros, intel, matlab, npy, npz
+from txcov.formats import atheros, foreign, intel, matlab, npy, npz
 from txcov.formats.common import arrays, text
 from txcov.formats.common.errors import reading
 from txcov.formats.common.source import Source
-from txcov.formats.common.variables import Variables
+from txcov.formats.common.workspace import Workspace
 from txcov.formats.table import reader as table
 
 _HEAD_BYTES = 1 << 18
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, *(512 << doublings for doublings in range(9)))
-_FOREIGN = {
-    (b"\x1f\x8b\x08", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!"): "compressed. Unpack it first",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04\x95", b"\x80\x05\x95"): "a pickle, which is never loaded. Use numpy.save",
-    (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\n\r\r\n"): "a pcap capture, such as Nexmon's. Export its CSI to .npy",
-    (b"\xd0\xcf\x11\xe0",): "an Excel workbook. Save it as CSV",
-    (b"version https://git-lfs",): "a Git LFS pointer, not the data. Fetch the data with git lfs pull",
-    (b"<!DOCTYPE", b"<!doctype", b"<html"): "a web page. Download the raw file",
-    (b"# Created by Octave",): "in Octave's text format. Save it with save -v7",
-    (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"): "a MATLAB file that is damaged or cut off",
-}
 
 
 def load(
@@ -41,7 +31,8 @@ def load(
     Args:
         path: The file. Its format is told from its content.
         axes: The array's axes in the order that the file's author saw, as for `Trace`.
-        variable: Which array to read, if there are several. "Hr,Hi" names real and imaginary parts.
+        variable: Which array to read, if there are several. "Hr,Hi" names real and imaginary parts, and "H{2}"
+            one cell.
         select: The part to keep, such as "subcarrier=6:58,tx=0:2": Python's indices and slices on any of the five
             axes, joined by + within an axis.
 
@@ -95,22 +86,22 @@ def _head(path: Path) -> bytes:
 
 def _read_arrays(path: Path, head: bytes, axes: str | None, variable: str | None) -> Source | None:
     if head.startswith(npy.MAGIC):
-        variables = Variables(npy.read(path), matlab=False)
-        source = arrays.to_source(variables, None, axes, format="NumPy .npy", in_pieces=True)
+        workspace = Workspace(npy.read(path), matlab=False)
+        source = arrays.to_source(workspace, None, axes, format="NumPy .npy", in_pieces=True)
         return source if variable is None else source.with_note("Ignored --variable, since the file is one array.")
     if head.startswith(npz.MAGIC):
-        variables = Variables(npz.read(path), matlab=False)
-        return arrays.to_source(variables, variable, axes, format="NumPy .npz", in_pieces=False)
+        workspace = Workspace(npz.read(path), matlab=False)
+        return arrays.to_source(workspace, variable, axes, format="NumPy .npz", in_pieces=False)
     if matlab.recognises(head):
-        variables = Variables(matlab.read(path), matlab=True)
-        return arrays.to_source(variables, variable, axes, format="MATLAB v5", in_pieces=False)
+        workspace = Workspace(matlab.read(path), matlab=True)
+        return arrays.to_source(workspace, variable, axes, format="MATLAB v5", in_pieces=False)
     if any(head.startswith(_HDF5_MAGIC, offset) for offset in _HDF5_OFFSETS):
         from txcov.formats.hdf5 import probe, reader
 
         is_matlab = head.startswith(b"MATLAB")
         probe.check(path, is_matlab, variable)
-        name = "MATLAB v7.3" if is_matlab else "HDF5"
-        return arrays.to_source(reader.read(path, is_matlab), variable, axes, format=name, in_pieces=True)
+        workspace, name = reader.read(path, is_matlab)
+        return arrays.to_source(workspace, variable, axes, format=name, in_pieces=True)
     return None
 
 
@@ -119,9 +110,8 @@ def _read_records(path: Path, head: bytes) -> Source:
         return intel.read(path)
     if atheros.recognises(head):
         return atheros.read(path)
-    for signatures, what in _FOREIGN.items():
-        if head.startswith(signatures):
-            raise ValueError(f"It is {what}.")
+    if what := foreign.describe(head):
+        raise ValueError(f"It is {what}.")
     if text.is_text(head):
         return table.read(path)
     raise ValueError(

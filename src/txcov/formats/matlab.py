@@ -18,8 +18,20 @@ from txcov._checks import dimensions
 from txcov.channels import trace as traces
 from txcov.channels.stored import Stored
 from txcov.channels.trace import Trace
+from txcov.formats.common.contents import (
+    EMPTY,
+    LOGICAL,
+    MAX_DEPTH,
+    OBJECT,
+    SPARSE,
+    TEXT,
+    Node,
+    cell_array,
+    from_parts,
+    grid_of_cells,
+    in_memory,
+)
 from txcov.formats.common.errors import require_room
-from txcov.formats.common.variables import MAX_DEPTH, Node, cell_array, from_parts, in_memory
 from txcov.formats.common.writing import Arrays, stored_dtype
 
 Element = tuple[int, memoryview]
@@ -33,9 +45,8 @@ _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _OPAQUE = 1, 2, 17
 _NUMERIC_CLASSES = range(6, 16)
-_OTHER_CLASSES = {4: "text", 5: "a sparse matrix: save it with full()", 16: "a function handle"}
-_OBJECT = "a MATLAB object: save its numbers instead"
-_LOGICAL, _COMPLEX = 0x200, 0x800
+_OTHER_CLASSES = {4: TEXT, 5: SPARSE, 16: "a function handle"}
+_LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
 
 
 def recognises(head: bytes) -> bool:
@@ -131,35 +142,35 @@ def _matrix(element: Element, order: str, depth: int) -> tuple[str, Node]:
     if kind != _MATRIX or depth > MAX_DEPTH:
         raise _damaged("a variable is not where one should be")
     if not body:
-        return "", "empty"
+        return "", EMPTY
     elements = _elements(body, order)
     flags = _integers(_take(elements), order)[0]
     array_class = flags & 0xFF
     if array_class == _OPAQUE:
-        return _text(_take(elements)[1]), _OBJECT
+        return _text(_take(elements)[1]), OBJECT
     shape = _integers(_take(elements), order)
     name = _text(_take(elements)[1])
     if min(shape) < 0 or len(shape) > MAX_DEPTH:
         raise _damaged(f"{name!r} has an impossible shape")
 
-    if flags & _LOGICAL:
-        return name, "true or false"
+    if flags & _LOGICAL_FLAG:
+        return name, LOGICAL
     if array_class in _NUMERIC_CLASSES:
         real = _numbers(_take(elements), order, shape)
-        return name, from_parts(real, _numbers(_take(elements), order, shape)) if flags & _COMPLEX else real
+        return name, from_parts(real, _numbers(_take(elements), order, shape)) if flags & _COMPLEX_FLAG else real
     if array_class not in (_CELL, _STRUCT):
-        return name, _OTHER_CLASSES.get(array_class, _OBJECT)
+        return name, _OTHER_CLASSES.get(array_class, OBJECT)
 
     def member() -> Node:
         return _matrix(_take(elements), order, depth + 1)[1]
 
+    if grid := grid_of_cells(shape):
+        return name, grid
     count = math.prod(shape)
-    if count > max(shape):
-        return name, f"a {dimensions(shape)} grid of cells: save one row or column"
     if array_class == _CELL:
         return name, cell_array([member() for _ in range(count)])
     if not (fields := _field_names(elements, order)):
-        return name, "empty"
+        return name, EMPTY
     return name, cell_array([{field: member() for field in fields} for _ in range(count)])
 
 

@@ -14,8 +14,8 @@ from txcov.channels import trace as traces
 from txcov.channels.stored import Box, Stored
 from txcov.channels.trace import Trace
 from txcov.formats.common import boxes
+from txcov.formats.common.contents import Node, numeric
 from txcov.formats.common.errors import Unchanged, library_errors, reading
-from txcov.formats.common.variables import Node, numeric
 from txcov.formats.common.writing import pieces_in_order, stored_dtype
 
 MAGIC = b"\x93NUMPY"

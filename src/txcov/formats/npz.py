@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from txcov._plurals import listed
 from txcov.channels.stored import Box, Stored
 from txcov.channels.trace import Trace
-from txcov.formats import npy
+from txcov.formats import foreign, npy
+from txcov.formats.common.contents import Node, numeric
 from txcov.formats.common.errors import library_errors, require_room
-from txcov.formats.common.variables import Node, numeric
 from txcov.formats.common.writing import Arrays
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
@@ -28,11 +28,9 @@ def read(path: Path) -> Node:
             if member.filename.endswith(".npy")
         }
     if not arrays:
-        names = listed([repr(member.filename) for member in members], 3) or "nothing"
-        raise ValueError(
-            f"It is a zip archive of {names}, not an .npz file. "
-            "Unpack an archive, save a spreadsheet as CSV, or save a tensor with numpy.save."
-        )
+        names = [member.filename for member in members]
+        archived = f"a zip archive of {listed(list(map(repr, names)), 3) or 'nothing'}, not an .npz file. Unpack it"
+        raise ValueError(f"It is {foreign.describe_zip(names) or archived}.")
     return arrays
 
 

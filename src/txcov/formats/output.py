@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from txcov._atomic import replacing
-from txcov.channels.axes import ORDER
+from txcov.channels.axes import WHOLE
 from txcov.channels.trace import Trace
 from txcov.formats import matlab, npy, npz
-from txcov.formats.common.variables import VERSION, VERSION_NAME
+from txcov.formats.common.workspace import VERSION, VERSION_NAME
 from txcov.formats.common.writing import Arrays
 from txcov.formats.table import writer as table
 
@@ -52,7 +52,7 @@ def write_trace(path: str | os.PathLike[str], trace: Trace) -> None:
     """Write a trace that `load` reads back with no options."""
     suffix = _suffix(Path(path), TRACE_SUFFIXES)
     if suffix in ARRAY_SUFFIXES:
-        write_arrays(path, {"channel": trace, "axes": ",".join(ORDER), VERSION_NAME: VERSION})
+        write_arrays(path, {"channel": trace, "axes": WHOLE, VERSION_NAME: VERSION})
         return
     with replacing(path) as temporary, temporary.open("wb") as file:
         (npy.write if suffix == ".npy" else table.write)(file, trace)

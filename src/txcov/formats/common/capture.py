@@ -19,6 +19,8 @@ from txcov.channels.trace import Trace, annotated
 Bytes = NDArray[np.uint8]
 Offsets = NDArray[np.intp]
 Headers = NDArray[np.void]
+Field = NDArray[Any] | int
+"""A value for each packet, or one for all."""
 ByteOrder = Literal["little", "big"]
 Decoder = Callable[[Offsets, Headers], NDArray[np.complex128]]
 
@@ -71,18 +73,36 @@ def whole_packets(
     return starts, headers, notes
 
 
-def commonest_shape(tones: NDArray[Any] | int, headers: Headers) -> tuple[NDArray[np.bool_], list[str]]:
-    """Which packets have the commonest shape (on a tie, the largest), and a note on the others."""
+def commonest_kind(
+    headers: Headers, tones: Field, wide: Field, channel_mhz: Field = 0
+) -> tuple[NDArray[np.bool_], list[str]]:
+    """Which packets have the commonest shape, bandwidth and Wi-Fi channel (on a tie, the largest), and a note.
+
+    `wide` is true for 40 MHz. Where the log does not tell the channel, `channel_mhz` is 0.
+    """
     rx, tx = headers["rx"].astype(int), headers["tx"].astype(int)
-    size = ((rx * tx * 256 + tones) << 2) + rx  # tells shapes apart, and orders them
-    sizes, counts = np.unique(size, return_counts=True)
-    kept = size == sizes[counts == counts.max()][-1]
+    traits = np.broadcast_arrays(rx * tx, tones, rx, wide, channel_mhz)
+    kind = np.ravel_multi_index(traits, (10, 256, 4, 2, 1 << 16))  # tells the kinds apart, and orders them
+    kinds, counts = np.unique(kind, return_counts=True)
+    kept = kind == kinds[counts == counts.max()][-1]
     if kept.all():
         return kept, []
     first = kept.argmax()
+    entries, subcarriers, rows, widths, channels = (trait != trait[first] for trait in traits)
+    differences = {
+        "with other numbers of antennas or subcarriers": entries | rows | (subcarriers & ~widths),
+        "of another bandwidth": widths,
+        "from another Wi-Fi channel": channels,
+    }
+    skipped, told = [], kept.copy()
+    for difference, packets in differences.items():
+        if count := np.count_nonzero(packets & ~told):
+            skipped.append(f"{count:,} {difference}")
+        told |= packets
+    *_, is_wide, mhz = (trait[first] for trait in traits)
+    what = f"{rx[first]} rx × {tx[first]} tx, {40 if is_wide else 20} MHz wide" + (f" at {mhz} MHz" if mhz else "")
     return kept, [
-        f"Kept {counted(kept.sum(), 'packet')} of the commonest shape ({rx[first]} rx × {tx[first]} tx), "
-        f"and skipped {(~kept).sum():,} with other numbers of antennas or subcarriers."
+        f"Kept {counted(kept.sum(), 'packet')} of the commonest kind ({what}), and skipped {' and '.join(skipped)}."
     ]
 
 

@@ -55,7 +55,8 @@ def _try_file(path: Path, matlab: bool, variable: str | None) -> None:
     progress()
     try:
         with reading(path):
-            array = reader.read(path, matlab, progress).choose(variable).array
+            workspace, _ = reader.read(path, matlab, progress)
+            array = workspace.choose(variable).array
             whole = tuple(slice(0, length) for length in array.shape)
             most = SMALL_BYTES // array.dtype.itemsize
             start, _ = next(boxes.split(whole, lambda box: math.prod(boxes.extent(box)) <= most, (1,) * len(whole)))

@@ -1,4 +1,4 @@
-"""HDF5 files, and MATLAB's v7.3 files, which are HDF5 with the axes reversed. Links to other files are not followed."""
+"""HDF5 files. MATLAB's v7.3 files and Octave's have their axes reversed. Links to other files are not followed."""
 
 import math
 import re
@@ -14,13 +14,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov._checks import dimensions
+from txcov._interrupt import holding_interrupts
 from txcov.channels.stored import Box, Stored
 from txcov.formats.common import boxes
+from txcov.formats.common.contents import (
+    EMPTY,
+    LOGICAL,
+    MAX_DEPTH,
+    OBJECT,
+    SPARSE,
+    TEXT,
+    Node,
+    cell_array,
+    grid_of_cells,
+    in_memory,
+    numeric,
+)
 from txcov.formats.common.errors import Unchanged, library_errors, reading
-from txcov.formats.common.variables import MAX_DEPTH, Node, Variables, cell_array, in_memory, numeric
+from txcov.formats.common.workspace import Workspace
+from txcov.formats.hdf5 import octave
 
 _MATLAB_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
-_MATLAB_OTHERS = {"char": "text", "logical": "true or false"}
+_MATLAB_OTHERS = {"char": TEXT, "logical": LOGICAL}
 _CHUNKS_AT_ONCE = 1024  # the library takes some kilobytes for each chunk in a read
 _SMALL_CELL_BYTES = 1 << 16
 _IN_USE = re.compile(r"unable to lock file|file locking .*don't match|already open for write")
@@ -29,10 +44,19 @@ with suppress(ImportError):
     import_module("hdf5plugin")  # it adds compression filters, which the child that probes the file needs too
 
 
-def read(path: Path, matlab: bool, progress: Callable[[], None] = lambda: None) -> Variables:
-    """The file's variables. `progress` is called before each step that the library takes."""
-    with _opened(path) as file:
-        return Variables(_Walk(Unchanged(path), matlab, progress).node(file, depth=0), matlab=matlab)
+def read(path: Path, matlab: bool, progress: Callable[[], None] = lambda: None) -> tuple[Workspace, str]:
+    """The file's variables, and the name of its format. `progress` is called before each step of the library."""
+
+    def step() -> None:
+        interrupt()
+        progress()
+
+    with holding_interrupts() as interrupt, _opened(path) as file:
+        members = (file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
+        from_octave = not matlab and any(map(octave.is_variable, members))
+        contents = _Walk(Unchanged(path), matlab or from_octave, step).node(file, depth=0)
+    name = "MATLAB v7.3" if matlab else "Octave HDF5" if from_octave else "HDF5"
+    return Workspace(contents, matlab=matlab or from_octave), name
 
 
 @contextmanager
@@ -64,12 +88,14 @@ class _Walk:
             if item.external or item.is_virtual:
                 return "data in another file, which is not followed"
             if item.shape is None:
-                return "empty"
+                return EMPTY
             if not self._matlab or not h5py.check_ref_dtype(item.dtype):
                 return self._array(item, cell)
         if item.id in self._seen or depth > MAX_DEPTH:
             return "nested too deeply, or listed under another name"
         self._seen.add(item.id)
+        if octave.is_variable(item):
+            return octave.description(item) or self._octave_value(item, depth, cell)
         if isinstance(item, h5py.Group):
             return {name: self._member(item, name, depth, cell) for name in item if not str(name).startswith("#")}
         return self._cells(item, depth) if isinstance(item, h5py.Dataset) else "a data type"
@@ -78,11 +104,15 @@ class _Walk:
         link = group.get(name, getlink=True)
         if isinstance(link, h5py.HardLink):
             return self.node(group[name], depth + 1, cell)
-        return f"a link to {link.path!r}, which is not followed"
+        return EMPTY if link is None else f"a link to {link.path!r}, which is not followed"
+
+    def _octave_value(self, variable: h5py.Group, depth: int, cell: bool) -> Node:
+        kind = octave.type_of(variable)
+        return octave.arranged(kind, self._member(variable, "value", depth, cell or kind == "cell"))
 
     def _cells(self, references: h5py.Dataset, depth: int) -> Node:
-        if references.size > max(references.shape, default=1):
-            return f"a {dimensions(references.shape[::-1])} grid of cells: save one row or column"
+        if grid := grid_of_cells(references.shape[::-1]):
+            return grid
         if _unwritten(references):
             return "cells that were never written"
         file = references.file
@@ -106,14 +136,14 @@ def _matlab_description(item: h5py.HLObject) -> str | None:
     """What a MATLAB variable is, unless it is numbers, a cell array or a struct."""
     attributes = item.attrs
     if "MATLAB_empty" in attributes:
-        return "empty"
+        return EMPTY
     if "MATLAB_sparse" in attributes:
-        return "a sparse matrix: save it with full()"
+        return SPARSE
     name = attributes.get("MATLAB_class", "struct")
     name = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
     if name in _MATLAB_NUMBERS or name in ("cell", "struct"):
         return None
-    return _MATLAB_OTHERS.get(name, "a MATLAB object: save its numbers instead")
+    return _MATLAB_OTHERS.get(name, OBJECT)
 
 
 def _unwritten(dataset: h5py.Dataset) -> str | None:
@@ -131,6 +161,7 @@ def _missing_filter(dataset: h5py.Dataset) -> int | None:
     return next((code for code in codes if not h5py.h5z.filter_avail(code)), None)
 
 
+@holding_interrupts()
 def _fetch(file: Unchanged, name: str, box: Box) -> NDArray[Any]:
     with reading(file.name):
         path = file.path()

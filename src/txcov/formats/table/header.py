@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from txcov._plurals import listed
 from txcov.channels.axes import ORDER
@@ -45,7 +46,24 @@ def find(lines: list[str]) -> Header:
         return best
     if len(best.used()) > 1:
         raise ValueError(f"The header on line {best.line} {fault}. Use {EXPECTED}.")
+    if unknown := _unknown_header(lines):
+        raise ValueError(
+            f"The header on line {unknown.line} has the columns {listed(list(map(repr, unknown.names)), 8)}, "
+            f"whose meaning txcov does not know. Rename them to {EXPECTED}."
+        )
     raise ValueError(f"It is text, but has no header, so its layout is ambiguous. Add {EXPECTED}.")
+
+
+def _unknown_header(lines: list[str]) -> Header | None:
+    """A line of words just above a line that has as many cells, and numbers among them."""
+    filled = [(number, line) for number, line in enumerate(lines[:MOST_TITLE_LINES], start=1) if line.strip()]
+    for (number, line), (_, below) in pairwise(filled):
+        separator = next((separator for separator in text.SEPARATORS if separator in below.strip()), "\t")
+        rows = [row for part in (line.lstrip("#%"), below) for _, row in text.rows([part], separator, number)]
+        numeric = [any(map(_DATA.match, row)) for row in rows]
+        if numeric == [False, True] and len(rows[0]) == len(rows[1]):
+            return _interpret(number, separator, rows[0])
+    return None
 
 
 def _interpret(line: int, separator: str, row: list[str]) -> Header:

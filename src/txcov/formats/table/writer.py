@@ -4,7 +4,7 @@ from typing import IO
 
 import numpy as np
 
-from txcov.channels.axes import ORDER
+from txcov.channels.axes import WHOLE
 from txcov.channels.trace import Trace, read_reports
 from txcov.formats.common.writing import pieces_in_order
 
@@ -12,7 +12,7 @@ _PIECE_BYTES = 1 << 20
 
 
 def write(file: IO[bytes], trace: Trace) -> None:
-    file.write(f"{','.join(ORDER)},re,im\n".encode())
+    file.write(f"{WHOLE},re,im\n".encode())
     for links, slots in pieces_in_order(trace.shape, _PIECE_BYTES):
         piece, _ = read_reports(trace, links, slots)
         indices = np.indices(piece.shape).reshape(5, -1) + np.array([[links.start], [slots.start], [0], [0], [0]])
