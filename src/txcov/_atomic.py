@@ -1,11 +1,14 @@
 """Writing a file so that readers see either the old one or the whole new one."""
 
+import errno
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -26,5 +29,19 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
+    except Exception as error:
+        if not (code := _lack_of_room(error)):
+            raise
+        outcome = "the old file is unchanged" if target.exists() else "nothing was written"
+        raise OSError(code, f"{os.strerror(code)}, so {outcome}", os.fspath(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _lack_of_room(error: BaseException | None) -> int | None:
+    """The code of a full disk behind `error`. A library may fail in other ways as it cleans up after one."""
+    while error is not None:
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            return error.errno
+        error = error.__context__
+    return None
