@@ -24,6 +24,7 @@ bench: .venv/bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/files.py
+	$(BIN)/python benchmarks/feedback.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

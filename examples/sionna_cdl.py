@@ -1,6 +1,8 @@
 """Take a CDL channel from Sionna, choose precoders from late reports, and hand them back to Sionna.
 
 Needs: pip install torch==2.13.0 "sionna-no-rt>=2,<3"
+
+sionna_link.py goes on to a closed loop with a real code.
 """
 
 import numpy as np
@@ -32,8 +34,8 @@ cdl = CDL("C", 100e-9, CARRIER_HZ, antennas(RX), antennas(TX), "downlink", min_s
 h = cir_to_ofdm_channel(subcarrier_frequencies(SUBCARRIERS, SPACING_HZ), *cdl(LINKS, SLOTS, 1 / SLOT_S), normalize=True)
 
 # txcov chooses the covariances, and splits each into directions and powers.
-trace = txcov.Trace(h, axes="sionna")
-result = txcov.run(txcov.Auto(avg_power=1, delay=1), trace, noise_power=NOISE_POWER, keep_covariance=True)
+trace, policy = txcov.Trace(h, axes="sionna"), txcov.Auto(avg_power=1, delay=1)
+result = txcov.run(policy, trace, noise_power=NOISE_POWER, keep_covariance=True)
 directions, powers = txcov.streams(result.covariance)
 
 # Sionna precodes. It wants a transmitter axis after the batch, and the powers' stream axis before the slots.
@@ -55,4 +57,17 @@ difference = abs(cancelling.numpy() - result.rate).max()
 print(f"txcov                       {result.rate.mean():.4f} bit/s/Hz")
 print(f"Sionna, LMMSE, cancelling   {cancelling.mean():.4f} bit/s/Hz, within {difference:.0e} in every slot")
 print(f"Sionna, LMMSE               {linear.mean():.4f} bit/s/Hz")
+assert difference < 1e-3
+
+# Told of the plain receiver, txcov plans for it and scores what it gets. The precoder's columns hold their powers.
+radio = txcov.Radio(receiver="lmmse")
+result = txcov.run(policy, trace, noise_power=NOISE_POWER, keep_covariance=True, radio=radio)
+h_eff = torch.einsum("lritjsk,lskjn->lritnsk", h, torch.as_tensor(result.precoder, dtype=h.dtype))
+grid = ResourceGrid(SLOTS, SUBCARRIERS, SPACING_HZ, num_streams_per_tx=RX)
+sinr = LMMSEPostEqualizationSINR(grid, StreamManagement(np.ones((1, 1), int), RX))(h_eff, noise)
+linear = torch.log2(1 + sinr).sum(-1).mean((2, 3))
+
+difference = abs(linear.numpy() - result.rate).max()
+print(f"txcov, planned for LMMSE    {result.rate.mean():.4f} bit/s/Hz")
+print(f"Sionna, LMMSE               {linear.mean():.4f} bit/s/Hz, within {difference:.0e} in every slot")
 assert difference < 1e-3

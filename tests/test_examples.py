@@ -1,4 +1,4 @@
-"""The scripts and studies in examples/ run, and show what they are said to show. Sionna's is left out."""
+"""The scripts and studies in examples/ run, and show what they are said to show. Sionna's are left out."""
 
 import runpy
 import sys

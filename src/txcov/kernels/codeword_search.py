@@ -2,6 +2,9 @@
 
 A few hundred beams make thousands of codewords. So the channel meets each beam once, and a codeword's H W is a sum of
 those responses with its phases. The lanes hold a *block*: eight codewords that differ only in their beams.
+
+The rates come from a factorisation, where ``receivers`` pays for an eigenproblem. On a rank-deficient channel above
+about 200 dB, rounding can therefore pass for another layer.
 """
 
 from typing import NamedTuple
