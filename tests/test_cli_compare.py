@@ -176,17 +176,18 @@ def test_saved_precoders_give_the_saved_rates(txcov_cli, suffix):
         assert_allclose(p.sum(axis=(-1, -2)), saved[f"{name}/power"], atol=1e-12)
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5", ".csv"])
-def test_version_1_is_still_what_is_saved(txcov_cli, suffix):
+@pytest.mark.parametrize("name", ["v1.npz", "v1.mat", "v1.h5", "v1.csv", "v2.npz", "v2.mat", "v2.h5"])
+def test_each_version_is_still_what_is_saved(txcov_cli, name):
     """The kept files were written by this command. A change that fails here needs a new version."""
-    kept, fresh = DATA / f"results_v1{suffix}", Path(f"out{suffix}")
-    txcov_cli(f"simulate paper-pair --slots 3 --links 2 --policy waterfill --save {fresh}")
-    if suffix == ".csv":
+    kept, fresh, version = DATA / f"results_{name}", Path(name), int(name[1])
+    radio = "--max-streams 1" if version == 2 else ""
+    txcov_cli(f"simulate paper-pair --slots 3 --links 2 --policy waterfill {radio} --save {fresh}")
+    if fresh.suffix == ".csv":
         old, new = (np.genfromtxt(path, delimiter=",", names=True, dtype=None) for path in (kept, fresh))
         old, new = ({name: table[name] for name in table.dtype.names} for table in (old, new))
     else:
         old, new = read_saved(kept), read_saved(fresh)
-    assert np.all(old["txcov_results_version"] == 1)
+    assert np.all(old["txcov_results_version"] == version)
     for name, value in old.items():
         if np.asarray(value).dtype.kind == "U":
             assert np.all(new[name] == value)
@@ -194,6 +195,57 @@ def test_version_1_is_still_what_is_saved(txcov_cli, suffix):
             assert_allclose(abs(new[name]), abs(value), atol=1e-9, strict=True)
         else:
             assert_allclose(new[name], value, atol=1e-9, strict=True)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5"])
+def test_any_label_can_be_saved(tmp_path, suffix):
+    labels = {"a/b.py:start": "b_py_start", "settings": "settings_2", '=γ, "{1}"': "policy_1_"}
+    for path in (tmp_path / f"out{suffix}", tmp_path / "out.csv"):
+        txcov.compare(H[:, :2], dict.fromkeys(labels, "uniform"), antenna_power=[1, 2], save=path)
+    saved = read_saved(tmp_path / f"out{suffix}")
+    assert [saved[f"{name}/label"] for name in labels.values()] == list(labels)
+    rows = list(csv.DictReader(path.read_text("utf-8").splitlines()))
+    assert [row["policy"].lstrip("'") for row in rows[::2]] == list(labels)
+    assert rows[-1]["policy"].startswith("'")
+
+
+@pytest.mark.parametrize(
+    ("source", "shown"),
+    [
+        ("def start(setup):\n    return lambda report: int('x')", ["line 2", "ValueError", "slot 0", "mine.py:start"]),
+        ("open('absent')", ["line 1", "FileNotFoundError"]),
+        ("def start(setup:", ["line 1", "SyntaxError"]),
+    ],
+)
+def test_an_error_in_the_users_file_shows_their_traceback_alone(txcov_cli, source, shown):
+    Path("mine.py").write_text(source)
+    printed = txcov_cli("run h.npy --policy mine.py:start", status=2)
+    assert [words for words in shown if words not in printed] == []
+    assert [line for line in printed.splitlines() if 'File "' in line and "mine.py" not in line] == []
+
+
+def test_a_policy_that_prints_leaves_the_json_whole(txcov_cli):
+    Path("mine.py").write_text("print('loaded')\ndef start(setup):\n    return lambda report: [[1, 0], [0, 0]]")
+    found = txcov_cli("run h.npy --policy mine.py:start,uniform --json")
+    assert found["policies"]["mine.py:start"]["rate"] == pytest.approx(txcov.rate(H, np.diag([1, 0])).mean())
+
+
+def test_the_command_prints_what_python_finds(txcov_cli):
+    words = "--policy waterfill --delay 2 --csit-error noise:9 --select slot=:99 --antenna-power 0dBm,-3dBm"
+    options = {"delay": 2, "csit_error": "noise:9", "select": "slot=:99", "antenna_power": ["0dBm", "-3dBm"]}
+    found = txcov.compare("h.npy", "waterfill", **options)
+    assert txcov_cli(f"run h.npy {words} --json") == found.to_dict()
+    assert txcov_cli(f"run h.npy {words}") == f"{found}\n"
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+def test_symbols_are_spelled_out_on_a_code_page(txcov_cli, monkeypatch, encoding):
+    monkeypatch.setattr(sys, "stdout", stdout := io.TextIOWrapper(io.BytesIO(), encoding))
+    txcov_cli("run h.npy --policy dpp --bounds")
+    txcov_cli("run --help")
+    printed = stdout.buffer.getvalue().decode(encoding, "replace")
+    assert "?" not in printed
+    assert "gamma" in printed or "γ".encode() in stdout.buffer.getvalue()
 
 
 def test_a_files_name_stays_text(txcov_cli):
@@ -228,6 +280,10 @@ def test_a_files_name_stays_text(txcov_cli):
         ("simulate rayleigh --tx-correlation 2", "--tx-correlation must be at most 1"),
         ("simulate rayleigh --probabilities 1", "does not take --probabilities"),
         ("simulate jakes --taps few", "--taps must be numbers"),
+        ("run h.npy --antenna-power 1,1,1", "--antenna-power has 3 limits, but the channel has 2"),
+        ("run h.npy --receiver mmse", "Did you mean 'lmmse'?"),
+        ("run h.npy --avg-power 3dB", "--avg-power must be a number, or a level such as 43dBm"),
+        ("simulate jakes --speed-kmh 3 --slot-ms 1", "Give --carrier-ghz too"),
         ("simulate raleigh", "Did you mean 'rayleigh'?"),
         ("simulate finite", "needs --matrices"),
         ("simulate finite --matrices h.npy --probabilities 1", "--probabilities must hold one number for each"),

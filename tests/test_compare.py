@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose
 import txcov
 from txcov import _checks
 from txcov.comparison import optima
+from txcov.comparison.named_policies import default_names
 from txcov.comparison.options import OPTIONS
+from txcov.comparison.settings import Settings
 from txcov.report.document import Table, as_text
 
 MODEL = txcov.models.Fading(tx_correlation=0.5, memory=0.95)
@@ -212,3 +214,59 @@ def test_help_shows_every_option():
     assert list(inspect.signature(txcov.compare).parameters) == ["channel", "policies", *OPTIONS]
     assert all(f"{name}: " in txcov.compare.__doc__ for name in OPTIONS)
     assert OPTIONS["delay"].limits == (0, _checks.MAX_DELAY)
+
+
+RADIO = {"antenna_power": [0.3, 0.8], "max_streams": 2, "receiver": "lmmse", "max_bits": 2}
+
+
+def lmmse_rate(h, w, most):
+    effective = h @ w
+    errors = np.linalg.inv(np.eye(w.shape[-1]) + effective.conj().swapaxes(-1, -2) @ effective)
+    return np.minimum(-np.log2(np.einsum("...ii->...i", errors).real), most).sum(axis=-1)
+
+
+def test_a_radio_holds_for_the_scores_the_saved_columns_and_the_goodput(tmp_path):
+    options = {"delay": 1, "noise_power": 0.25, "message_bits": 20, "save": tmp_path / "out.npz", **RADIO}
+    (row,) = txcov.compare(H, "waterfill", **options).rows
+    whole = txcov.run(txcov.WaterFilling(1, 1), H, noise_power=0.25, keep_covariance=True, radio=txcov.Radio(**RADIO))
+    saved = np.load(options["save"])
+    w = saved["waterfill/precoder"][0, :, 0]
+    assert_allclose(w, whole.precoder)
+    assert_allclose(saved["waterfill/rate"][0], lmmse_rate(2 * H, w, 2))
+    assert_allclose(
+        saved["waterfill/directions"] * saved["waterfill/stream_powers"][..., None, :] ** 0.5, w[None, :, None]
+    )
+    assert_allclose(np.linalg.norm(saved["waterfill/directions"], axis=-2), 1)
+
+    promised = np.append(0, lmmse_rate(2 * H[:-1], w[1:], 2))
+    assert row["goodput_from_report"] == pytest.approx(np.mean(promised * (promised <= whole.rate + 1e-9)))
+
+
+def test_follow_joins_for_feedback_and_its_codewords_are_saved(tmp_path):
+    for error, joins in (("wifi", True), ("noise:9,nr:1x1,every:2", True), ("every:2", False)):
+        assert ("follow" in default_names(Settings.of({"csit_error": error}))) == joins
+    txcov.compare(H, "follow", csit_error="nr:1x1", noise_power=0.01, save=tmp_path / "out.npz")
+    w = np.load(tmp_path / "out.npz")["follow/precoder"][0, :, 0]
+    two = w[abs(w[:, 0, 1]) > 0]
+    assert len(two) > 20
+    assert_allclose(abs(two[:, None] - txcov.csit.TypeI(1).codebook(2)).max(axis=(2, 3)).min(axis=1), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "words", "said"),
+    [
+        ({"tx": 4}, "uniform can send 4 streams to 2 receive antennas", True),
+        ({"tx": 4, "max_streams": 3}, "--receiver lmmse", True),
+        ({"tx": 4, "max_streams": 2}, "--receiver lmmse", False),
+        ({"tx": 4, "receiver": "lmmse"}, "--receiver lmmse", False),
+        ({"tx": 4, "policies": "waterfill"}, "--receiver lmmse", False),
+        ({}, "--receiver lmmse", False),
+        ({"max_streams": 1, "bounds": True}, "theorems do not cover a radio", True),
+        ({"bounds": True}, "radio", False),
+        ({"antenna_power": 0.1}, "--avg-power (1) cannot be reached", True),
+        ({"policies": txcov.baselines.known_fixed(H, 1), "noise_power": 100}, "noise", True),
+    ],
+)
+def test_assumptions_are_told(options, words, said, recwarn):
+    found = txcov.compare("rayleigh", **{"policies": "uniform", "slots": 20, **options}).to_dict()
+    assert (words in " ".join(found["notes"] + found["warnings"])) == said

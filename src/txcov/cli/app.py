@@ -15,7 +15,7 @@ from txcov.cli.simulate import simulate
 from txcov.cli.sweep import sweep
 from txcov.cli.terminal import spell_missing_symbols
 from txcov.cli.topics import ByTopic
-from txcov.comparison.options import OptionError
+from txcov.comparison.options import OptionError, with_flags
 from txcov.report.text import printable
 
 app = typer.Typer(
@@ -82,7 +82,7 @@ def _in_words(error: Exception) -> str | None:
     """The message for a user's mistake. Anything else is a fault of ours, and keeps its traceback."""
     match error:
         case OptionError():
-            return error.with_flags()
+            return with_flags(str(error), error.names)
         case OSError(filename=name) if name:
             return f"{name}: {error.strerror}."
         case OSError() | ValueError():

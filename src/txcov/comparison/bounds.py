@@ -74,6 +74,7 @@ def _shortfall(found: Evaluation, label: str, gap: float, caveat: str | None) ->
 def _not_covered(found: Evaluation) -> str | None:
     """What this run has that the paper's theorems leave out."""
     present = {
+        "a radio": found.settings.radio is not None,
         "codebook or Givens feedback": is_feedback(found.settings.csit_error),
         "lost reports": found.lost > 0,
     }

@@ -12,11 +12,12 @@ from txcov._warnings import collecting
 from txcov.channels.csit.norms import norms
 from txcov.comparison.evaluation import Evaluation
 from txcov.comparison.experiment import Experiment
-from txcov.comparison.goodput import GoodputMeter
 from txcov.comparison.optima import OptimumSlots
+from txcov.comparison.options import OPTIONS, with_flags
 from txcov.comparison.settings import Settings
 from txcov.comparison.totals import Keep, Totals
-from txcov.policies.base import Policy
+from txcov.engine.doubts import doubts
+from txcov.policies.base import Group
 from txcov.simd.threads import default_threads
 
 
@@ -36,14 +37,11 @@ def evaluate(
     noise_power = settings.noise_for(source.mean_gain)
     require_memory(f"Keeping the means of {shape.links:,} links", 64 * shape.links * len(policies))
     sample = OptimumSlots(shape, source.seed)
-
-    def totals_of(policy: Policy) -> Totals:
-        bits, delay = settings.message_bits, max(settings.delay, policy.delay)
-        meter = None if bits is None else GoodputMeter(shape, bits, delay, noise_power)
-        return Totals(policy, shape, sample, meter, keep=keep, noise_power=noise_power, threads=threads)
-
-    totals = {label: totals_of(policy) for label, policy in policies.items()}
-    pooled = list(totals.values())
+    totals = {
+        label: Totals(label, experiment, sample, keep=keep, noise_power=noise_power, threads=threads)
+        for label in policies
+    }
+    ours = [each for each in totals.values() if not each.is_users]
     sampled_channel = np.empty(sample.shape, np.complex128)
     largest, lost, done = np.zeros(2), 0, 0
     with ThreadPoolExecutor(threads) as pool, collecting() as warnings:
@@ -54,12 +52,16 @@ def evaluate(
             lost += 0 if tile.piece.lost is None else int(tile.piece.lost.sum())
             list(feeding)
             progress(done / math.prod(shape))
-            feeding = (pool.map if threads > 1 else map)(Totals.feed, pooled, repeat(tile))
+            feeding = (pool.map if threads > 1 else map)(Totals.feed, ours, repeat(tile))
+            for each in totals.values():
+                if each.is_users:  # on the caller's thread and in order, for a debugger's sake and a global seed's
+                    each.feed(tile)
             done += tile.piece.channel.size
         ceiling, optimum = sample.optima(sampled_channel, settings, noise_power)
         list(feeding)
     progress(1.0)
 
+    doubtful = _doubts(experiment, noise_power)
     b, delta = (largest / math.sqrt(noise_power)).tolist()
     return Evaluation(
         experiment=experiment,
@@ -71,8 +73,18 @@ def evaluate(
         ceiling=ceiling,
         optimum=optimum,
         outcomes={label: each.outcome() for label, each in totals.items()},
-        warnings=list(dict.fromkeys([*source.warnings, *experiment.warnings, *warnings])),
+        warnings=list(dict.fromkeys([*source.warnings, *experiment.warnings, *warnings, *doubtful])),
     )
+
+
+def _doubts(experiment: Experiment, noise_power: float) -> list[str]:
+    links, _, subcarriers, rx, tx = experiment.source.shape
+    group, gain = (
+        Group(0, links, subcarriers, rx, tx, experiment.settings.radio),
+        experiment.source.mean_gain / noise_power,
+    )
+    found = [text for each in experiment.policies.values() for text in doubts(each, group, noise_power, gain)]
+    return [with_flags(text, (name for name in OPTIONS if "_" in name)) for text in found]
 
 
 def _snr_db(settings: Settings, mean_gain: float, noise_power: float) -> float:

@@ -11,7 +11,7 @@ from txcov.analysis.running import Curve
 from txcov.channels.shape import Shape
 from txcov.comparison.experiment import Experiment
 from txcov.comparison.settings import Settings
-from txcov.engine.result import Result
+from txcov.report.saved import Slots
 
 Reals = NDArray[np.float64]
 
@@ -76,7 +76,7 @@ class Outcome:
     queue: float | None
     weights: Mapping[str, float]
     goodput: Goodput | None
-    record: Result | None
+    record: Slots | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from txcov._warnings import collecting
 from txcov.comparison.inputs import Channel, Origin, Reader, open_channel, open_trace
 from txcov.comparison.named_policies import default_names
+from txcov.comparison.options import about
 from txcov.comparison.policies import PolicySpec, policy_specs
 from txcov.comparison.settings import Settings
 from txcov.comparison.sources import Source
 from txcov.policies.base import Policy
+from txcov.policies.radio import Radio
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,5 +33,7 @@ class Experiment:
         specs = specs or policy_specs(default_names(settings))
         with collecting() as warnings:
             source, origin = open_channel(channel, settings, read)
+            with about(["antenna_power"]):
+                (settings.radio or Radio())._limits(source.shape.tx)
             policies = {label: spec.make(label, settings, source) for label, spec in specs.items()}
         return cls(settings, source, origin, specs, policies, warnings)

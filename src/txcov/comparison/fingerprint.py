@@ -35,9 +35,11 @@ class _Describer(pickle.Pickler):
         self._seen: dict[Any, int] = {}
 
     def reducer_override(self, value: Any) -> Any:
-        if value is tuple or not isinstance(value, (FunctionType, ModuleType, type, CodeType, *_WRAPPERS)):
-            return NotImplemented
-        return tuple, (self._parts(value),)
+        if value is not tuple and isinstance(value, (FunctionType, ModuleType, type, CodeType, *_WRAPPERS)):
+            return tuple, (self._parts(value),)
+        if isinstance(getattr(value, "__wrapped__", None), FunctionType):  # cached or jitted: pickled by name alone
+            return tuple, ([type(value), value.__wrapped__],)
+        return NotImplemented
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, CodeType):

@@ -8,28 +8,30 @@ import numpy as np
 from txcov.analysis.rate_adaptation import Accumulator, outage_goodput
 from txcov.channels.models.model import Block
 from txcov.channels.shape import Shape
-from txcov.comparison.evaluation import Goodput
+from txcov.comparison.evaluation import Goodput, Reals
 from txcov.comparison.sources import Tile
 from txcov.engine.delay import DelayLine
 from txcov.engine.group import Piece
+from txcov.engine.radio import precoder_rates
 from txcov.engine.result import Result
 from txcov.kernels import batched
+from txcov.policies.radio import Radio
 
 
 class GoodputMeter:
-    def __init__(self, shape: Shape, message_bits: float, delay: int, noise_power: float) -> None:
-        self._slots, self._message_bits, self._delay, self._noise_power = shape.slots, message_bits, delay, noise_power
+    def __init__(self, shape: Shape, message_bits: float, delay: int, noise_power: float, radio: Radio | None) -> None:
+        self._slots, self._message_bits, self._noise_power, self._radio = shape.slots, message_bits, noise_power, radio
+        self._delay = min(delay, shape.slots)
         self.goodput = Goodput(*np.zeros((len(fields(Goodput)), shape.links)))
 
     def add(self, tile: Tile, result: Result) -> None:
-        """Account for a tile, from a result that kept its covariances."""
-        assert result.covariance is not None
+        """Account for a tile, from a result that kept its covariances or, under a radio, its precoders."""
         links, slots, piece = tile
         if slots.start == 0:
             self._rateless, self._reports = Accumulator(self._message_bits), _NewestReport(self._delay)
 
-        nats = batched.rates(self._reports.of(piece) / math.sqrt(self._noise_power), result.covariance)
-        arrived = outage_goodput(result.rate, nats.mean(axis=-1) / math.log(2))
+        promised = self._rates(self._reports.of(piece) / math.sqrt(self._noise_power), result)
+        arrived = outage_goodput(result.rate, promised.mean(axis=-1))
         self.goodput.from_report[links] += arrived * (slots.stop - slots.start) / self._slots
 
         self._rateless.add(result.rate)
@@ -37,6 +39,14 @@ class GoodputMeter:
         self.goodput.rateless[links], self.goodput.rate_loss[links] = sent.goodput, sent.rate_loss
         self.goodput.unfinished[links], self.goodput.messages[links] = sent.unfinished, sent.messages
         self.goodput.message_slots[links] = np.nan_to_num(sent.slots_per_message) * sent.messages
+
+    def _rates(self, channel: Block, result: Result) -> Reals:
+        """What the receiver would get on each subcarrier of this channel."""
+        if self._radio is None:
+            assert result.covariance is not None
+            return batched.rates(channel, result.covariance) / math.log(2)
+        assert result.precoder is not None
+        return precoder_rates(self._radio, channel, result.precoder)
 
 
 class _NewestReport:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from txcov._memory import require_memory
 from txcov.analysis import baselines
+from txcov.channels.csit.impairment import is_feedback
 from txcov.channels.models.finite import Finite
 from txcov.channels.trace import Trace
 from txcov.comparison.settings import Settings
@@ -13,6 +14,7 @@ from txcov.comparison.sources import Drawn, Source
 from txcov.policies.auto import Auto
 from txcov.policies.base import Policy
 from txcov.policies.drift_plus_penalty import DriftPlusPenalty
+from txcov.policies.follow import Follow
 from txcov.policies.matrix_exponential import MatrixExponential
 from txcov.policies.projected_gradient import ProjectedGradient
 from txcov.policies.uniform import Uniform
@@ -65,6 +67,7 @@ NAMED_POLICIES = {
     "gradient": NamedPolicy(lambda s, _: ProjectedGradient(s.avg_power, s.step, s.delay), instant=False),
     "mxl": NamedPolicy(lambda s, _: MatrixExponential(s.avg_power, delay=s.delay), instant=False),
     "waterfill": NamedPolicy(lambda s, _: WaterFilling(s.avg_power, s.delay)),
+    "follow": NamedPolicy(lambda s, _: Follow(s.avg_power, s.delay), usual=lambda s: is_feedback(s.csit_error)),
     "uniform": NamedPolicy(lambda s, _: Uniform(s.avg_power)),
     "baseline1": NamedPolicy(_baseline1, late=False, usual=_never),
     "baseline2": NamedPolicy(_baseline2, usual=_never),

@@ -8,7 +8,11 @@ from txcov.comparison.evaluation import Evaluation
 from txcov.comparison.options import OPTIONS, flag
 from txcov.comparison.policies import Named
 from txcov.policies.auto import Auto
+from txcov.policies.base import Policy
 from txcov.policies.drift_plus_penalty import DriftPlusPenalty
+from txcov.policies.follow import Follow
+from txcov.policies.radio import Radio
+from txcov.policies.water_filling import WaterFilling
 
 _VISIBLY_ABOVE = 1.0005  # a share
 _ALIKE = 0.005  # between shares
@@ -23,9 +27,11 @@ def notes_on(found: Evaluation) -> Iterator[str]:
     yield from found.experiment.origin.notes
     for note in (
         _doppler_in_hz,
+        _more_streams_than_antennas,
         _rates_alike,
         _best_fixed,
         _far_apart,
+        _theorems,
         _unequal_links,
         _unscaled_tuning,
         _idle_options,
@@ -86,7 +92,8 @@ def _rates_alike(found: Evaluation) -> Iterator[str]:
 
 def _is_water_filling(found: Evaluation, label: str) -> bool:
     """Whether a policy with no delay and a constant power has nothing else to gain from."""
-    return isinstance(found.experiment.policies[label], DriftPlusPenalty) or not found.lost
+    policy = found.experiment.policies[label]
+    return not isinstance(policy, Auto) or (_sends_modes_only(policy) and not found.lost and not found.settings.radio)
 
 
 def _best_fixed(found: Evaluation) -> Iterator[str]:
@@ -107,6 +114,29 @@ def _best_fixed(found: Evaluation) -> Iterator[str]:
             f"best_fixed is fitted in hindsight, to only {counted(slots, 'slot')} for {shape.tx} transmit antennas. "
             "Part of its lead may be a fit to chance, which no policy can match."
         )
+
+
+def _more_streams_than_antennas(found: Evaluation) -> Iterator[str]:
+    _, _, _, rx, tx = found.shape
+    streams = (found.settings.radio or Radio())._streams(rx, tx)
+    spreading = [label for label, policy in found.experiment.policies.items() if not _sends_modes_only(policy)]
+    if streams > rx and spreading:
+        yield (
+            f"{', '.join(spreading)} can send {streams} streams to {counted(rx, 'receive antenna')}. The rates assume "
+            "a receiver that decodes all streams jointly. For a linear one, use --receiver lmmse."
+        )
+
+
+def _sends_modes_only(policy: Policy) -> bool:
+    """Whether, once it has a report, it sends no more streams than that has rows."""
+    if isinstance(policy, Auto):
+        return policy == Auto(policy.avg_power, policy.peak_power)
+    return isinstance(policy, WaterFilling | DriftPlusPenalty | Follow)
+
+
+def _theorems(found: Evaluation) -> Iterator[str]:
+    if found.settings.bounds and found.settings.radio:
+        yield "The theorems do not cover a radio: they assume one limit on total power, and an optimal receiver."
 
 
 def _far_apart(found: Evaluation) -> Iterator[str]:

@@ -141,6 +141,18 @@ class Options:
     csit_variable: str | None = _reports("text", "NAME", "Their array, if not named as the channel's.", scope="trace")
     seed: int = _reports("integer", "N", "Seeds everything that is random.", 0, limits=(0,), sweepable=False)
 
+    antenna_power: float | tuple[float, ...] | None = _radio(
+        "powers",
+        "P",
+        "The limit on each antenna in any slot: one power, or one for each with commas.",
+        may_be_list=True,
+    )
+    max_streams: int | None = _radio("integer", "N", "The most streams that may be sent.")
+    receiver: Literal["optimal", "lmmse"] = _radio(
+        "text", "NAME", "optimal decodes the streams jointly; lmmse is linear.", "optimal"
+    )
+    max_bits: float | None = _radio("positive", "BITS", "The most that a stream carries, such as 7.4 for 256-QAM.")
+
     v: float = _policies("positive", "NUMBER", "The V of dpp (Algorithm 1).", 100.0)
     step: float | Literal["inv-sqrt"] = _policies(
         "step", "NUMBER", "The γ of gradient (Algorithm 3), or inv-sqrt for 1/√t.", 0.01
@@ -171,15 +183,15 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def with_flags(text: str, names: Iterable[str]) -> str:
+    """`text` in the command line's words: peak_power becomes --peak-power, but "4 taps" stays."""
+    return re.sub(rf"(?<![\w-])(?<!\d )({'|'.join(names)})(?![\w-])", lambda found: flag(found[0]), text)
+
+
 class OptionError(ValueError):
     """A message that speaks of options. `names` are patterns that find them."""
 
     names: Sequence[str] = ()
-
-    def with_flags(self) -> str:
-        """In the command line's words: peak_power becomes --peak-power, but "4 taps" stays."""
-        name = rf"(?<![\w-])(?<!\d )({'|'.join(self.names)})(?![\w-])"
-        return re.sub(name, lambda found: flag(found[0]), str(self))
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from txcov.comparison.settings import Settings
 from txcov.comparison.sources import Source
 from txcov.comparison.user_code import module_of
 from txcov.policies.base import Policy
+from txcov.policies.custom import Custom
 from txcov.policies.lookup import Lookup
 from txcov.policies.uniform import Uniform
 
@@ -102,8 +103,6 @@ class Function(PolicySpec):
         return fingerprint(self.start)
 
     def make(self, label: str, settings: Settings, source: Source) -> Policy:
-        from txcov.policies.custom import Custom
-
         return Custom(self.start, settings.avg_power, settings.peak, settings.delay)
 
 

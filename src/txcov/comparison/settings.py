@@ -13,7 +13,8 @@ import numpy as np
 from txcov import _checks
 from txcov.channels.csit.impairment import Chain, Impairment
 from txcov.channels.csit.spec import as_text, parse
-from txcov.comparison.options import OPTIONS, Kind, Option, Options, about
+from txcov.comparison.options import OPTIONS, Kind, Option, Options, Topic, about, options_on
+from txcov.policies.radio import Radio
 
 _LIGHT_KMH = 299_792_458 * 3.6
 _MOTION = ("speed_kmh", "carrier_ghz", "slot_ms")
@@ -27,10 +28,12 @@ class Settings(Options):
     Attributes:
         in_dbm: whether a power was given in dBm, so that all of them are in mW.
         error_text: the CSIT error as it was written.
+        radio: made from its options, if any was given.
     """
 
     in_dbm: bool = False
     error_text: str | None = field(default=None, init=False)
+    radio: Radio | None = field(default=None, init=False)
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Settings":
@@ -54,6 +57,9 @@ class Settings(Options):
             self._check_motion()
         if self.csit_error is not None:
             vars(self)["error_text"] = written if isinstance(written, str) else as_text(self.csit_error)
+        if any(map(self.is_given, of_radio := options_on(Topic.RADIO))):
+            with about(of_radio):
+                vars(self)["radio"] = Radio(**{name: getattr(self, name) for name in of_radio})
 
     def _check_motion(self) -> None:
         missing = [name for name in _MOTION if getattr(self, name) is None]

@@ -1,20 +1,25 @@
 """One policy's part in a comparison: it runs on each tile, and keeps the totals."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import RunningMean
-from txcov.channels.shape import Shape
 from txcov.comparison.evaluation import Outcome
+from txcov.comparison.experiment import Experiment
 from txcov.comparison.goodput import GoodputMeter
 from txcov.comparison.optima import OptimumSlots
 from txcov.comparison.sources import Tile
 from txcov.engine.result import Result
 from txcov.engine.runner import Runner
-from txcov.policies.base import Group, Policy
+from txcov.policies.base import Group
+from txcov.policies.custom import Custom
+from txcov.policies.follow import Follow
+from txcov.policies.radio import Radio
+from txcov.report.saved import Slots
 
 Keep = Literal["means", "slots", "covariances"]
 """What to keep: only the means; each slot's rate and power; or its covariance as well."""
@@ -22,34 +27,35 @@ Keep = Literal["means", "slots", "covariances"]
 
 class Totals:
     def __init__(
-        self,
-        policy: Policy,
-        shape: Shape,
-        sample: OptimumSlots,
-        meter: GoodputMeter | None,
-        *,
-        keep: Keep,
-        noise_power: float,
-        threads: int,
+        self, label: str, experiment: Experiment, sample: OptimumSlots, *, keep: Keep, noise_power: float, threads: int
     ) -> None:
-        self._policy, self._shape, self._sample, self._meter = policy, shape, sample, meter
-        self._noise_power, self._threads = noise_power, threads
-        self._needs_covariance = keep == "covariances" or meter is not None
+        settings, shape, policy = experiment.settings, experiment.source.shape, experiment.policies[label]
+        self._label, self._shape, self._sample, self._radio = label, shape, sample, settings.radio
+        self.is_users = isinstance(policy, Custom)
+        self._runner_for = partial(Runner, policy, noise_power=noise_power, threads=threads, slots=shape.slots)
+
+        bits, delay = settings.message_bits, max(settings.delay, policy.delay)
+        self._meter = None if bits is None else GoodputMeter(shape, bits, delay, noise_power, self._radio)
+        own_columns = keep == "covariances" and (self._radio is not None or isinstance(policy, Follow))
+        streams = (self._radio or Radio())._streams(shape.rx, shape.tx) if own_columns else 0
+        self._record = None if keep == "means" else Slots.blank(shape, keep == "covariances", streams)
+        self._keep_covariance = keep == "covariances" or (bits is not None and self._radio is None)
+        self._keep_precoder = own_columns or (bits is not None and self._radio is not None)
+
         self._rate, self._power = RunningMean(*shape[:2]), RunningMean(*shape[:2])
         self._quantiles = Quantiles()
         self._sample_rate, self._sample_power = np.empty((2, *sample.shape[:2]))
         self._queue: float | None = None
         self._weights: dict[str, float] = defaultdict(float)
-        self._record = _blank_record(shape, keep)
 
     def feed(self, tile: Tile) -> None:
-        links, slots, piece = tile
-        if slots.start == 0:
-            group = Group(links.start, links.stop - links.start, *self._shape[2:])
-            self._runner = Runner(self._policy, group, noise_power=self._noise_power, threads=self._threads)
-        result = self._runner.feed(piece, keep_covariance=self._needs_covariance)
-        if slots.stop == self._shape.slots:
-            del self._runner  # with a long delay its state is large, and the next group's must not come on top of it
+        links, slots, _ = tile
+        try:
+            result = self._run(tile)
+        except Exception as error:
+            if self.is_users:
+                error.add_note(f"The policy is {self._label}.")
+            raise
 
         self._rate.add(links, slots, result.rate)
         self._power.add(links, slots, result.power)
@@ -63,9 +69,18 @@ class Totals:
         if self._meter:
             self._meter.add(tile, result)
         if self._record:
-            self._record.rate[links, slots], self._record.power[links, slots] = result.rate, result.power
-            if self._record.covariance is not None:
-                self._record.covariance[links, slots] = result.covariance
+            for name, kept in self._record._asdict().items():
+                if kept is not None:
+                    kept[links, slots] = getattr(result, name)
+
+    def _run(self, tile: Tile) -> Result:
+        links, slots, piece = tile
+        if slots.start == 0:
+            self._runner = self._runner_for(Group(links.start, links.stop - links.start, *self._shape[2:], self._radio))
+        result = self._runner.feed(piece, keep_covariance=self._keep_covariance, keep_precoder=self._keep_precoder)
+        if slots.stop == self._shape.slots:
+            del self._runner  # with a long delay its state is large, and the next group's must not come on top of it
+        return result
 
     def outcome(self) -> Outcome:
         return Outcome(
@@ -81,10 +96,3 @@ class Totals:
             goodput=self._meter.goodput if self._meter else None,
             record=self._record,
         )
-
-
-def _blank_record(shape: Shape, keep: Keep) -> Result | None:
-    if keep == "means":
-        return None
-    covariance = np.empty(shape._replace(rx=shape.tx), np.complex128) if keep == "covariances" else None
-    return Result(np.empty(shape[:2]), np.empty(shape[:2]), covariance)

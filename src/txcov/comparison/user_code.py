@@ -40,6 +40,10 @@ def user_traceback(error: BaseException) -> str | None:
     frames = error.__traceback__
     while frames and not _is_users_file(frames.tb_frame.f_code.co_filename):
         frames = frames.tb_next
+    if frames is None and hasattr(error, "__notes__"):
+        from txcov.policies.custom import raised_by_user  # not sooner, since most mistakes need no compiler
+
+        frames = error.__traceback__ if raised_by_user(error) else None  # their policy may be an installed one
     if frames is None and not isinstance(error, SyntaxError):
         return None
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()

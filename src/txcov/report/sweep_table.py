@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from txcov._atomic import replacing
-from txcov.report.text import printable
+from txcov.report.text import printable, spreadsheet_text
 
 _DIGITS = 7  # far above the last bits, which differ with the processor and with the threads of BLAS
 
@@ -63,9 +63,8 @@ def point_in_words(point: Mapping[str, Any]) -> str:
 
 
 def _cell(value: object) -> str:
-    """An apostrophe keeps a spreadsheet from taking a name such as =h.npy for a formula."""
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return "'" + spelled(value)
+    if isinstance(value, str):
+        return spreadsheet_text(value)
     return "" if value is None else spelled(value)
 
 

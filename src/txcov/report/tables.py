@@ -54,6 +54,7 @@ def _conditions(summary: Summary, in_dbm: bool) -> dict[str, str]:
         "SNR": f"{snr} dB, with a noise power of {power('noise_power')}",
         "power": f"{power('avg_power')} on average, {power('peak_power')} at the peak",
         "reports": ", ".join(_reports(settings, summary["met"])),
+        "radio": ", ".join(_radio(settings, in_dbm)),
         "ceiling": f"the best that exact, instantaneous reports allow, on {where}",
     }
     return {label: fact for label, fact in facts.items() if fact}
@@ -72,15 +73,15 @@ def _model(settings: Summary) -> Iterator[str]:
 
 def _value(value: Any) -> str:
     if isinstance(value, list):
-        return "as a matrix" if isinstance(value[0], list) else "/".join(map(_value, value))
+        return "as a matrix" if isinstance(value[0], list) else " / ".join(map(_value, value))
     return value if isinstance(value, str) else f"{value:.4g}"
 
 
 def _powers(value: float | list[float], in_dbm: bool) -> str:
     each = value if isinstance(value, list) else [value]
     if in_dbm:
-        return "/".join(f"{round(_dbm(power), 2):zg}" for power in each) + " dBm"
-    return "/".join(f"{power:.5g}" for power in each)
+        return ", ".join(f"{round(_dbm(power), 2):zg}" for power in each) + " dBm"
+    return ", ".join(f"{power:.5g}" for power in each)
 
 
 def _dbm(milliwatts: float) -> float:
@@ -97,6 +98,17 @@ def _reports(settings: Summary, met: Summary) -> Iterator[str]:
         yield "exact"
     if met["lost"]:
         yield f"arriving in {1 - met['lost']:.1%} of the slots"
+
+
+def _radio(settings: Summary, in_dbm: bool) -> Iterator[str]:
+    if (limits := settings["antenna_power"]) is not None:
+        yield f"at most {_powers(limits, in_dbm)} per antenna"
+    if settings["max_streams"]:
+        yield f"at most {counted(settings['max_streams'], 'stream')}"
+    if settings["max_bits"]:
+        yield f"at most {settings['max_bits']:g} bit/s/Hz per stream"
+    if settings["receiver"] == "lmmse":
+        yield "an LMMSE receiver"
 
 
 def _results(summary: Summary, in_dbm: bool) -> Table:

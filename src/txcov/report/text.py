@@ -17,6 +17,11 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def spreadsheet_text(text: str) -> str:
+    """Text for a CSV cell. An apostrophe keeps a spreadsheet from taking a name such as =h.npy for a formula."""
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
+
+
 def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """Rows as lines, with each column aligned by its character of `align`, < or >.
 
