@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import txcov
-from txcov.studies.sweeps import sweep
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -26,12 +25,11 @@ def rates_of(monkeypatch, capsys):
 
 
 @pytest.fixture
-def column_of(monkeypatch, tmp_path):
-    """Runs a study without its plots, and gives a function from a column and some settings to its values."""
-    monkeypatch.setattr(sweep, "save_figure", lambda *arguments: None)
+def column_of():
+    """Runs a study, and gives a function from a column and some settings to its values."""
 
     def run(name):
-        found = txcov.sweep(EXAMPLES / name, tmp_path)
+        found = txcov.sweep(EXAMPLES / name)
         assert found["cells"] >= 10 and not found["failed"]
         return lambda column, **where: np.array([row[column] for row in found["rows"] if where.items() <= row.items()])
 

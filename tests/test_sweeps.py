@@ -66,7 +66,7 @@ def test_a_row_is_a_run_of_the_public_interface():
     found = txcov.sweep(study, "out")
     assert list(rows()[0]) == [
         *("snr_db", "delay", "model", "slots", "repeats", "seed", "csit_error"),
-        *("policy", "rate", "rate_ci95", "power", "power_ci95", "optimum", "share"),
+        *("policy", "rate", "rate_ci95", "power", "power_ci95", "optimum", "share", "ceiling", "share_of_ceiling"),
     ]
     assert rows() == [{key: str(value) for key, value in row.items()} for row in found["rows"]]
     assert len(found["rows"]) == 8
@@ -86,6 +86,8 @@ def test_a_row_is_a_run_of_the_public_interface():
         assert (row["rate"] - row["rate_ci95"], row["rate"] + row["rate_ci95"]) == pytest.approx(interval, abs=2e-6)
         assert (row["optimum"], row["share"]) == pytest.approx((best, rates.mean() / best), rel=1e-6)
         assert (row["power"], row["power_ci95"]) == (1, 0)
+        ceiling = txcov.best_adaptive(channel, 1, 1, noise_power=noise).rate.mean()
+        assert (row["ceiling"], row["share_of_ceiling"]) == pytest.approx((ceiling, rates.mean() / ceiling), rel=1e-6)
 
 
 def test_a_files_repeats_redraw_only_the_errors():
@@ -112,7 +114,7 @@ def test_the_table_does_not_depend_on_workers_or_order():
 def test_last_bits_do_not_show():
     below = Measures(np.nextafter(10, 0).item(), 0.0123456789, np.nextafter(1, 0).item(), 3e-17, 2.5, None)
     above = Measures(np.nextafter(10, 11).item(), 0.0123456788, np.nextafter(1, 2).item(), 0.0, 2.5, None)
-    assert below.rounded() == above.rounded() == (10, 0.01235, 1, 0, 2.5, None)
+    assert below.rounded() == above.rounded() == (10, 0.01235, 1, 0, 2.5, None, None, None)
 
 
 def test_a_policy_runs_where_it_suits_the_delay():
@@ -256,11 +258,20 @@ def test_a_script_without_a_main_guard_resumes_after_being_killed():
         (MODEL | {"version": 2, "new_key": 1}, "version 2.*Upgrade"),
         (MODEL | FILE, "either a model"),
         ({}, "either a model"),
-        (FILE | {"tx": 4}, "tx is a setting of a model"),
+        (FILE | {"tx": 4}, "A trace does not take tx"),
         (FILE | {"file": 3}, "file must be text"),
         (FILE | {"csit_variable": "G"}, "csit_variable needs csit"),
         (FILE | {"axes": "rx,tx,slot"}, "h.npy"),
         ({"grid": {"file": ["h.npy", "absent.npy"]}, "policies": ["uniform"]}, "no file .*absent.npy"),
+        (FILE | {"file": H}, "saved first"),
+        (MODEL | {"links": 3}, "does not take links. Give repeats"),
+        (MODEL | {"grid": {"save": ["a.npz"]}}, "does not take save"),
+        (MODEL | {"model": "h.npy"}, "model 'h.npy'"),
+        (MODEL | {"report_period": 0}, "report_period must be at least 1"),
+        (MODEL | {"report_period": 2, "csit_error": "every:3"}, "not both"),
+        (MODEL | {"csit_error": "nr:2x1", "grid": {"tx": [4, 8]}}, "nr:4x1"),
+        (MODEL | {"policies": ["absent.py:start"]}, "no file .*absent.py"),
+        (MODEL | {"policies": {"early": txcov.WaterFilling(1, 1)}, "grid": {"delay": [1, 2]}}, "earlier reports"),
         ("h.npy", "h.npy: It is not a study"),
     ],
 )
@@ -335,8 +346,23 @@ def test_plots_show_the_tables_rates(scratch):
     assert [path.name for path in Path("out").glob("*.png")] == ["rate_vs_delay.png"]
 
 
-def test_version_1_still_opens(monkeypatch):
+def test_the_cells_of_version_1_open_whole(monkeypatch):
     shutil.copytree(DATA / "sweep_v1", "out")
-    monkeypatch.setattr(txcov, "__version__", "0.1.0")  # that wrote the cells
+    monkeypatch.setattr(txcov, "__version__", "0.1.0")  # that wrote them
     found = txcov.sweep(DATA / "study_v1.toml", "out")
-    assert (found["reused"], found["computed"], table()) == (2, 0, table(DATA / "sweep_v1"))
+    assert (found["reused"], found["computed"]) == (2, 0)
+    assert rows() == [row | {"ceiling": "", "share_of_ceiling": ""} for row in rows(DATA / "sweep_v1")]
+
+
+def test_a_later_txcov_keeps_the_cells_of_version_1_and_finds_the_same(monkeypatch):
+    shutil.copytree(DATA / "sweep_v1", "out")
+    monkeypatch.setattr(txcov, "__version__", "0.2.0")
+    found = txcov.sweep(DATA / "study_v1.toml", "out")
+    assert (found["computed"], "last used by txcov 0.1.0" in found["notes"][0]) == (2, True)
+    for old, new in zip(rows(DATA / "sweep_v1"), rows(), strict=True):
+        assert list(old) == list(new)[: len(old)]
+        for column, text in old.items():
+            assert new[column] == text or float(new[column]) == pytest.approx(float(text), rel=2e-5)
+    for cell in (DATA / "sweep_v1/cells").iterdir():
+        assert Path("out/cells", cell.name).read_bytes() == cell.read_bytes()
+    assert not txcov.sweep(DATA / "study_v1.toml", "out")["notes"]

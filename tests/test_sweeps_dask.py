@@ -95,6 +95,35 @@ def test_failure_resumption_and_staleness(cluster, tmp_path):
     assert counts() == (1, 2, [])
 
 
+def test_the_users_code_travels_to_the_workers(cluster, tmp_path, monkeypatch):
+    """Also a module that the policy's file imports, after an edit, and a file whose functions cannot be pickled."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    start = "def start(setup):\n    return lambda report: {} and numpy.eye(2) * {} / 2\n"
+    (tmp_path / "a.py").write_text("import numpy, tuning\n" + start.format("True", "tuning.SHARE"))
+    (tmp_path / "b.py").write_text("import numpy, threading\nLOCK = threading.Lock()\n" + start.format("LOCK", 0.25))
+    policies = {
+        "imports": f"{tmp_path}/a.py:start",
+        "locks": f"{tmp_path}/b.py:start",
+        "local": lambda setup: lambda report: np.eye(2) / 20,
+    }
+    study = {"model": txcov.models.Fading(memory=0.5), "slots": 50, "repeats": 2, "policies": policies}
+    for share in (1, 0.5):
+        (tmp_path / "tuning.py").write_text(f"SHARE = {share}")
+        if "tuning" in sys.modules:
+            importlib.reload(sys.modules["tuning"])
+        found = txcov.sweep(study, tmp_path / "out", scheduler=cluster.scheduler_address)
+        assert [row["power"] for row in found["rows"]] == [share, 0.25, 0.1]
+        assert found["rows"] == txcov.sweep(study)["rows"]
+
+
+def test_a_users_traceback_comes_back_from_a_worker(cluster):
+    def start(setup):
+        raise SystemExit("no licence")
+
+    with pytest.warns(UserWarning, match=r"(?s)1 cell failed.*in start.*SystemExit: no licence"):
+        txcov.sweep(SMALL | {"policies": [start], "grid": {}}, scheduler=cluster.scheduler_address)
+
+
 @contextmanager
 def another_txcov(cluster, version):
     """One worker has this version, or none, until the block ends."""

@@ -2,10 +2,11 @@
 
 import json
 import logging
-from collections.abc import Iterator
+import sys
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,8 +14,6 @@ from txcov.cli import options
 from txcov.cli.options import option
 from txcov.cli.progress import showing_progress
 from txcov.report.text import printable
-
-_FAILURES_SHOWN = 10
 
 
 def sweep(
@@ -41,31 +40,27 @@ def sweep(
         [grid]
         snr_db = [0, 10, 20]
         delay = [1, 4]
+
+    A study that names a policy as FILE.py:FUNCTION runs that file's code.
     """
+    from txcov.report.document import as_text
+    from txcov.report.sweep_page import rates_section, remarks_section, troubles_section
     from txcov.studies.sweeps.sweep import Sweep
 
     logging.getLogger("distributed.client").disabled = True  # it adds a traceback to our word on a lost scheduler
-    job = Sweep(study, out, scheduler, workers, format)
-    with showing_progress() as progress:
-        job.compute(progress, say=partial(typer.echo, err=True))
-    summary = job.report()
-    typer.echo(json.dumps(summary, allow_nan=False) if as_json else "\n".join(map(printable, _done(summary))))
-    for line in _trouble(summary):
-        typer.echo(printable(line), err=True)
-    raise typer.Exit(1 if summary["failed"] else 0)
-
-
-def _done(summary: dict[str, Any]) -> Iterator[str]:
-    yield f"Cells: {summary['computed']:,} computed, {summary['reused']:,} reused, {len(summary['failed']):,} failed."
-    yield from (f"Wrote {path}" for path in (summary["table"], *summary["plots"]))
-    yield from (f"Note: {note}" for note in summary["notes"])
-
-
-def _trouble(summary: dict[str, Any]) -> Iterator[str]:
-    from txcov.report.sweep_table import point_in_words
-
-    yield from (f"Warning: {warning}" for warning in summary["warnings"])
-    for failure in summary["failed"][:_FAILURES_SHOWN]:
-        yield f"Failed ({point_in_words(failure['settings']) or 'the only cell'}): {failure['error']}"
-    if (more := len(summary["failed"]) - _FAILURES_SHOWN) > 0:
-        yield f"{more:,} more failed. --json lists them all."
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):  # a user's policy may print
+        job = Sweep(study, out, scheduler, workers, format)
+        with showing_progress() as progress:
+            job.compute(progress, say=partial(typer.echo, err=True))
+    found = job.report()
+    if as_json:
+        typer.echo(json.dumps(found, allow_nan=False))
+    else:
+        typer.echo(as_text([rates_section(job.study.grid, list(job.rows())), remarks_section(found)]))
+        for path in (found["table"], *found["plots"]):
+            typer.echo(printable(f"Wrote {path}"))
+    if troubles := troubles_section(found):
+        typer.echo(as_text([troubles]), err=True)
+    if traceback := next(filter(None, (cell["traceback"] for cell in found["failed"])), None):
+        typer.echo("\n".join(map(printable, traceback.splitlines())), err=True)
+    raise typer.Exit(1 if found["failed"] else 0)

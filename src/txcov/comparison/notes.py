@@ -25,21 +25,18 @@ _NEAR_ONE = 10  # an average power within this factor of 1 suits the defaults of
 
 def notes_on(found: Evaluation) -> Iterator[str]:
     yield from found.experiment.origin.notes
-    for note in (
-        _doppler_in_hz,
-        _more_streams_than_antennas,
-        _rates_alike,
-        _best_fixed,
-        _far_apart,
-        _theorems,
-        _unequal_links,
-        _unscaled_tuning,
-        _idle_options,
-    ):
+    yield from notes_on_settings(found)
+    for note in (_rates_alike, _best_fixed, _far_apart, _theorems, _unequal_links, _idle_options):
         yield from note(found)
 
 
-def warnings_on(found: Evaluation) -> Iterator[str]:
+def notes_on_settings(found: Evaluation) -> Iterator[str]:
+    """Those that a sweep gives too."""
+    for note in (_doppler_in_hz, _more_streams_than_antennas, _unscaled_tuning):
+        yield from note(found)
+
+
+def warnings_on_input(found: Evaluation) -> Iterator[str]:
     yield from found.warnings
     if warning := snr_warning(found.snr_db):
         chosen = found.settings.snr_db is not None
@@ -48,6 +45,10 @@ def warnings_on(found: Evaluation) -> Iterator[str]:
         yield f"No report arrived: --delay is {counted(delay, 'slot')}, and the run has only {slots:,}."
     elif found.lost == 1:
         yield "No report arrived: all of them were lost."
+
+
+def warnings_on(found: Evaluation) -> Iterator[str]:
+    yield from warnings_on_input(found)
     for label in filter(found.overspent, found.outcomes):
         excess = 100 * (found.outcomes[label].power.max() / found.settings.avg_power - 1)
         where = " on its worst link" if found.shape.links > 1 else ""

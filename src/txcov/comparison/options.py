@@ -106,9 +106,12 @@ class Options:
     k_factor: float | None = _model("number", "K", "The Rician K, as a ratio of powers (not dB).")
     rx_correlation: Any = _model("number", "RHO", "Between neighbouring receive antennas.", may_be_list=True)
     tx_correlation: Any = _model("number", "RHO", "Between neighbouring transmit antennas.", may_be_list=True)
-    matrices: Any = _model("trace", "FILE", "For finite: a trace with one matrix in each slot.", sweepable=False)
+    matrices: Any = _model("trace", "FILE", "For finite: a trace with one matrix in each slot.")
     probabilities: Any = _model(
-        "numbers", "LIST", "Of the matrices, with commas. The default is equal.", may_be_list=True, sweepable=False
+        "numbers",
+        "LIST",
+        "Of the matrices, with commas. The default is equal.",
+        may_be_list=True,
     )
 
     speed_kmh: float | None = _motion(
@@ -159,7 +162,9 @@ class Options:
     )
     count_sampling: bool = _policies("flag", "", "Baselines 3 and 4 send nothing in their 100 sampled slots.", False)
 
-    bandwidth_mhz: float | None = _output("positive", "MHZ", "Show Mbit/s as well: the rate times this.")
+    bandwidth_mhz: float | None = _output(
+        "positive", "MHZ", "Show Mbit/s as well: the rate times this.", sweepable=True
+    )
     message_bits: float | None = _output(
         "positive", "N", "Show the goodput of rateless messages of this size, and of trusting the report."
     )

@@ -120,12 +120,12 @@ class InFile(PolicySpec):
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint((self.content, self.function, self._start()))  # the last covers what the file imports
+        return fingerprint((self.content, self.function, self.start()))  # the last covers what the file imports
 
     def make(self, label: str, settings: Settings, source: Source) -> Policy:
-        return Function(self._start()).make(label, settings, source)
+        return Function(self.start()).make(label, settings, source)
 
-    def _start(self) -> Start:
+    def start(self) -> Start:
         module = module_of(self.path, self.content)
         if callable(start := getattr(module, self.function, None)):
             return start

@@ -15,11 +15,12 @@ _OPTION_AND_VALUE = re.compile(r"(--[a-z-]+) (?=\S)")
 
 
 class Table(NamedTuple):
-    """The first column names the rows. `align` has < or > for each column."""
+    """The first `names` columns name the rows. `align` has < or > for each column."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     align: str
+    names: int = 1
 
 
 Block = str | Mapping[str, str] | Table
@@ -63,20 +64,22 @@ def _table_lines(table: Table, width: int) -> list[str]:
     """What is too wide has its header folded, then its names shortened, and last is cut in two."""
     rows = [[printable(cell) for cell in row] for row in table.rows]
     folded = list(zip(*(title.rpartition(" ")[::2] for title in table.header), strict=True))
-    short = [[_shortened(name, width // 3), *cells] for name, *cells in rows]
+    names = table.names
+    short = [[*(_shortened(name, max(width // (2 + names), 12)) for name in row[:names]), *row[names:]] for row in rows]
     for layout in ([table.header, *rows], [*folded, *rows], [*folded, *short]):
         lines = list(filter(None, columns(layout, table.align)))
         if max(map(len, lines)) <= width:
             return lines
-    if (count := len(table.header)) <= 2:
+    if (count := len(table.header)) <= names + 1:
         return lines
-    left, right = range(count // 2 + 1), [0, *range(count // 2 + 1, count)]
+    middle = (count + names + 1) // 2
+    left, right = range(middle), [*range(names), *range(middle, count)]
     return [*_table_lines(_columns_of(table, left), width), "", *_table_lines(_columns_of(table, right), width)]
 
 
 def _columns_of(table: Table, kept: Sequence[int]) -> Table:
     header, *rows = ([row[column] for column in kept] for row in (table.header, *table.rows))
-    return Table(header, rows, "".join(table.align[column] for column in kept))
+    return Table(header, rows, "".join(table.align[column] for column in kept), table.names)
 
 
 def _shortened(name: str, most: int) -> str:

@@ -20,17 +20,19 @@ class Measures(NamedTuple):
     power_ci95: float | None
     optimum: float
     share: float | None
+    ceiling: float | None = None
+    share_of_ceiling: float | None = None
 
     def rounded(self) -> "Measures":
         """An interval ends at its mean's last digit, or that of a constant power would show rounding errors alone."""
-        return Measures(
-            _round(self.rate, self.rate),
-            None if self.rate_ci95 is None else _round(self.rate_ci95, self.rate),
-            _round(self.power, self.power),
-            None if self.power_ci95 is None else _round(self.power_ci95, self.power),
-            _round(self.optimum, self.optimum),
-            None if self.share is None else _round(self.share, self.share),
-        )
+        known = {name: value for name, value in self._asdict().items() if value is not None}
+        rounded = {name: _round(value, known[name.removesuffix("_ci95")]) for name, value in known.items()}
+        return self._replace(**rounded)
+
+    def scaled(self, factor: float) -> "Measures":
+        """With the rates in another unit."""
+        rates = {name: getattr(self, name) for name in ("rate", "rate_ci95", "optimum", "ceiling")}
+        return self._replace(**{name: rate * factor for name, rate in rates.items() if rate is not None})
 
 
 class Row(NamedTuple):
@@ -43,7 +45,20 @@ class Row(NamedTuple):
 
     def as_dict(self) -> dict[str, Any]:
         measures = self.measures.rounded()._asdict() if self.measures else dict.fromkeys(Measures._fields)
+        if "bandwidth_mhz" in self.settings:
+            found = self.in_mbit_per_s().measures
+            measures["mbit_per_s"] = found and found.rounded().rate
         return {**self.settings, "policy": self.policy, **measures}
+
+    def in_mbit_per_s(self) -> "Row":
+        return self._replace(measures=self.measures and self.measures.scaled(self.settings["bandwidth_mhz"]))
+
+
+def in_rate_unit(rows: Sequence[Row]) -> tuple[Sequence[Row], str]:
+    """The rows to show, and the unit of their rates, which is Mbit/s if they have a bandwidth."""
+    if "bandwidth_mhz" in rows[0].settings:
+        return [row.in_mbit_per_s() for row in rows], "Mbit/s"
+    return rows, "bit/s/Hz"
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 PLOT_SUFFIXES = tuple(f".{name}" for name in PLOT_FORMATS)
-RATE = "rate (bit/s/Hz)"
 
 _STYLE: Any = {
     "font.size": 10,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from txcov.analysis.running import Curve
-from txcov.report.plots.canvas import RATE, canvas, caption
+from txcov.report.plots.canvas import canvas, caption
 from txcov.report.plots.chart import Chart
 from txcov.report.plots.styles import BUDGET, OPTIMA, Style, optimum_label
 
@@ -29,7 +29,7 @@ def plot_running(chart: Chart) -> "Figure":
         panels = figure.subplots(1, 1 + with_power, squeeze=False)[0]
         rates = [(series.legend, series.rate, style) for series, style in chart.styled()]
         optima = [(optimum_label(n, sampled=chart.sampled), rate, OPTIMA[n]) for n, rate in chart.optima.items()]
-        legend = _panel(panels[0], RATE, rates, optima, bands)
+        legend = _panel(panels[0], "rate (bit/s/Hz)", rates, optima, bands)
         if with_power:
             powers = [(series.legend, series.power, style) for series, style in chart.styled()]
             quantity = f"power ({chart.power_unit or 'linear'})"

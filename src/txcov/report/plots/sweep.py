@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from txcov.report.plots.axis import axis_of, point_in_units
-from txcov.report.plots.canvas import RATE, canvas, caption, shortened
+from txcov.report.plots.canvas import canvas, caption, shortened
 from txcov.report.plots.styles import OPTIMA, Style, optimum_label, styles_of
-from txcov.report.sweep_table import Measures, Row, spelled
+from txcov.report.sweep_table import Measures, Row, in_rate_unit, spelled
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -31,7 +31,7 @@ _OVERSPENT: Any = {"color": "black", "marker": "o", "linestyle": "", "fillstyle"
 
 def plot_sweep(title: str, grid: Mapping[str, Sequence[Any]], setting: str, rows: Sequence[Row]) -> "Figure":
     """Curves over numbers, and bars where there is no curve to draw."""
-    values = grid[setting]
+    values, (rows, unit) = grid[setting], in_rate_unit(rows)
     quantity, sizes = axis_of(setting, values)
     if len({(row.policy, repr(row.settings[setting])) for row in rows}) == len({row.policy for row in rows}):
         sizes = None  # no policy has two points to join
@@ -58,12 +58,12 @@ def plot_sweep(title: str, grid: Mapping[str, Sequence[Any]], setting: str, rows
             if sizes:
                 legend |= _curves(axes, placed, styles)
                 _scale(axes, sizes)
-                axes.set(xlabel=quantity.label, ylabel=RATE * leftmost)
+                axes.set(xlabel=quantity.label, ylabel=f"rate ({unit})" * leftmost)
             else:
                 legend |= _bars(axes, placed, styles)
                 names = [shortened(spelled(value), 30) * leftmost for value in values]
                 axes.set_yticks(range(len(values)), names, parse_math=False)
-                axes.set(xlabel=RATE, ylabel=quantity.label * leftmost, ylim=(len(values) - 0.5, -0.5))
+                axes.set(xlabel=f"rate ({unit})", ylabel=quantity.label * leftmost, ylim=(len(values) - 0.5, -0.5))
 
         remarks = ["95% intervals"] * any(row.measures and row.measures.rate_ci95 for row in rows)
         remarks += [f"{len(shown)} of {len(panels):,} panels"] * (len(shown) < len(panels))
@@ -130,7 +130,7 @@ def _bars(axes: "Axes", placed: Placed, styles: Mapping[str, Style]) -> dict[str
     for name, best in _optima(placed).items():
         y, label, style = np.array(list(best)), optimum_label(name), OPTIMA[name]
         legend[label] = axes.vlines(
-            list(best.values()), y - 0.45, y + 0.45, style.color, [style.linestyle], label=label, lw=style.linewidth
+            list(best.values()), y - 0.45, y + 0.45, style.color, style.linestyle, label=label, lw=style.linewidth
         )
     axes.grid(visible=False, axis="y")
     return legend
@@ -139,7 +139,7 @@ def _bars(axes: "Axes", placed: Placed, styles: Mapping[str, Style]) -> dict[str
 def _optima(placed: Placed) -> dict[str, dict[float, float]]:
     """The ceiling at each place, and the best fixed covariance where the reports are late."""
     optima = {
-        "best_adaptive": {x: found.optimum for x, row, found in placed if not row.settings.get("delay")},
+        "best_adaptive": {x: found.ceiling for x, _, found in placed if found.ceiling is not None},
         "best_fixed": {x: found.optimum for x, row, found in placed if row.settings.get("delay")},
     }
     return {name: best for name, best in optima.items() if best}

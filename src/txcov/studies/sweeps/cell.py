@@ -2,85 +2,90 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import txcov
-from txcov.channels.models.catalog import MODELS
+from txcov.channels.csit.errors import Periodic
+from txcov.channels.csit.impairment import terms
 from txcov.comparison.experiment import Experiment
 from txcov.comparison.inputs import Reader, open_trace
-from txcov.comparison.named_policies import NAMED_POLICIES, default_names
+from txcov.comparison.named_policies import default_names
 from txcov.comparison.options import OPTIONS
-from txcov.comparison.policies import policy_specs
+from txcov.comparison.policies import PolicySpec, policy_specs
 from txcov.comparison.settings import Settings
-
-MODEL_SETTINGS = tuple(dict.fromkeys(name for entry in MODELS.values() for name in entry.settings))
-POLICY_SETTINGS = ("avg_power", "peak_power", "delay", "snr_db", "noise_power", "v", "step", "count_sampling")
-
-
-class Input(NamedTuple):
-    """A file, and the SHA-256 of what it held when the sweep began."""
-
-    path: Path
-    digest: str
-
-    @classmethod
-    def of(cls, path: Path) -> "Input":
-        with path.open("rb") as file:
-            return cls(path, hashlib.file_digest(file, "sha256").hexdigest())
+from txcov.studies.sweeps.values import Value, file_digest
 
 
 @dataclass(frozen=True)
 class Cell:
-    """All that a worker needs, as plain values.
+    """All that a worker needs.
 
     Attributes:
         values: the study's settings at this point. Every cell has the study's own seed, so that differences
             between cells come from their settings and not from their luck.
-        policies: the study's, whether or not they suit this cell's delay.
-        inputs: the files that `values` name, by setting.
+        policies: those that run here, by label.
         version: of the txcov that began the sweep.
     """
 
-    values: Mapping[str, Any]
-    policies: tuple[str, ...]
-    inputs: Mapping[str, Input]
+    values: Mapping[str, Value]
+    policies: Mapping[str, PolicySpec]
     version: str
 
-    @property
-    def key(self) -> str:
-        """A digest of all that determines the result. A file counts by its content, not by its name."""
-        values = {**self.values, **{name: file.digest for name, file in self.inputs.items()}}
-        described = json.dumps([self.version, sorted(self.labels()), values], sort_keys=True)
-        return hashlib.sha256(described.encode()).hexdigest()[:32]
-
-    def labels(self) -> list[str]:
+    @classmethod
+    def of(cls, values: Mapping[str, Value], policies: Mapping[str, PolicySpec]) -> "Cell":
         """Policies that do not suit the delay are left out, unless that would leave none."""
-        settings = self.settings()
-        suitable = [name for name in self.policies if NAMED_POLICIES[name].suits(settings.delay)]
-        return suitable or list(self.policies) or default_names(settings)
+        cell = cls(values, policies, txcov.__version__)
+        settings = cell.settings()
+        suitable = {label: spec for label, spec in policies.items() if spec.suits(settings.delay)}
+        return replace(cell, policies=suitable or policies or policy_specs(default_names(settings)))
+
+    @property
+    def shown(self) -> dict[str, Any]:
+        return {key: value.shown for key, value in self.values.items()}
+
+    @property
+    def repeats(self) -> int:
+        return self.values["repeats"].given
+
+    @property
+    def files(self) -> list[Value]:
+        return [value for value in self.values.values() if isinstance(value.given, Path)]
+
+    def key(self) -> str:
+        """A digest of all that determines the result. Files and code count by their content, not by their names."""
+        values = {key: value.identity for key, value in self.values.items() if key != "bandwidth_mhz"}
+        policies = [
+            label if label == spec.fingerprint else [label, spec.fingerprint]
+            for label, spec in sorted(self.policies.items())
+        ]
+        described = json.dumps([self.version, policies, values], sort_keys=True, default=repr)
+        return hashlib.sha256(described.encode()).hexdigest()[:32]
 
     def settings(self) -> Settings:
         """A model's repeats are its links."""
-        links = {"links": self.values["repeats"]} if "model" in self.values else {}
-        csit = {"csit": self.inputs["csit"].path} if "csit" in self.inputs else {}
-        return Settings.of(self._given(OPTIONS) | links | csit)
+        options = {key: value.given for key, value in self.values.items() if key in OPTIONS}
+        settings = Settings.of(options | {"links": self.repeats if "model" in self.values else None})
+        if "report_period" not in self.values:
+            return settings
+        errors = terms(settings.csit_error)
+        if any(isinstance(error, Periodic) for error in errors):
+            raise ValueError("Give report_period, or every:N in csit_error, but not both.")
+        errors.append(Periodic(self.values["report_period"].given))
+        return Settings.of(options | {"links": settings.links, "csit_error": errors})
 
     def experiment(self, read: Reader = open_trace) -> Experiment:
         """For a file, this is the first repeat."""
-        channel = self.values["model"] if "model" in self.values else self.inputs["file"].path
-        return Experiment.of(channel, policy_specs(self.labels()), self.settings(), read)
+        channel = self.values["model" if "model" in self.values else "file"].given
+        return Experiment.of(channel, self.policies, self.settings(), read)
 
     def require_same_version(self) -> None:
         if txcov.__version__ != self.version:
             raise ValueError(f"A worker has txcov {txcov.__version__}. Install {self.version} there too.")
 
-    def require_same_inputs(self) -> None:
-        for file in self.inputs.values():
-            if Input.of(file.path) != file:
-                raise ValueError(f"{file.path} changed during the sweep, or a worker has another file of that name.")
-
-    def _given(self, names: Iterable[str]) -> dict[str, Any]:
-        return {name: self.values[name] for name in names if name in self.values}
+    def require_same_files(self) -> None:
+        for _, path, digest in self.files:
+            if file_digest(path) != digest:
+                raise ValueError(f"{path} changed during the sweep, or a worker has another file of that name.")

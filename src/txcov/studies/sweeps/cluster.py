@@ -5,22 +5,19 @@ defined inside others, which travel by value, and the cells as bytes.
 """
 
 import pickle
-import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import suppress
 from itertools import islice
-from pathlib import Path
 from queue import Empty, SimpleQueue
-from types import ModuleType
 from typing import Any
 
 import txcov
 from txcov._plurals import counted
 from txcov.studies.sweeps.cell import Cell
-from txcov.studies.sweeps.measure import Ended, Failure, attempt
+from txcov.studies.sweeps.jobs import jobs_of
+from txcov.studies.sweeps.measure import Ended, Failure
 
 _CONNECT_S = 5
 _LOOK_EVERY_S = 1.0
@@ -87,7 +84,7 @@ class _Cluster:
         self._threads, self._looked = threads, time.monotonic()
 
     def submit(self, cells: list[Cell]) -> list[Any]:
-        return self._client.map(lambda job: pickle.loads(job)(), _jobs(cells), key="txcov-cell", pure=False)
+        return self._client.map(lambda job: pickle.loads(job)(), jobs_of(cells), key="txcov-cell", pure=False)
 
 
 def _compute(cells: Mapping[str, Cell], cluster: _Cluster) -> Ended:
@@ -139,41 +136,3 @@ def _require_our_version(versions: Mapping[str, str | None]) -> None:
             f"This is txcov {txcov.__version__}, but {'; '.join(others[:_MOST_NAMED] + more)}. "
             f"Install {txcov.__version__} there too, and restart Dask there."
         )
-
-
-def _jobs(cells: list[Cell]) -> list[bytes]:
-    import cloudpickle
-
-    try:
-        with _scripts_by_value():
-            return [cloudpickle.dumps(partial(attempt, cell)) for cell in cells]
-    except (TypeError, pickle.PicklingError) as error:
-        raise ValueError(
-            f"The study's model or policies cannot be sent to the workers: {error}. "
-            "Make such an object inside the function that uses it, or run without a scheduler."
-        ) from None
-
-
-@contextmanager
-def _scripts_by_value() -> Iterator[None]:
-    """Send the code of the user's own modules along. A worker may lack them, or hold an older edit."""
-    import cloudpickle
-
-    sent = cloudpickle.list_registry_pickle_by_value()
-    scripts = [module for name, module in list(sys.modules.items()) if name not in sent and _is_script(name, module)]
-    for module in scripts:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in scripts:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def _is_script(name: str, module: ModuleType) -> bool:
-    """Whether it is one Python file, in no package, that is neither Python's own nor installed."""
-    known = getattr(module, "__dict__", {})
-    if known.get("__name__") != name or known.get("__package__") or name in sys.stdlib_module_names:
-        return False
-    path = Path(known.get("__file__") or "")
-    return path.suffix == ".py" and {"site-packages", "dist-packages"}.isdisjoint(path.parts)

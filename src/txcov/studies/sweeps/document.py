@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from txcov.formats.common.text import characters, is_text
 
 _MAX_BYTES = 1 << 22
@@ -31,6 +33,8 @@ def plain(value: Any) -> Any:
     """Arrays, tuples and ranges as lists, NumPy's numbers as Python's, and paths as text."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
+    if getattr(value, "ndim", 0) > 2 and np.iscomplexobj(value):
+        return value  # a channel, which is too large to list
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     if isinstance(value, os.PathLike):

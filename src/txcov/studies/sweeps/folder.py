@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import txcov
 from txcov._atomic import replacing
 from txcov.report.sweep_table import Measures
 
@@ -15,12 +16,19 @@ _ABANDONED_AFTER_S = 600  # a younger partial file may belong to a sweep that is
 
 
 class Finding(NamedTuple):
-    """What was found in one cell. `sampled` says whether the optimum was found on only some of the slots."""
+    """What was found in one cell.
+
+    Attributes:
+        sampled: whether the optima were found on only some of the slots.
+        far_apart: whether the ceiling, an upper bound, is well above the best rate that was found.
+    """
 
     policies: dict[str, Measures]
     overspent: list[str]
     sampled: bool
-    warning: str | None
+    far_apart: bool
+    notes: list[str]
+    warnings: list[str]
 
 
 class Folder:
@@ -31,13 +39,13 @@ class Folder:
         marker = path / "sweep.json"
         if path.exists() and not path.is_dir():
             raise ValueError(f"The results need a folder, but {path} is a file.")
+        self.last_used_by = txcov.__version__
         if marker.exists():
-            _require_known_version(marker)
+            self.last_used_by = _last_user(marker)
         elif self.table.exists():
             raise ValueError(f"{self.table} was not written by a sweep, so it is not replaced. Choose another folder.")
-        else:
-            path.mkdir(parents=True, exist_ok=True)
-            _write(marker, {VERSION_NAME: VERSION})
+        path.mkdir(parents=True, exist_ok=True)
+        _write(marker, {VERSION_NAME: VERSION, "txcov": txcov.__version__})
         self._cells.mkdir(exist_ok=True)
         for partial in self._cells.glob(".*.partial"):
             with suppress(FileNotFoundError):
@@ -52,6 +60,8 @@ class Folder:
         try:
             stored = json.loads((self._cells / f"{key}.json").read_bytes())
             policies = {name: Measures(**found) for name, found in stored["policies"].items()}
+            if "warning" in stored:  # as txcov 0.1.0 wrote it
+                stored |= {"far_apart": False, "notes": [], "warnings": list(filter(None, [stored.pop("warning")]))}
             return Finding(**stored | {"policies": policies})
         except (FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
             return None
@@ -61,9 +71,11 @@ class Folder:
         _write(self._cells / f"{key}.json", finding._asdict() | {"policies": policies})
 
 
-def _require_known_version(marker: Path) -> None:
+def _last_user(marker: Path) -> str:
+    """The version of txcov that last opened the folder, whose format must be ours."""
     try:
-        version = json.loads(marker.read_bytes())[VERSION_NAME]
+        stored = json.loads(marker.read_bytes())
+        version = stored[VERSION_NAME]
     except (ValueError, TypeError, KeyError):
         raise ValueError(f"{marker} is damaged, or was not written by a sweep. Choose another folder.") from None
     if version != VERSION:
@@ -71,6 +83,7 @@ def _require_known_version(marker: Path) -> None:
             f"{marker.parent} is a sweep of format {version}, but this txcov knows format {VERSION}. "
             "Upgrade txcov, or choose another folder."
         )
+    return str(stored.get("txcov", "0.1.0"))
 
 
 def _write(path: Path, content: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""The keys of a study, and the checks on its form. Values are checked by the classes that take them."""
+"""The keys of a study, and the checks on its form. Its settings are a comparison's options, which check the values."""
 
 import re
 from collections import Counter
@@ -6,45 +6,54 @@ from collections.abc import Mapping
 from typing import Any
 
 from txcov import _checks
-from txcov.comparison.named_policies import NAMED_POLICIES
-from txcov.studies.sweeps.cell import MODEL_SETTINGS, POLICY_SETTINGS
+from txcov.comparison.options import OPTIONS, flag
 
 VERSION = 1
 
-_OF_MODEL = ("model", "slots", *MODEL_SETTINGS)
-_OF_FILE = ("file", "axes", "variable", "csit", "csit_variable")
-SWEEPABLE = (*_OF_MODEL, *_OF_FILE, *POLICY_SETTINGS, "csit_error")
+SETTINGS = ("model", "file", "report_period", *(name for name, option in OPTIONS.items() if option.sweepable))
+FILES = ("file", *(name for name, option in OPTIONS.items() if option.names_file))
 _OF_STUDY = ("version", "policies", "seed", "repeats", "grid")
-_MAY_BE_LISTS = ("taps", "rx_correlation", "tx_correlation")
+_OPTIONS_BY_FLAG = {flag(name): name for name in SETTINGS}
 
 
-def split(document: Mapping[str, Any]) -> tuple[dict[str, list[Any]], dict[str, Any], tuple[str, ...]]:
+def split(document: Mapping[str, Any]) -> tuple[dict[str, list[Any]], dict[str, Any], Any]:
     """The grid, the fixed settings with their defaults, and the policies."""
     fixed = dict(document)
     if _checks.integer("version", fixed.pop("version", VERSION)) > VERSION:
         raise ValueError(f"It has version {document['version']}, but this txcov reads {VERSION}. Upgrade txcov.")
     for key, value in fixed.items():
-        _checks.choice("key", key, (*_OF_STUDY, *SWEEPABLE))
-        if isinstance(value, list) and key in SWEEPABLE and key not in _MAY_BE_LISTS:
+        _require_known("key", key, (*_OF_STUDY, *SETTINGS))
+        if isinstance(value, list) and key in SETTINGS and not (key in OPTIONS and OPTIONS[key].may_be_list):
             raise ValueError(f"{key} takes one value. To sweep it, move the list below a line that says [grid].")
-    grid, policies = _grid(fixed.pop("grid", {})), _policies(fixed.pop("policies", []))
+    grid, policies = _grid(fixed.pop("grid", {})), fixed.pop("policies", [])
+    if not isinstance(policies, list | dict):
+        raise ValueError(f'policies must be a list such as ["auto", "uniform"], or a table by label, not {policies!r}.')
     if twice := [key for key in grid if key in fixed]:
         raise ValueError(f"{twice[0]} is both fixed and in the grid. Remove one.")
-    for key, values in ({key: [value] for key, value in fixed.items()} | grid).items():
-        for value in values:
-            _require_type(key, value)
 
-    defaults = {"slots": 10_000, "repeats": 10} if _is_of_model({*fixed, *grid}) else {"repeats": 1}
-    fixed |= {key: value for key, value in (defaults | {"seed": 0}).items() if key not in fixed and key not in grid}
+    given = {*fixed, *grid}
+    if ("model" in given) == ("file" in given):
+        raise ValueError('A study needs either a model, as in model = "rayleigh", or a file, as in file = "trace.npy".')
+    defaults = {"slots": OPTIONS["slots"].default, "repeats": 10} if "model" in given else {"repeats": 1}
+    fixed |= {key: value for key, value in (defaults | {"seed": 0}).items() if key not in given}
     _checks.integer("repeats", fixed["repeats"], most=1_000_000)
-    _checks.integer("seed", fixed["seed"], least=0)
     return grid, fixed, policies
 
 
 def as_keys(message: str) -> str:
-    """A message with the command line's options spelled as a study's keys: --snr-db becomes snr_db."""
-    options = "|".join(key.replace("_", "-") for key in SWEEPABLE)
-    return re.sub(rf"(?<!\S)--({options})(?![\w-])", lambda found: found[1].replace("-", "_"), message)
+    """A message with the command line's options spelled as a study's keys.
+
+    >>> as_keys("Try --snr-db 0, or --select tx=0:2, or --help.")
+    'Try snr_db 0, or select tx=0:2, or --help.'
+    """
+    return re.sub(r"(?<!\S)--[\w-]+", lambda found: _OPTIONS_BY_FLAG.get(found[0], found[0]), message)
+
+
+def _require_known(what: str, key: str, known: tuple[str, ...]) -> None:
+    if key in OPTIONS and key not in known:
+        instead = "Give repeats instead." if key == "links" else "It is only for a single comparison."
+        raise ValueError(f"A study does not take {key}. {instead}")
+    _checks.choice(what, key, known)
 
 
 def _grid(grid: object) -> dict[str, list[Any]]:
@@ -53,7 +62,7 @@ def _grid(grid: object) -> dict[str, list[Any]]:
     for key, values in grid.items():
         if key in _OF_STUDY:
             raise ValueError(f"{key} cannot be swept. Move it above the line that says [grid].")
-        _checks.choice("key in the grid", key, SWEEPABLE)
+        _require_known("key in the grid", key, SETTINGS)
         if not isinstance(values, list) or not values:
             raise ValueError(
                 f"{key} in the grid must be a list of values, not {values!r}. Fix it above [grid] instead."
@@ -62,29 +71,3 @@ def _grid(grid: object) -> dict[str, list[Any]]:
         if count > 1:
             raise ValueError(f"{key} in the grid has {value} more than once.")
     return grid
-
-
-def _policies(names: object) -> tuple[str, ...]:
-    if not isinstance(names, list):
-        raise ValueError(f'policies must be a list such as ["auto", "uniform"], not {names!r}.')
-    return tuple(dict.fromkeys(_checks.choice("policy", name, NAMED_POLICIES) for name in names))
-
-
-def _require_type(key: str, value: object) -> None:
-    if value is None:
-        raise ValueError(f"{key} must not be None. For its default, leave it out.")
-    if key in _OF_FILE and not isinstance(value, str):
-        raise ValueError(f"{key} must be text in quotes, not {value!r}.")
-    if key == "count_sampling" and not isinstance(value, bool):
-        raise ValueError(f"count_sampling must be true or false, not {value!r}.")
-
-
-def _is_of_model(given: set[str]) -> bool:
-    if ("model" in given) == ("file" in given):
-        raise ValueError('A study needs either a model, as in model = "rayleigh", or a file, as in file = "trace.npy".')
-    own, other, foreign = ("model", "file", _OF_FILE) if "model" in given else ("file", "model", _OF_MODEL)
-    if stray := [key for key in foreign if key in given]:
-        raise ValueError(f"{stray[0]} is a setting of a {other}, but this study has a {own}.")
-    if "csit_variable" in given and "csit" not in given:
-        raise ValueError("csit_variable needs csit. Name the channel's own file again if it holds the reports.")
-    return own == "model"

@@ -1,7 +1,7 @@
 """A worker's job: the comparison of one cell, reduced to means and intervals over its repeats."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,23 +9,28 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from txcov.channels.snr import snr_warning
 from txcov.comparison.evaluate import evaluate
 from txcov.comparison.evaluation import Evaluation
+from txcov.comparison.notes import notes_on_settings, warnings_on_input
 from txcov.comparison.sources import Drawn
+from txcov.comparison.user_code import user_traceback
 from txcov.report.sweep_table import Measures
 from txcov.studies.sweeps.cell import Cell
 from txcov.studies.sweeps.folder import Finding
+from txcov.studies.sweeps.keys import as_keys
 
 
 class Failure(NamedTuple):
-    """Why a cell has no result. It is text, since not every exception can travel from a worker."""
+    """Why a cell has no result, with the `traceback` if it was in the user's code. Text can travel from any worker."""
 
     error: str
+    traceback: str | None = None
 
     @classmethod
-    def of(cls, error: Exception) -> "Failure":
-        return cls(str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}")
+    def of(cls, error: BaseException) -> "Failure":
+        own = user_traceback(error)
+        kind = "" if isinstance(error, ValueError) and not own else f"{type(error).__name__}: "
+        return cls(" ".join([kind + as_keys(str(error)), *getattr(error, "__notes__", ())]), own)
 
 
 Ended = Generator[tuple[str, Finding | Failure], None, None]
@@ -36,41 +41,46 @@ def attempt(cell: Cell, threads: int = 1, progress: Callable[[float], None] = la
     cell.require_same_version()
     try:
         return measure(cell, threads, progress)
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a policy's sys.exit() must not end a worker
         return Failure.of(error)
 
 
 def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Finding:
     experiment = cell.experiment()
-    source, settings = experiment.source, experiment.settings
+    source = experiment.source
     drawn = isinstance(source, Drawn)
-    passes = [
-        source,
-        *(replace(source, seed=source.seed + r) for r in range(1, 1 if drawn else cell.values["repeats"])),
-    ]
+    passes = [source, *(replace(source, seed=source.seed + r) for r in range(1, 1 if drawn else cell.repeats))]
     found = [evaluate(replace(experiment, source=each), threads=threads, progress=progress) for each in passes]
-    cell.require_same_inputs()  # afterwards, since a large file is read as the run goes
+    cell.require_same_files()  # afterwards, since a large file is read as the run goes
     return Finding(
-        policies={name: _measures(found, name, links_are_repeats=drawn) for name in experiment.policies},
-        overspent=[name for name in experiment.policies if any(each.overspent(name) for each in found)],
+        policies={label: _measures(found, label, links_are_repeats=drawn) for label in cell.policies},
+        overspent=[label for label in cell.policies if any(each.overspent(label) for each in found)],
         sampled=found[0].optimum.sampled,
-        warning=snr_warning(found[0].snr_db) if settings.snr_db is None else None,
+        far_apart=bool(found[0].ceiling.far_apart),
+        notes=list(notes_on_settings(found[0])),
+        warnings=list(warnings_on_input(found[0])),
     )
 
 
-def _measures(found: Sequence[Evaluation], name: str, *, links_are_repeats: bool) -> Measures:
-    rates = np.array([each.outcomes[name].rate for each in found])  # (pass, link)
-    powers = np.array([each.outcomes[name].power for each in found])
+def _measures(found: Sequence[Evaluation], label: str, *, links_are_repeats: bool) -> Measures:
+    rates = np.array([each.outcomes[label].rate for each in found])  # (pass, link)
+    powers = np.array([each.outcomes[label].power for each in found])
     rates, powers = (values.mean(axis=0 if links_are_repeats else 1) for values in (rates, powers))
-    shares = [share for each in found if (share := each.share(name)) is not None]
     return Measures(
         rate=float(rates.mean()),
         rate_ci95=_half_width(rates),
         power=float(powers.mean()),
         power_ci95=_half_width(powers),
         optimum=float(np.mean([each.optimum.rate for each in found])),
-        share=float(np.mean(shares)) if shares else None,
+        share=_mean(each.share(label) for each in found),
+        ceiling=float(np.mean([each.ceiling.upper_bound for each in found])),
+        share_of_ceiling=_mean(each.share_of_ceiling(label) for each in found),
     )
+
+
+def _mean(shares: Iterable[float | None]) -> float | None:
+    known = [share for share in shares if share is not None]
+    return float(np.mean(known)) if known else None
 
 
 def _half_width(repeats: NDArray[np.float64]) -> float | None:

@@ -5,127 +5,154 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
+import txcov
 from txcov import _checks
 from txcov._plurals import counted
 from txcov._warnings import warn
 from txcov.formats.output import check_output
 from txcov.report.plots.canvas import PLOT_FORMATS, save_figure
-from txcov.report.plots.sweep import plot_sweep
 from txcov.report.sweep_table import Row, write_table
-from txcov.report.text import Summary
 from txcov.simd.threads import default_threads
 from txcov.studies.sweeps.cluster import on_dask
 from txcov.studies.sweeps.folder import Finding, Folder
-from txcov.studies.sweeps.keys import SWEEPABLE, as_keys
+from txcov.studies.sweeps.keys import SETTINGS, as_keys
+from txcov.studies.sweeps.measure import Failure
+from txcov.studies.sweeps.result import SweepResult
 from txcov.studies.sweeps.study import Description, open_study
 from txcov.studies.sweeps.threads import on_threads
 
+Out = str | os.PathLike[str] | None
+
 
 def sweep(
-    study: Description, out: str | os.PathLike[str], *, scheduler: str | None = None, workers: int | None = None
-) -> dict[str, Any]:
-    """Compare policies in every cell of a grid, and write results.csv and plots. Stored cells are not computed again.
+    study: Description,
+    out: Out = None,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    format: str = "png",
+) -> SweepResult:
+    """Compare policies in every cell of a grid.
 
     Args:
-        study: the path of a TOML file, or a mapping with the same keys.
-        out: the folder for the results. It is made if need be.
+        study: the path of a TOML file, or a mapping with the same keys. A mapping may hold a Model, CSIT errors, and
+            policies in any form that ``compare`` takes. A study that names a Python file runs that file.
+        out: a folder for results.csv, the plots and the finished cells, which are not computed again. It is made if
+            need be. Without one, nothing is written.
         scheduler: the address of a Dask scheduler. The default is to use this machine.
         workers: how many threads to use on this machine. The default is ``NUMBA_NUM_THREADS``, or every core.
+        format: of the plots in `out`: png, svg or pdf.
 
     Returns:
-        What ``txcov sweep --json`` prints. ``"rows"`` holds the table. A cell that fails raises nothing: it is
-        listed in ``"failed"``, and its rows have None for numbers.
+        The dictionary that ``txcov sweep --json`` prints, with the table in ``"rows"``. Its ``plot(setting)`` gives a
+        figure. A cell that fails raises nothing: it is listed in ``"failed"``, and its rows have None for numbers.
 
     Raises:
-        ValueError: The study has a mistake. Nothing has been computed or written.
+        ValueError: The study has a mistake, and nothing has been computed or written. Or the cluster has another txcov.
         ConnectionError: The scheduler cannot be reached, or was lost.
     """
-    job = Sweep(study, Path(out), scheduler, workers)
+    job = Sweep(study, out, scheduler, workers, format)
     job.compute()
-    return job.report()
+    found = job.report()
+    if job.study.in_python and (failed := found["failed"]):
+        warn(f"{counted(len(failed), 'cell')} failed. The first:\n{failed[0]['traceback'] or failed[0]['error']}")
+    return found
 
 
 class Sweep:
-    """A study that has been checked, and the folder that it fills."""
+    """A study that has been checked, and the folder that it fills, if it has one."""
 
     def __init__(
-        self, study: Description, out: Path, scheduler: str | None, workers: int | None, format: str = "png"
+        self, study: Description, out: Out, scheduler: str | None, workers: int | None, format: str = "png"
     ) -> None:
-        self._format = _checks.choice("format", format, PLOT_FORMATS)
         if scheduler is not None and workers is not None:
             raise ValueError("Give scheduler or workers, not both: a cluster has workers of its own.")
         if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
             raise ValueError(f"scheduler must be an address such as tcp://HOST:8786, not {scheduler!r}.")
         self._scheduler = scheduler
         self._workers = default_threads() if workers is None else _checks.integer("workers", workers)
-        self._study, self._folder = open_study(study), Folder(out)
-        inputs = {file.path for cell in self._study.cells for file in cell.inputs.values()}
-        for path in (self._folder.table, *(self._folder.plot(setting, format) for setting in self._study.grid)):
-            check_output(path, [path.suffix], inputs)
-
-        self._cells = [(cell.key, cell) for cell in self._study.cells]
-        self._found = {key: finding for key, _ in self._cells if (finding := self._folder.get(key))}
-        self._reused = sum(key in self._found for key, _ in self._cells)
-        self._errors: dict[str, str] = {}
+        self._format = _checks.choice("format", format, PLOT_FORMATS)
+        self.study = open_study(study)
+        self._cells = list(zip(self.study.keys, self.study.cells, strict=True))
+        self._folder = None if out is None else Folder(Path(out))
+        self._found: dict[str, Finding] = {}
+        self._failures: dict[str, Failure] = {}
+        if folder := self._folder:
+            inputs = {file.given for cell in self.study.cells for file in cell.files}
+            for path in (folder.table, *self._plots().values()):
+                check_output(path, [path.suffix], inputs)
+            self._found = {key: finding for key in self.study.keys if (finding := folder.get(key))}
+        self._reused = sum(key in self._found for key in self.study.keys)
 
     def compute(self, progress: Callable[[float], None] = lambda done: None, say: Callable[[str], None] = warn) -> None:
-        """Store each missing cell as it ends."""
+        """Store each missing cell as it ends. `say` is told when a cluster has no worker."""
         missing = {key: cell for key, cell in self._cells if key not in self._found}
         if not missing:
             return
-        ended = on_dask(missing, self._scheduler, say) if self._scheduler else on_threads(missing, self._workers)
+        if self._scheduler:
+            ended = on_dask(missing, self._scheduler, say)
+        else:
+            ended = on_threads(missing, self._workers, one_at_a_time=self.study.in_python)
         with closing(ended):
             for count, (key, outcome) in enumerate(ended, 1):
-                if isinstance(outcome, Finding):
-                    self._folder.put(key, outcome)
-                    self._found[key] = outcome
+                if isinstance(outcome, Failure):
+                    self._failures[key] = outcome
                 else:
-                    self._errors[key] = as_keys(outcome.error)
+                    self._found[key] = outcome
+                    if self._folder:
+                        self._folder.put(key, outcome)
                 progress(count / len(missing))
 
-    def report(self) -> Summary:
+    def report(self) -> SweepResult:
         """Write the table and the plots, and say what was done."""
-        study, folder, rows = self._study, self._folder, list(self._rows())
-        write_table(folder.table, rows)
-        for setting in SWEEPABLE:
-            if setting in study.grid:
-                save_figure(plot_sweep(study.title, study.grid, setting, rows), folder.plot(setting, self._format))
-            else:
-                folder.plot(setting, self._format).unlink(missing_ok=True)  # an earlier study's
-        findings = [self._found[key] for key, _ in self._cells if key in self._found]
-        failed = [
-            {"settings": study.point(cell), "error": self._errors[key]}
-            for key, cell in self._cells
-            if key in self._errors
-        ]
-        return {
+        study, folder, rows, plots = self.study, self._folder, list(self.rows()), self._plots()
+        findings = [self._found[key] for key in study.keys if key in self._found]
+        failed = [(cell, self._failures[key]) for key, cell in self._cells if key in self._failures]
+        summary = {
             "cells": len(self._cells),
             "computed": len(findings) - self._reused,
             "reused": self._reused,
-            "failed": failed,
-            "table": str(folder.table),
-            "plots": [str(folder.plot(setting, self._format)) for setting in study.grid],
+            "failed": [{"settings": study.point(cell), **failure._asdict()} for cell, failure in failed],
+            "table": str(folder.table) if folder else None,
+            "plots": [str(path) for path in plots.values()],
             "rows": [row.as_dict() for row in rows],
-            "notes": [*dict.fromkeys(map(as_keys, study.notes)), *_notes(findings)],
-            "warnings": list(_warnings(findings)),
+            "notes": list(dict.fromkeys(map(as_keys, self._notes(findings)))),
+            "warnings": list(dict.fromkeys(map(as_keys, _warnings(findings)))),
         }
+        found = SweepResult(summary, study.title, study.grid, rows)
+        if folder:
+            write_table(folder.table, rows)
+            for setting in SETTINGS:
+                if setting in plots:
+                    save_figure(found.plot(setting), plots[setting])
+                else:
+                    folder.plot(setting, self._format).unlink(missing_ok=True)  # an earlier study's
+        return found
 
-    def _rows(self) -> Iterator[Row]:
+    def _plots(self) -> dict[str, Path]:
+        folder = self._folder
+        return {setting: folder.plot(setting, self._format) for setting in self.study.grid} if folder else {}
+
+    def rows(self) -> Iterator[Row]:
         for key, cell in self._cells:
-            finding = self._found.get(key)
-            for name in cell.labels():
-                measured = (finding.policies[name], name in finding.overspent) if finding else ()
-                yield Row(cell.values, name, *measured)
+            finding, settings = self._found.get(key), cell.shown
+            for label in cell.policies:
+                measured = (finding.policies[label], label in finding.overspent) if finding else ()
+                yield Row(settings, label, *measured)
 
-
-def _notes(findings: list[Finding]) -> Iterator[str]:
-    if sampled := sum(finding.sampled for finding in findings):
-        yield f"In {counted(sampled, 'cell')}, optimum and share come from a random sample of the slots."
+    def _notes(self, findings: list[Finding]) -> Iterator[str]:
+        if self._folder and self._folder.last_used_by != txcov.__version__ and self._reused < len(self._cells):
+            yield f"The folder was last used by txcov {self._folder.last_used_by}, whose cells are kept but not reused."
+        yield from self.study.notes
+        yield from (note for finding in findings for note in finding.notes)
+        if sampled := sum(finding.sampled for finding in findings):
+            yield f"In {counted(sampled, 'cell')}, the optima and the shares come from a random sample of the slots."
+        if loose := sum(finding.far_apart for finding in findings):
+            yield f"In {counted(loose, 'cell')}, the ceiling is an upper bound that may be out of any policy's reach."
 
 
 def _warnings(findings: list[Finding]) -> Iterator[str]:
-    yield from dict.fromkeys(as_keys(finding.warning) for finding in findings if finding.warning)
-    for name, count in Counter(name for finding in findings for name in finding.overspent).items():
-        yield f"{name} spent more than the budget in {counted(count, 'cell')}, which flatters its rate."
+    for label, count in Counter(label for finding in findings for label in finding.overspent).items():
+        yield f"{label} spent more than the budget in {counted(count, 'cell')}, which flatters its rate."
+    yield from (warning for finding in findings for warning in finding.warnings)

@@ -1,0 +1,73 @@
+"""One value of a study's setting, which may stand for a file or be a Python object."""
+
+import hashlib
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from txcov import _checks
+from txcov.channels.csit.impairment import Impairment
+from txcov.channels.csit.spec import as_text
+from txcov.channels.models.model import Model
+from txcov.comparison.fingerprint import fingerprint
+from txcov.comparison.inputs import MODEL_NAMES
+from txcov.studies.sweeps.keys import FILES
+
+
+class Value(NamedTuple):
+    """What a table shows, what a comparison is given, and what a cell's key holds. For a number they are the same."""
+
+    shown: Any
+    given: Any
+    identity: Any
+
+
+def values_of(key: str, values: list[Any], home: Path) -> list[Value]:
+    """Objects that would be shown alike are numbered."""
+    found = [_value(key, value, home) for value in values]
+    shown = [value.shown for value in found]
+    if key in ("model", "csit_error"):
+        return [
+            value._replace(shown=f"{value.shown} #{place}") if shown.count(value.shown) > 1 else value
+            for place, value in enumerate(found, 1)
+        ]
+    return found
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _value(key: str, value: Any, home: Path) -> Value:
+    if value is None:
+        raise ValueError(f"{key} must not be None. For its default, leave it out.")
+    if key in FILES:
+        if not isinstance(value, str):
+            raise ValueError(f"{key} must be text in quotes: the name of a file. An array has to be saved first.")
+        if not (path := home / value).is_file():
+            raise ValueError(f"There is no file {path}.")
+        return Value(value, path, file_digest(path))
+    if key == "model" and isinstance(value, Model):
+        return Value(_model_as_text(value), value, fingerprint(value))
+    if key == "csit_error" and isinstance(value, Impairment):
+        return Value(as_text(value), value, fingerprint(value))
+    if key == "model":
+        _checks.choice("model", value, MODEL_NAMES)
+    if key == "report_period":
+        _checks.integer(key, value)
+    return Value(value, value, value)
+
+
+def _model_as_text(model: Model) -> str:
+    """Its class, and those of its numbers that are not the defaults.
+
+    >>> from txcov.models import Fading
+    >>> _model_as_text(Fading(2, 4, memory=0.9))
+    'Fading(tx=4, memory=0.9)'
+    """
+    declared: Any = fields(model) if is_dataclass(model) else ()
+    defaults = {each.name: each.default for each in declared if each.init}
+    settings = {name: getattr(model, name) for name in defaults}
+    changed = [f"{name}={v:g}" for name, v in settings.items() if isinstance(v, int | float) and v != defaults[name]]
+    return type(model).__name__ + (f"({', '.join(changed)})" if changed else "")
