@@ -5,7 +5,7 @@ from . import models as models
 from . import rateless as rateless
 from .analysis.best_adaptive import best_adaptive as best_adaptive
 from .analysis.best_fixed import best_fixed as best_fixed
-from .analysis.samples import Optimum as Optimum
+from .analysis.optima.optimum import Optimum as Optimum
 from .channels.trace import Trace as Trace
 from .comparison.compare import compare as compare
 from .comparison.result import Comparison as Comparison

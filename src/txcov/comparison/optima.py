@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from txcov.analysis.best_adaptive import best_adaptive
 from txcov.analysis.best_fixed import best_fixed
-from txcov.analysis.samples import Optimum
+from txcov.analysis.optima.optimum import Optimum
 from txcov.channels.axes import WHOLE
 from txcov.channels.randomness import generator
 from txcov.channels.shape import Shape
