@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from txcov.kernels import arrays, capacity, eigen, projection, water
+from txcov.kernels import capacity, eigen, projection, water
 from txcov.simd.jit import Entry
 from txcov.simd.lanes import WIDTH
-from txcov.simd.workspace import Array, Workspace, reserve
+from txcov.simd.workspace import Array, Workspace
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -69,20 +69,6 @@ def project(hermitian: Matrices, power: float) -> Matrices:
     return x.reshape(hermitian.shape)
 
 
-def mean_rate_and_gradient(channel: Matrices, weights: Reals, covariance: Matrices) -> tuple[Reals, Matrices]:
-    """Over the slots of a channel (link, slot, subcarrier, rx, tx), at covariances (link, subcarrier, tx, tx).
-
-    Rates are in nats, and are means over subcarriers.
-    """
-    links, slots, subcarriers, rx, tx = channel.shape
-    block = max(1, min(slots, 2**16 // (subcarriers * tx * tx * 16)))
-    extra = 3 * block * covariance[0].nbytes
-    work = Workspace(rx, tx, batch=block * subcarriers, square=True, extra=extra)
-    rate, gradient = np.zeros(links), np.zeros(covariance.shape, np.complex128)
-    _accumulate(work, plain(channel, 4), plain(weights, 0, float), plain(covariance, 3), block, rate, gradient)
-    return rate / subcarriers, gradient
-
-
 @Entry
 def _rates(work: Workspace, channel: Array, covariances: Array, out: Array) -> None:
     capacity.covariance_rates(work, channel, covariances, out)
@@ -111,22 +97,3 @@ def _pour(work: Workspace, floors: Array, volume: float, ceiling: float) -> None
 @Entry
 def _project(work: Workspace, x: Array, power: float) -> None:
     projection.project(work, x, power, False)
-
-
-@Entry
-def _accumulate(
-    work: Workspace, channel: Array, weights: Array, covariance: Array, block: int, rate: Array, gradient: Array
-) -> None:
-    links, slots, subcarriers, _, tx = channel.shape
-    repeated, work = reserve(work, (block, subcarriers, tx, tx), np.complex128)
-    slopes, work = reserve(work, repeated.shape, np.complex128)
-    nats, work = reserve(work, (block, subcarriers, 1), np.float64)
-    for link in range(links):
-        for t in range(block):
-            arrays.copy(covariance[link], repeated[t])
-        for start in range(0, slots, block):
-            piece = channel[link][start : start + block]
-            capacity.rates_and_gradients(work, piece, repeated, nats, slopes)
-            for t in range(len(piece)):
-                rate[link] += weights[start + t] * arrays.total(nats[t])
-                arrays.blend(gradient[link], 1.0, slopes[t], weights[start + t])
