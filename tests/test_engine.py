@@ -2,6 +2,7 @@
 
 import copy
 import json
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,9 +14,11 @@ from truth import gaussian
 
 import txcov
 from txcov.engine.delay import DelayLine
+from txcov.policies.lookup import Lookup
 
 DATA = Path(__file__).parent / "data"
 POLICY = txcov.DriftPlusPenalty(1, 2, v=5)
+TABLE = Lookup(1, 1, gaussian(1, 1, 1, 2, 2), np.full((1, 1, 1, 2, 2), 0.5))
 
 
 @pytest.mark.parametrize(("batch", "rates"), [((9,), (9,)), ((9, 3), (9,)), ((2, 9, 3), (2, 9))])
@@ -49,6 +52,26 @@ def test_the_delay_line_shifts_across_any_cuts(delay):
     assert_array_equal(shifted, np.maximum(rows - delay, 0))
 
 
+def test_memory_does_not_grow_with_a_delay_longer_than_the_trace():
+    h, peaks = gaussian(20, 3, 2, 3), []
+    for delay in (1, 20, 10_000):  # the first only compiles
+        tracemalloc.start()
+        txcov.run(txcov.ProjectedGradient(1, delay=delay), h)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.1 * peaks[1]
+
+
+def test_a_report_that_is_all_nan_is_lost():
+    h, policy = gaussian(2, 30, 3, 2, 2), txcov.WaterFilling(1, delay=1)
+    marked, masked = np.random.default_rng(0).random((2, 2, 30)) < 0.3
+    csit = np.where(marked[..., None, None, None], np.nan, h)
+    assert_array_equal(txcov.run(policy, h, csit, lost=masked).rate, txcov.run(policy, h, lost=marked | masked).rate)
+    controller = txcov.Controller(policy, 2, 2, 3)
+    expected = txcov.run(policy, h, keep_covariance=True, lost=marked).covariance[0]
+    assert_allclose([controller.step(report) for report in (None, *csit[0, :-1])], expected, atol=1e-12)
+
+
 def holed(value):
     h = gaussian(40, 600, 1, 2, 2)
     h[33, 599, 0, 1, 0] = value
@@ -63,6 +86,8 @@ def holed(value):
             lambda: txcov.run(txcov.WaterFilling(1, 5), holed(0), holed(np.inf)),
             "CSIT holds NaN or infinity in slot 599",
         ),
+        (lambda: txcov.run(POLICY, holed(0), holed(np.nan)), r"CSIT .* slot 599 \(link 33\).* all of it NaN"),
+        (lambda: txcov.run(POLICY, np.full((3, 2, 2), np.nan)), "channel holds NaN"),
         (lambda: txcov.run(POLICY, holed(1e200)), "too large.* slot 599"),
         (lambda: txcov.run(POLICY, holed(0), holed(0)[1:]), "csit must have the channel's shape"),
         (lambda: txcov.run(POLICY, holed(0), noise_power=0), "noise_power must be positive"),
@@ -112,6 +137,49 @@ def test_version_1_states_go_on_where_they_stopped(path):
     assert controller.slot == 40
     sent = controller.step(np.array(record["report"]).view(complex))
     assert_allclose(sent, np.array(record["sent"][path.stem]).view(complex), atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["dpp", "follow"])
+def test_version_2_states_go_on_where_they_stopped(name):
+    """Each was saved after 40 slots. controllers_v2.json has the next report, and each one's precoder."""
+    record = json.loads((DATA / "controllers_v2.json").read_text())
+    controller = txcov.Controller.load(DATA / "controllers_v2" / f"{name}.npz")
+    assert "receiver='lmmse'" in repr(controller)
+    sent = controller.precode(np.array(record["report"]).view(complex))
+    assert_allclose(sent, np.array(record["sent"][name]).view(complex), atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("policy", "name", "change"),
+    [
+        (POLICY, "state.queue", lambda x: x - 99),
+        (POLICY, "state.queue", lambda x: x + np.inf),
+        (POLICY, "state.newest.floors", np.negative),
+        (POLICY, "state.newest.directions", lambda x: 2 * x),
+        (POLICY, "state.newest.heard", np.logical_not),
+        (txcov.WaterFilling(1), "state.floors", np.zeros_like),
+        (txcov.WaterFilling(1), "state.directions", lambda x: x + np.inf),
+        (txcov.Follow(1), "state.directions", lambda x: x / 2),
+        (txcov.ProjectedGradient(1), "state.sent", np.negative),
+        (txcov.ProjectedGradient(1), "state.sent", lambda x: 2 * x),
+        (txcov.ProjectedGradient(1), "state.sent", lambda x: x + np.triu(np.ones((2, 2)), 1)),
+        (txcov.MatrixExponential(1), "state.sent", lambda x: x + np.inf),
+        (txcov.MatrixExponential(1), "state.score", lambda x: 1j * x),
+        (txcov.MatrixExponential(1), "state.score", lambda x: 1e200 * x),
+        (TABLE, "state.current", lambda x: 9 * x),
+        (TABLE, "state.channels", np.negative),
+        (TABLE, "settings.covariances", lambda x: 9 * x),
+    ],
+)
+def test_an_impossible_state_is_refused(policy, name, change, tmp_path):
+    path, controller = tmp_path / "state.npz", txcov.Controller(policy, 2, 2)
+    controller.step(gaussian(2, 2))
+    controller.save(path)
+    assert txcov.Controller.load(path).slot == 1
+    arrays = dict(np.load(path))
+    np.savez(path, **arrays | {name: change(arrays[name])})
+    with pytest.raises(ValueError, match=r"Cannot load a controller from .*state\.npz"):
+        txcov.Controller.load(path)
 
 
 def test_a_damaged_or_foreign_state_is_refused_by_name(tmp_path):

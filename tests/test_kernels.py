@@ -83,6 +83,42 @@ def test_equal_modes_keep_full_precision_at_any_snr(n, gain):
     assert_allclose(txcov.waterfill(h, n), np.stack([np.eye(n)] * 9), atol=1e-12)
 
 
+@pytest.mark.parametrize("rank", [0, 1, 4, 32])
+def test_a_large_precoder_of_any_rank(rank):
+    root = gaussian(2, 3, 32, rank)
+    w = txcov.precoder(root @ adjoint(root))
+    assert_allclose(w @ adjoint(w), root @ adjoint(root), atol=1e-11)
+    assert_allclose(np.linalg.norm(w[..., :rank], axis=-2), np.linalg.svd(root, compute_uv=False))
+    assert not w[..., rank:].any()
+
+
+def test_a_negative_eigenvalue_that_the_diagonal_hides_is_found():
+    q = np.zeros((2, 32, 32))
+    q[:, 0, 0] = q[1, 5, 6] = q[1, 6, 5] = 1
+    with pytest.raises(ValueError, match=r"Q\[1\] is not positive semidefinite"):
+        txcov.precoder(q)
+
+
+@pytest.mark.parametrize("snr_db", [90, 110, 160, 200, 320, 700])
+@pytest.mark.parametrize(("rx", "tx", "rank"), [(2, 2, 1), (3, 5, 2), (5, 3, 1), (4, 16, 2)])
+def test_rank_deficient_channels_keep_their_rate_at_any_snr(rx, tx, rank, snr_db):
+    unit = gaussian(40, rx, rank) @ gaussian(40, rank, tx, seed=1)
+    h, gains = unit * 10 ** (snr_db / 20), np.linalg.svd(unit, compute_uv=False)[:, :rank] ** 2 * 10 ** (snr_db / 10)
+    uniform, capacity = (np.log2(1 + gains / share).sum(-1) for share in (tx, rank))
+    assert_allclose(txcov.rate(h, np.eye(tx) / tx), uniform, atol=1e-5)
+    assert_allclose(txcov.rate(h, txcov.waterfill(h, 1)), capacity, atol=1e-5)
+    assert_allclose(txcov.run(txcov.Uniform(1), h).rate, uniform, atol=1e-5)
+    for radio in (None, txcov.Radio(receiver="lmmse")):
+        assert_allclose(txcov.run(txcov.WaterFilling(1), h, radio=radio).rate, capacity, atol=1e-5)
+        for policy in (txcov.Uniform(1), txcov.Follow(1, delay=1), txcov.ProjectedGradient(1)):
+            assert np.all(txcov.run(policy, h[:9], radio=radio).rate < capacity[:9] + 1e-5)
+
+
+def test_a_weak_mode_beside_a_strong_one_still_counts():
+    assert_allclose(txcov.rate(np.diag([1e10, 1]), np.eye(2)), np.log2(1e20) + 1)
+    assert_allclose(txcov.rate(1e10 * np.eye(2), np.diag([1, 1e-20])), np.log2(1e20) + 1)
+
+
 def test_a_matrix_does_not_depend_on_its_neighbours():
     h = gaussian(8, 4, 4)
     mixed = np.concatenate([h[:1], np.zeros((3, 4, 4)), 1e9 * h[4:]])
@@ -111,6 +147,7 @@ def test_leading_axes_broadcast_and_may_be_empty():
         (lambda: txcov.waterfill(np.eye(2), 1, price=-1), "price"),
         (lambda: txcov.project(np.ones((2, 3)), 1), "square"),
         (lambda: txcov.precoder(-np.eye(2)), "positive semidefinite"),
+        (lambda: txcov.precoder(None), "keep_covariance=True"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(call, cause):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
-from truth import gaussian, projected, slope, trace, water_filled
+from truth import adjoint, gaussian, lmmse_bits, projected, slope, trace, water_filled
 
 import txcov
 
@@ -60,6 +60,51 @@ def test_water_filling_holds_its_newest_report_and_is_uniform_before_the_first()
     q = covariances(txcov.WaterFilling(3, delay=1), h, lost=np.array([True, False, True, True, False, False]))
     assert_allclose(q[:2] - np.eye(3), 0, atol=1e-14)
     assert_allclose(q[2:], [water_filled(h[t], 3) for t in (1, 1, 1, 4)], atol=1e-11)
+
+
+@pytest.mark.parametrize(("rx", "tx"), [(2, 2), (3, 4), (5, 3)])
+def test_follow_sends_the_rows_of_the_newest_report_as_they_are(rx, tx):
+    h, csit = gaussian(5, 3, rx, tx), gaussian(5, 3, rx, tx, seed=1)
+    csit[:, :, 2:] = csit[:, 1, 0] = csit[:, 2] = 0  # two layers, one that is not in the first row, and none
+    radio, lost = txcov.Radio(receiver="lmmse"), np.arange(5) == 2
+    result = txcov.run(txcov.Follow(2, delay=1), h, csit, keep_covariance=True, lost=lost, radio=radio)
+    layers = adjoint(csit[[0, 1, 1, 3], :, :2])
+    layers /= np.linalg.norm(layers, axis=-2, keepdims=True).clip(1e-9)
+    expected = np.stack([layers[:, 0], 2**0.5 * layers[:, 1, :, ::-1], layers[:, 2]], axis=1)
+    assert_allclose(result.precoder[1:, ..., :2], expected, atol=1e-14)
+    assert_allclose(result.rate[1:], lmmse_bits(h[1:], expected).sum(-1).mean(-1), atol=1e-12)
+    assert_allclose(result.power[0], 2)
+
+
+def test_follow_sends_a_type_1_codeword():
+    h, feedback = 9 * gaussian(20, 2, 4), txcov.csit.TypeI(2)
+    radio = txcov.Radio(receiver="lmmse")
+    sent = txcov.run(txcov.Follow(1), h, feedback.apply(h).csit, keep_covariance=True, radio=radio).precoder
+    book = np.concatenate([np.pad(feedback.codebook(1), [(0, 0), (0, 0), (0, 1)]), feedback.codebook(2)])
+    assert abs(sent[:, None] - book).max((-1, -2)).min(1).max() < 1e-12
+
+
+def test_the_default_step_of_matrix_exponential_warns_where_it_fails(recwarn):
+    h = 300 * gaussian(300, 2, 2)
+    uniform = txcov.run(txcov.Uniform(0.01), h).rate.mean()
+    assert txcov.run(txcov.MatrixExponential(0.01, step=0.005), h).rate.mean() > 0.99 * uniform
+    txcov.run(txcov.MatrixExponential(1), h)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="default step.* Try a step of 0.005"):
+        assert txcov.run(txcov.MatrixExponential(0.01), h).rate.mean() < 0.8 * uniform
+
+
+def test_a_baseline_warns_of_another_noise_power_and_of_other_links(recwarn):
+    h = gaussian(3, 8, 1, 2, 2)
+    policy = txcov.baselines.sampled_adaptive(h, 1, 2, noise_power=4, count_sampling=True)
+    txcov.run(policy, h, noise_power=4)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="noise power of 4, but runs at 1"):
+        txcov.run(policy, h)
+    with pytest.warns(UserWarning, match="tables for 3 links, but runs on 2"):
+        txcov.run(policy, h[1:], noise_power=4)
+    with pytest.warns(UserWarning, match="tables for 3 links, but runs on 1"):
+        txcov.Controller(policy, 2, 2, noise_power=4)
 
 
 @pytest.mark.parametrize("policy", [txcov.DriftPlusPenalty(1, 2), txcov.ProjectedGradient(1, 0.1)], ids=["1", "3"])

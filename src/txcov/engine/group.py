@@ -46,7 +46,7 @@ class Record(NamedTuple):
 def cut(arrays: Any, index: Any) -> Any:
     """The same part of each array of a Piece or a Record."""
     if isinstance(arrays, tuple):
-        return type(arrays)(*(cut(array, index) for array in arrays))
+        return type(arrays)(*[cut(array, index) for array in arrays])
     return None if arrays is None else arrays[index]
 
 
@@ -54,6 +54,7 @@ class GroupRun:
     def __init__(self, policy: Policy, group: Group, gain: float) -> None:
         self.plan = policy._plan(group)
         self._group, self._limits, self._gain, self._slot = group, group.limits, gain, 0
+        self._peak_power = policy.peak_power
         self._late_reports, self._late_arrivals = DelayLine(policy.delay), DelayLine(policy.delay)
 
     def empty_beams(self, batch: tuple[int, ...]) -> Beams:
@@ -119,8 +120,8 @@ class GroupRun:
         else:
             score = compiled.score_beams if isinstance(sent, Beams) else compiled.score_covariances
             score(work, channel, sent, rate, power)
-            most = power.max()  # the chunk's energy is at hand, and rules out nearly all channels
-            by_stream = energy * most > DETERMINANT_UP_TO and beyond_determinant(channel, most)
+            if energy * self._peak_power > DETERMINANT_UP_TO:  # these are at hand, and rule out nearly all chunks
+                by_stream = beyond_determinant(channel, power.max())
         if by_stream:
             beams = sent if isinstance(sent, Beams) else batched_beams.exact_beams(sent)
             nats = batched_beams.stream_rates(channel, beams, linear=linear, max_nats=max_nats)

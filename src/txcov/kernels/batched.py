@@ -17,7 +17,15 @@ Matrices = NDArray[np.complex128]
 
 def plain(array: NDArray[Any], item_axes: int = 2, dtype: type = np.complex128) -> NDArray[Any]:
     """The array with one leading axis, as the one type that kernels are compiled for. Copies only if it must."""
-    return np.require(array, dtype, ("C", "A", "W", "E")).reshape(-1, *array.shape[array.ndim - item_axes :])
+    if not (type(array) is np.ndarray and array.dtype == dtype and array.flags.carray):
+        array = np.array(array, dtype, order="C")
+    return array.reshape(-1, *array.shape[array.ndim - item_axes :])
+
+
+def energies(stack: Matrices) -> Reals:
+    """‖X‖² for each matrix, in a flat array."""
+    entries = stack.reshape(-1, stack.shape[-2] * stack.shape[-1])
+    return np.vecdot(entries, entries).real
 
 
 def rates(channel: Matrices, covariance: Matrices) -> Reals:
@@ -43,6 +51,17 @@ def decompose(hermitian: Matrices) -> tuple[Reals, Matrices]:
     values, vectors = np.empty(hermitian.shape[:-1]), np.empty(hermitian.shape, np.complex128)
     _decompose(Workspace(*x.shape[1:], batch=len(x), square=True), x, plain(values, 1, float), plain(vectors))
     return values, vectors
+
+
+def decompose_range(hermitian: Matrices) -> tuple[Reals, Matrices, Reals]:
+    """As ``decompose``, quickly where a matrix is positive semidefinite and of low rank, and without its null space.
+
+    Also gives what each result leaves unexplained, ‖X - V diag(values) Vᴴ‖² / ‖X‖², which tells if it was neither.
+    """
+    x = plain(hermitian)
+    values, vectors, missed = np.empty(x.shape[:-1]), np.empty_like(x), np.empty(len(x))
+    _decompose_range(Workspace(*x.shape[1:], batch=1, square=True), x, values, vectors, missed)
+    return values.reshape(hermitian.shape[:-1]), vectors.reshape(hermitian.shape), missed.reshape(hermitian.shape[:-2])
 
 
 def compose(values: Reals, vectors: Matrices) -> Matrices:
@@ -82,6 +101,16 @@ def _find_modes(work: Workspace, channel: Array, floors: Array, directions: Arra
 @Entry
 def _decompose(work: Workspace, stack: Array, values: Array, vectors: Array) -> None:
     eigen.decompose(work, stack, values, vectors, False)
+
+
+@Entry
+def _decompose_range(work: Workspace, stack: Array, values: Array, vectors: Array, missed: Array) -> None:
+    rebuilt, work = reserve(work, (1, *stack.shape[1:]), np.complex128)
+    for m in range(len(stack)):
+        one = slice(m, m + 1)
+        eigen.decompose(work, stack[one], values[one], vectors[one], True)
+        eigen.compose(work, values[one], vectors[one], rebuilt)
+        missed[m] = arrays.distance(stack[m], rebuilt, 1.0) / (arrays.energy(rebuilt) + 1e-300)
 
 
 @Entry

@@ -69,8 +69,7 @@ def exact_beams(covariances: Matrices) -> Beams:
 
 def beyond_determinant(channel: Matrices, power: float) -> bool:
     """Whether any of these channels is so strong, at this power, that only ``stream_rates`` can be trusted."""
-    entries = plain(channel).view(np.float64)
-    return bool(np.einsum("mij,mij->m", entries, entries).max(initial=0) * power > DETERMINANT_UP_TO)
+    return bool(batched.energies(channel).max(initial=0) * power > DETERMINANT_UP_TO)
 
 
 def _one_at_a_time(sent: Beams) -> Workspace:

@@ -51,9 +51,11 @@ def spread_by_subcarrier(work: Workspace, beams: Beams) -> tuple[Array, Workspac
     arrays.set_all(table, 0.0)
     for row in range(len(rows)):
         if source[row * spreads] > 0.0:
-            for i in range(spreads):
+            if spreads == 1:
+                arrays.set_all(rows[row], source[row])
+            else:
                 for k in range(subcarriers):
-                    rows[row, k * spreads + i] = source[row * spreads + i]
+                    arrays.copy(source[row * spreads :], table[row // links, row % links, k])
     return table, work
 
 

@@ -8,8 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 from txcov import _checks
 from txcov.kernels import batched, batched_beams
 from txcov.kernels.arrays import MAX_MAGNITUDE
+from txcov.kernels.batched import Matrices, Reals
+from txcov.kernels.beams import Beams
 from txcov.kernels.columns import ROUNDING
 
+_LOW_RANK_FROM = 25  # antennas. With fewer, eight whole decompositions side by side are about as quick.
+_EXACT = 1e-13  # relative
 TOLERANCE = 1e-6  # relative; wide enough for a covariance that was held in single precision
 
 
@@ -82,7 +86,7 @@ def streams(Q: ArrayLike) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
         Directions, (..., tx, stream), and powers, (..., stream). There are tx streams; unused ones have no power.
     """
     values, vectors = _semidefinite("Q", _hermitian("Q", Q))
-    values = np.where(values > ROUNDING * values.max(-1, keepdims=True), values, 0)
+    values = _without_rounding(values)
     order = np.argsort(-values, axis=-1, kind="stable")
     return np.take_along_axis(vectors, order[..., None, :], -1), np.take_along_axis(values, order, -1)
 
@@ -94,8 +98,10 @@ def precoder(Q: ArrayLike) -> NDArray[np.complex128]:
     array([[0., 1.],
            [2., 0.]])
     """
-    directions, powers = streams(Q)
-    return directions * np.sqrt(powers)[..., None, :]
+    values, vectors = _semidefinite("Q", _hermitian("Q", Q), range_only=True)
+    powers = _without_rounding(batched.plain(values, 1, float))[:, None, None]
+    beams = Beams(batched.plain(vectors)[:, None, None], powers, np.zeros((len(powers), 1, 1)))
+    return batched_beams.precoders(beams, vectors.shape[-1]).reshape(vectors.shape)
 
 
 def checked_covariance(name: str, value: ArrayLike) -> NDArray[np.complex128]:
@@ -115,8 +121,9 @@ def _matrices(name: str, value: ArrayLike) -> NDArray[np.complex128]:
             f"but {name} is {_checks.dimensions(array.shape)}."
         )
     array = array.astype(np.complex128, copy=False)
-    _refuse(name, ~np.isfinite(array), "is NaN or infinite")
-    _refuse(name, abs(array) > MAX_MAGNITUDE, f"is above {MAX_MAGNITUDE:g} in magnitude; change its units")
+    if not np.vdot(array, array).real <= MAX_MAGNITUDE**2:  # one quick pass clears nearly all input
+        _refuse(name, ~np.isfinite(array), "is NaN or infinite")
+        _refuse(name, abs(array) > MAX_MAGNITUDE, f"is above {MAX_MAGNITUDE:g} in magnitude; change its units")
     return array
 
 
@@ -124,13 +131,25 @@ def _hermitian(name: str, value: ArrayLike) -> NDArray[np.complex128]:
     x = _matrices(name, value)
     if x.shape[-1] != x.shape[-2]:
         raise ValueError(f"{name} must be square and Hermitian, but it is {_checks.dimensions(x.shape[-2:])}.")
-    adjoint = x.conj().swapaxes(-1, -2)
-    _refuse(name, abs(x - adjoint).max((-1, -2)) > TOLERANCE * abs(x).max((-1, -2)), "is not Hermitian")
-    return (x + adjoint) / 2
+    skew = np.conjugate(x.swapaxes(-1, -2), order="C")
+    skew -= x
+    if not (batched.energies(skew) < (TOLERANCE / x.shape[-1]) ** 2 * batched.energies(x)).all():  # quick, and stricter
+        _refuse(name, abs(skew).max((-1, -2)) > TOLERANCE * abs(x).max((-1, -2)), "is not Hermitian")
+    skew *= 0.5
+    return np.add(skew, x, out=skew)
 
 
-def _semidefinite(name: str, q: NDArray[np.complex128]) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
-    values, vectors = batched.decompose(q)
+def _without_rounding(values: Reals) -> Reals:
+    return np.where(values > ROUNDING * values.max(-1, keepdims=True), values, 0)
+
+
+def _semidefinite(name: str, q: Matrices, *, range_only: bool = False) -> tuple[Reals, Matrices]:
+    if range_only and q.shape[-1] >= _LOW_RANK_FROM:
+        values, vectors, missed = batched.decompose_range(q)
+        if (doubtful := ~(missed < _EXACT**2)).any():
+            values[doubtful], vectors[doubtful] = batched.decompose(q[doubtful])
+    else:
+        values, vectors = batched.decompose(q)
     negative = values.min(-1) < -TOLERANCE * abs(values).max(-1)
     _refuse(name, negative, "is not positive semidefinite: it has a negative eigenvalue")
     return values, vectors

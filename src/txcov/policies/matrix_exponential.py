@@ -1,6 +1,7 @@
 """Matrix exponential learning."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _MAX_SCORE = 1e150  # its square must not overflow
+_RISKY_MOVE = 5.0  # a first step that moves the score by more puts nearly all the power on one mode
+_HARMLESS_SNR = 0.03  # below it one mode is about as good as all
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,9 @@ class MatrixExponential(Policy):
 
     A score ``Y`` sums the gradients of the rate, the one that arrives in slot t weighted by ``step / t**decay``,
     and ``Q = avg_power exp(Y) / tr exp(Y)``. Each gradient is taken at the covariance that its slot used.
+
+    Gradients reach tx / ``avg_power``, so a step near ``avg_power`` / tx suits any units. The default suits a power
+    near 1 on a few antennas, and warns elsewhere.
     """
 
     avg_power: float
@@ -36,6 +42,15 @@ class MatrixExponential(Policy):
         self._set_limits(None, self.delay, least_delay=1)
         self._set(step=_checks.number("step", _checks.positive("step", self.step), most=MAX_STEP))
         self._set(decay=_checks.number("decay", self.decay, 0, 1))
+
+    def _doubts(self, links: Group, noise_power: float, gain: float | None) -> Iterator[str]:
+        safe_step = self.avg_power / links.tx
+        matters = links.tx > 1 and (gain is None or gain * self.avg_power > _HARMLESS_SNR)
+        if matters and self.step == MatrixExponential.step > _RISKY_MOVE * safe_step:
+            yield (
+                f"MatrixExponential's default step of 1 is large for a power of {self.avg_power:g} on {links.tx} "
+                f"antennas, and its rate can fall far below uniform power's. Try a step of {safe_step:.2g}."
+            )
 
     def _stored_covariances(self) -> int:
         return self.delay + 1
