@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from truth import gaussian
 
 import txcov
+from txcov.engine import blas
 from txcov.engine.delay import DelayLine
 from txcov.policies.lookup import Lookup
 
@@ -116,9 +117,13 @@ def test_controllers_and_runs_in_several_threads_do_not_mix():
 
 
 def test_blas_gets_its_threads_back():
+    with blas.single_threaded():
+        assert {found["num_threads"] for found in threadpoolctl.threadpool_info() if "scipy" in found["filepath"]} <= {
+            1
+        }
     before = threadpoolctl.threadpool_info()
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda h: txcov.run(txcov.Uniform(1), h), gaussian(4, 20, 2, 30)))
+        list(pool.map(lambda h: txcov.run(txcov.Uniform(1), h), gaussian(4, 20, 2, 32)))
     assert threadpoolctl.threadpool_info() == before
 
 

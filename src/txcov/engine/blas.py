@@ -11,8 +11,14 @@ from threading import Lock
 
 from threadpoolctl import ThreadpoolController
 
-_libraries = cache(ThreadpoolController)
 _lock, _limit, _runs = Lock(), ExitStack(), 0
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg.cython_blas  # noqa: F401  # kernels load it only when they need it, too late to be found here
+
+    return ThreadpoolController()
 
 
 @contextmanager
