@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from txcov._warnings import collecting
 from txcov.comparison.inputs import Channel, Origin, Reader, open_channel, open_trace
-from txcov.comparison.named_policies import default_names
+from txcov.comparison.named_policies import default_names, too_slow
 from txcov.comparison.options import about
 from txcov.comparison.policies import PolicySpec, policy_specs
 from txcov.comparison.settings import Settings
@@ -16,13 +16,20 @@ from txcov.policies.radio import Radio
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`policies` are made from `specs`, under the same labels. `warnings` are the library's, from making all this."""
+    """All that ``evaluate`` needs.
+
+    Attributes:
+        policies: made from `specs`, under the same labels.
+        left_out: the default policies that are too slow for this source.
+        warnings: the library's, from making all this.
+    """
 
     settings: Settings
     source: Source
     origin: Origin
     specs: Mapping[str, PolicySpec]
     policies: Mapping[str, Policy]
+    left_out: list[str]
     warnings: list[str]
 
     @classmethod
@@ -30,10 +37,12 @@ class Experiment:
         cls, channel: Channel, specs: Mapping[str, PolicySpec], settings: Settings, read: Reader = open_trace
     ) -> "Experiment":
         """No `specs` means the default policies. A trace's values are checked only when it is evaluated."""
-        specs = specs or policy_specs(default_names(settings))
         with collecting() as warnings:
             source, origin = open_channel(channel, settings, read)
             with about(["antenna_power"]):
                 (settings.radio or Radio())._limits(source.shape.tx)
+            usual = [] if specs else default_names(settings)
+            left_out = [name for name in usual if name in too_slow(source.shape)]
+            specs = specs or policy_specs([name for name in usual if name not in left_out])
             policies = {label: spec.make(label, settings, source) for label, spec in specs.items()}
-        return cls(settings, source, origin, specs, policies, warnings)
+        return cls(settings, source, origin, specs, policies, left_out, warnings)

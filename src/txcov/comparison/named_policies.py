@@ -8,6 +8,7 @@ from txcov._memory import require_memory
 from txcov.analysis import baselines
 from txcov.channels.csit.impairment import is_feedback
 from txcov.channels.models.finite import Finite
+from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
 from txcov.comparison.settings import Settings
 from txcov.comparison.sources import Drawn, Source
@@ -21,6 +22,9 @@ from txcov.policies.uniform import Uniform
 from txcov.policies.water_filling import WaterFilling
 
 SAMPLES = 100  # slots that baselines 3 and 4 learn from
+
+_LARGE_ARRAY = 32  # transmit antennas
+_MOST_WORK = 10**9  # about a minute of one core
 
 
 class NamedPolicy(NamedTuple):
@@ -79,6 +83,12 @@ NAMED_POLICIES = {
 def default_names(settings: Settings) -> list[str]:
     """Those that are compared when none is named."""
     return [name for name, named in NAMED_POLICIES.items() if named.suits(settings.delay) and named.usual(settings)]
+
+
+def too_slow(shape: Shape) -> tuple[str, ...]:
+    """The default policies that would keep the user waiting on a large array: each slot costs them about tx³."""
+    work = shape.links * shape.slots * shape.subcarriers * shape.tx**3
+    return ("gradient", "mxl") if shape.tx >= _LARGE_ARRAY and work > _MOST_WORK else ()
 
 
 def _finite(source: Source) -> Finite:

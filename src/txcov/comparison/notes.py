@@ -26,7 +26,7 @@ _NEAR_ONE = 10  # an average power within this factor of 1 suits the defaults of
 def notes_on(found: Evaluation) -> Iterator[str]:
     yield from found.experiment.origin.notes
     yield from notes_on_settings(found)
-    for note in (_rates_alike, _best_fixed, _far_apart, _theorems, _unequal_links, _idle_options):
+    for note in (_left_out, _rates_alike, _best_fixed, _far_apart, _theorems, _unequal_links, _idle_options):
         yield from note(found)
 
 
@@ -64,6 +64,14 @@ def _named(found: Evaluation, *names: str) -> list[str]:
 
 def _leader(found: Evaluation) -> str:
     return max(found.outcomes, key=lambda label: found.share(label) or 0)
+
+
+def _left_out(found: Evaluation) -> Iterator[str]:
+    if names := found.experiment.left_out:
+        yield (
+            f"{' and '.join(names)} were left out, since they are slow with {found.shape.tx} transmit antennas. "
+            f"To have them, use --policy {','.join([*found.outcomes, *names])}."
+        )
 
 
 def _doppler_in_hz(found: Evaluation) -> Iterator[str]:
