@@ -1,6 +1,6 @@
 """A policy of your own against txcov's: python own_policy.py [FOLDER]
 
-It is a Wiener predictor that is told the Doppler shift and the reports' noise. Auto is told neither.
+It is a Wiener predictor that is told the Doppler shift, which Auto has to learn.
 """
 
 import sys
@@ -31,7 +31,7 @@ def wiener(setup):
 
 
 if __name__ == "__main__":
-    policies = {"wiener": wiener, "auto": "auto", "waterfill": "waterfill", "uniform": "uniform"}
+    policies = {"auto": "auto", "wiener": wiener, "waterfill": "waterfill", "uniform": "uniform"}
     link = {"tx": 4, "doppler": DOPPLER, "delay": 4, "csit_error": f"noise:{REPORT_SNR_DB}", "slots": 1000}
     print(txcov.compare("jakes", policies, snr_db=0, **link))
 

@@ -242,6 +242,22 @@ def test_a_radio_holds_for_the_scores_the_saved_columns_and_the_goodput(tmp_path
     assert row["goodput_from_report"] == pytest.approx(np.mean(promised * (promised <= whole.rate + 1e-9)))
 
 
+def test_the_optima_obey_the_radio_and_the_ceiling_stays_a_bound():
+    convex = txcov.compare(H, "waterfill", delay=1, antenna_power=[0.2, 0.8]).to_dict()
+    radio = txcov.Radio(antenna_power=[0.2, 0.8])
+    assert convex["ceiling"]["rate"] == pytest.approx(txcov.best_adaptive(H, 1, 1, radio=radio).rate)
+    assert convex["optimum"]["rate"] == pytest.approx(txcov.best_fixed(H, 1, radio=radio).rate)
+    assert "far apart" not in " ".join(convex["notes"])
+
+    found = txcov.compare(H, "waterfill,uniform", snr_db=10, receiver="lmmse", antenna_power=[0.1, 0.9], max_bits=3)
+    summary = found.to_dict()
+    top = summary["ceiling"]["upper_bound"]
+    assert top > 1.01 * summary["ceiling"]["rate"]
+    assert [row["share_of_ceiling"] for row in found.rows] == pytest.approx([row["rate"] / top for row in found.rows])
+    assert (" ".join(summary["notes"]).count("far apart"), summary["warnings"]) == (1, [])
+    assert ["ceiling", "100.0%", f"{top:.4f}"] in map(str.split, str(found).splitlines())
+
+
 def test_follow_joins_for_feedback_and_its_codewords_are_saved(tmp_path):
     for error, joins in (("wifi", True), ("noise:9,nr:1x1,every:2", True), ("every:2", False)):
         assert ("follow" in default_names(Settings.of({"csit_error": error}))) == joins

@@ -46,6 +46,15 @@ def test_own_model(rates_of):
     assert rates["uniform"] < rates["waterfill"] < rates["auto"] < rates["optimum"]
 
 
+def test_own_policy(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "argv", ["own_policy.py", str(tmp_path)])
+    runpy.run_path(str(EXAMPLES / "own_policy.py"), run_name="__main__")
+    table = np.genfromtxt(tmp_path / "results.csv", delimiter=",", names=True, dtype=None)
+    wiener, auto, stale = (table["rate"][table["policy"] == name] for name in ("wiener", "auto", "waterfill"))
+    assert (wiener > 1.1 * stale).all() and (auto > 0.9 * wiener).all()
+    assert (tmp_path / "rate_vs_snr_db.png").exists()
+
+
 def test_compare_on_file(rates_of, tmp_path):
     channel = txcov.models.Fading(tx_correlation=0.8, memory=0.99).draw(1000, seed=0)
     np.save(tmp_path / "h.npy", channel[0, :, 0].transpose(1, 2, 0))

@@ -93,6 +93,15 @@ def test_a_files_fingerprint_holds_in_another_process_until_its_imports_change(w
     assert elsewhere(write_policy(share=0.5)) != first
 
 
+def test_a_fingerprint_covers_what_a_function_imports_as_it_runs(write_policy):
+    start, found = defined("def start(setup):\n    import numpy, my_helper\n    return my_helper.share"), []
+    for share in (1, 1, 0.5):
+        sys.modules.pop("my_helper", None)
+        write_policy(share=share).start()  # puts its folder on the path
+        found.append(fingerprint(start))
+    assert found[0] == found[1] != found[2]
+
+
 def defined(source):
     exec(source, names := {"np": np, "__name__": "__main__"})
     return names["start"]

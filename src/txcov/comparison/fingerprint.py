@@ -1,6 +1,8 @@
 """A digest of a Python object that is the same in every process, and changes with anything that it computes from."""
 
+import dis
 import hashlib
+import importlib.util
 import io
 import pickle
 import secrets
@@ -54,19 +56,31 @@ class _Describer(pickle.Pickler):
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             if not is_users(value.__code__.co_filename):  # its closure may hold settings, or the user's function
                 return [*_library_name(value), value.__code__, cells]
-            used = [(name, value.__globals__[name]) for name in _names(value.__code__) if name in value.__globals__]
+            codes, space = list(_nested(value.__code__)), value.__globals__
+            used = [(name, space[name]) for code in codes for name in code.co_names if name in space]
+            used += [(name, importlib.import_module(name)) for code in codes for name in _users_imports(code)]
             return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, _public(used)]
         if not _is_users_module(value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)):
             return _library_name(value)
         return [getattr(value, "__bases__", ()), _public(list(vars(value).items()))]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    """Those that the code, or a function inside it, may look up among its globals."""
-    yield from code.co_names
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    """A function's code, and that of the functions inside it."""
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _nested(constant)
+
+
+def _users_imports(code: CodeType) -> Iterator[str]:
+    """The user's modules that the code imports as it runs."""
+    for name in (each.argval for each in dis.get_instructions(code) if each.opname == "IMPORT_NAME"):
+        found = importlib.util.find_spec(name.partition(".")[0])
+        if found is None:
+            raise ImportError(name)  # it may be a relative import, of anything
+        if found.has_location and is_users(str(found.origin)):
+            yield name
 
 
 def _public(members: list[tuple[str, Any]]) -> list[tuple[str, Any]]:

@@ -9,6 +9,7 @@ from txcov.comparison.options import OPTIONS, flag
 from txcov.comparison.policies import Named
 from txcov.policies.auto import Auto
 from txcov.policies.base import Policy
+from txcov.policies.custom import Custom
 from txcov.policies.drift_plus_penalty import DriftPlusPenalty
 from txcov.policies.follow import Follow
 from txcov.policies.radio import Radio
@@ -128,7 +129,8 @@ def _best_fixed(found: Evaluation) -> Iterator[str]:
 def _more_streams_than_antennas(found: Evaluation) -> Iterator[str]:
     _, _, _, rx, tx = found.shape
     streams = (found.settings.radio or Radio())._streams(rx, tx)
-    spreading = [label for label, policy in found.experiment.policies.items() if not _sends_modes_only(policy)]
+    ours = {label: policy for label, policy in found.experiment.policies.items() if not isinstance(policy, Custom)}
+    spreading = [label for label, policy in ours.items() if not _sends_modes_only(policy)]
     if streams > rx and spreading:
         yield (
             f"{', '.join(spreading)} can send {streams} streams to {counted(rx, 'receive antenna')}. The rates assume "

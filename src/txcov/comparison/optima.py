@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov._warnings import collecting
 from txcov.analysis.best_adaptive import best_adaptive
 from txcov.analysis.best_fixed import best_fixed
 from txcov.analysis.optima.optimum import Optimum
@@ -43,13 +44,12 @@ class OptimumSlots:
 
     def optima(self, channel: NDArray[Any], settings: Settings, noise_power: float) -> tuple[Reference, Reference]:
         """The ceiling, and the optimum that suits the delay, on the `channel` in these slots."""
-        trace = Trace(channel, WHOLE)
-        adaptive = best_adaptive(trace, settings.avg_power, settings.peak, noise_power=noise_power)
-        ceiling = self._reference("best_adaptive", adaptive)
-        if not settings.delay:
-            return ceiling, ceiling
-        del adaptive  # it holds every slot's beams
-        return ceiling, self._reference("best_fixed", best_fixed(trace, settings.avg_power, noise_power=noise_power))
+        trace, link = Trace(channel, WHOLE), dict[str, Any](noise_power=noise_power, radio=settings.radio)
+        with collecting():  # they warn only of a wide gap, on which a comparison has a note of its own
+            ceiling = self._reference("best_adaptive", best_adaptive(trace, settings.avg_power, settings.peak, **link))
+            if not settings.delay:
+                return ceiling, ceiling
+            return ceiling, self._reference("best_fixed", best_fixed(trace, settings.avg_power, **link))
 
     def _reference(self, name: Literal["best_adaptive", "best_fixed"], best: Optimum) -> Reference:
         return Reference(name, best.rate, best.upper_bound, self._links, self.shape.slots, self.shape != self._whole)

@@ -55,7 +55,7 @@ def _conditions(summary: Summary, in_dbm: bool) -> dict[str, str]:
         "power": f"{power('avg_power')} on average, {power('peak_power')} at the peak",
         "reports": ", ".join(_reports(settings, summary["met"])),
         "radio": ", ".join(_radio(settings, in_dbm)),
-        "ceiling": f"the best that exact, instantaneous reports allow, on {where}",
+        "ceiling": f"best_adaptive, the best that exact, instantaneous reports allow, on {where}",
     }
     return {label: fact for label, fact in facts.items() if fact}
 
