@@ -118,12 +118,13 @@ def test_a_policy_with_global_state_is_not_run_in_two_cells_at_once():
     [
         ({"carrier_ghz": 3.5, "slot_ms": 0.5, "delay": 2}, "speed_kmh", [3, 60]),
         ({"noise_power": "10dBm", "bandwidth_mhz": 20}, "avg_power", ["10dBm", "20dBm"]),
+        ({"tx": 4, "max_streams": 2, "receiver": "lmmse", "max_bits": 6}, "antenna_power", [[0.1, 0.2, 0.3, 0.4], 1]),
         ({"tx": 4}, "csit_error", ["nr:2x1,every:5", "wifi:bits=4/2"]),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_cell_is_the_comparison_with_its_options(fixed, setting, values):
-    policies = ["uniform", "waterfill"]
+    policies = ["follow", "waterfill"]
     found = txcov.sweep(STUDY | fixed | {"policies": policies, "grid": {setting: values}})
     for value in values:
         rows = txcov.compare("jakes", policies, slots=60, links=2, **fixed, **{setting: value}).rows

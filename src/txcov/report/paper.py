@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from txcov._atomic import replacing
+from txcov.report.document import Table, as_text
 from txcov.report.plots.canvas import save_figure
 from txcov.report.plots.chart import Chart
 from txcov.report.plots.running import Z_95, plot_running
-from txcov.report.text import Summary, columns, in_one_format, printable
+from txcov.report.text import Summary, in_one_format
 
 
 def figure_paths(folder: Path, number: int, format: str) -> tuple[Path, Path]:
@@ -34,11 +35,11 @@ def write_figure(folder: Path, number: int, chart: Chart, format: str) -> Summar
 
 
 def figures_as_text(figures: Sequence[Summary]) -> str:
-    sections = []
-    for found in figures:
-        rows = [["curve", "rate (bit/s/Hz)", "± 95%", "mean power"]]
-        numbers = [in_one_format([curve[key] for curve in found["curves"]]) for key in ("rate", "power")]
-        for curve, rate, power in zip(found["curves"], *numbers, strict=True):
-            rows.append([curve["name"], rate, f"{curve['rate_ci95']:.4f}", power])
-        sections.append([f"{found['picture']}: {found['title']}", *(f"  {line}" for line in columns(rows, "<>>>"))])
-    return "\n\n".join("\n".join(map(printable, lines)) for lines in sections)
+    return as_text([[f"{found['picture']}: {found['title']}", _table(found["curves"])] for found in figures])
+
+
+def _table(curves: Sequence[Summary]) -> Table:
+    rates, powers = (in_one_format([curve[key] for curve in curves]) for key in ("rate", "power"))
+    names, intervals = [curve["name"] for curve in curves], [f"{curve['rate_ci95']:.4f}" for curve in curves]
+    rows = list(zip(names, rates, intervals, powers, strict=True))
+    return Table(["curve", "rate (bit/s/Hz)", "± 95%", "mean power"], rows, "<>>>")

@@ -22,10 +22,9 @@ def rates_section(grid: Mapping[str, Sequence[Any]], rows: Sequence[Row]) -> Sec
     firsts = [next(iter(cell.values())) for cell in cells.values()]
     policies = list(dict.fromkeys(row.policy for row in rows))
     columns = [_setting_column([row.settings[key] for row in firsts]) for key in grid]
-    rates = [_rate_column([cell.get(policy) for cell in cells.values()]) for policy in policies]
-    rates.append(_numbers([row.measures and row.measures.ceiling for row in firsts]))
+    rates = _rate_columns(list(cells.values()), policies)
 
-    fixed = point_in_words({key: value for key, value in rows[0].settings.items() if key not in grid})
+    fixed = ", ".join(f"{key}={spelled(value)}" for key, value in rows[0].settings.items() if key not in grid)
     overspent = " * marks a policy that overspent." * any(row.overspent for row in rows)
     align = "".join("<" if isinstance(values[0], str) else ">" for values in grid.values()) + ">" * len(rates)
     table = Table([*grid, *policies, "ceiling"], list(zip(*columns, *rates, strict=True)), align, names=len(grid))
@@ -60,11 +59,15 @@ def _setting_column(values: Sequence[Any]) -> list[str]:
     return [f"{value:,.{decimals}f}" for value in values]
 
 
-def _rate_column(rows: Sequence[Row | None]) -> list[str]:
-    rates = _numbers([row.measures.rate if row and row.measures else None for row in rows])
-    return [f"*{rate}" if row and row.overspent else rate for row, rate in zip(rows, rates, strict=True)]
+def _rate_columns(cells: Sequence[Mapping[str, Row]], policies: Sequence[str]) -> list[list[str]]:
+    """Each policy's rates, then the ceiling's, all in one format."""
+    found = [row.measures for cell in cells for row in cell.values() if row.measures]
+    rates = [rate for measures in found for rate in (measures.rate, measures.ceiling) if rate is not None]
+    texts: dict[float | None, str] = dict(zip(rates, in_one_format(rates), strict=True))
 
+    def rate(row: Row | None) -> str:
+        return "*" * row.overspent + texts[row.measures.rate] if row and row.measures else "-"
 
-def _numbers(values: Sequence[float | None]) -> list[str]:
-    texts = iter(in_one_format([value for value in values if value is not None]))
-    return ["-" if value is None else next(texts) for value in values]
+    ceilings = [next((row.measures.ceiling for row in cell.values() if row.measures), None) for cell in cells]
+    columns = [[rate(cell.get(policy)) for cell in cells] for policy in policies]
+    return [*columns, [texts.get(ceiling, "-") for ceiling in ceilings]]

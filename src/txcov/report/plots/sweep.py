@@ -37,13 +37,12 @@ def plot_sweep(title: str, grid: Mapping[str, Sequence[Any]], setting: str, rows
         sizes = None  # no policy has two points to join
     places = dict(zip(map(repr, values), sizes or range(len(values)), strict=True))  # lists have a repr, but no hash
     styles = styles_of(dict.fromkeys(row.policy for row in rows))
-    panels = _panels([key for key in grid if key != setting], rows)
-    shown = [
-        list(panels)[i] for i in np.linspace(0, len(panels) - 1, min(len(panels), _MAX_PANELS)).round().astype(int)
-    ]
+    others = [key for key in grid if key != setting]
+    panels = _panels(others, rows)
+    picks = np.linspace(0, len(panels) - 1, min(len(panels), _MAX_PANELS)).round().astype(int)
+    shown = [list(panels)[pick] for pick in picks]
 
-    down = math.ceil(len(shown) / (2 if len(shown) == 4 else 3 if len(shown) <= 9 else 4))
-    across = math.ceil(len(shown) / down)
+    down, across = _layout([len(grid[key]) for key in others])
     height = 3.2 if len(shown) == 1 else 2.7
     if not sizes:
         height = min(max(_BAR_INCHES * len(values) * (len(styles) + 1) + 0.9, 2), _MOST_PANEL_INCHES)
@@ -77,6 +76,16 @@ def _panels(others: Sequence[str], rows: Sequence[Row]) -> dict[tuple[str, ...],
     for row in rows:
         panels[tuple(point_in_units({key: row.settings[key] for key in others}))].append(row)
     return panels
+
+
+def _layout(lengths: Sequence[int]) -> tuple[int, int]:
+    """Rows and columns of panels. If they fit, two settings of these `lengths` get a direction each."""
+    varied = [length for length in lengths if length > 1]
+    if len(varied) == 2 and max(varied) <= 4 and math.prod(varied) <= _MAX_PANELS:
+        return varied[0], varied[1]
+    count = min(math.prod(varied), _MAX_PANELS)
+    down = math.ceil(count / (2 if count == 4 else 3 if count <= 9 else 4))
+    return down, math.ceil(count / down)
 
 
 def _panel_title(phrases: Sequence[str]) -> str:
