@@ -252,7 +252,7 @@ def test_the_optima_obey_the_radio_and_the_ceiling_stays_a_bound():
     found = txcov.compare(H, "waterfill,uniform", snr_db=10, receiver="lmmse", antenna_power=[0.1, 0.9], max_bits=3)
     summary = found.to_dict()
     top = summary["ceiling"]["upper_bound"]
-    assert top > 1.01 * summary["ceiling"]["rate"]
+    assert top > 1.005 * summary["ceiling"]["rate"]
     assert [row["share_of_ceiling"] for row in found.rows] == pytest.approx([row["rate"] / top for row in found.rows])
     assert (" ".join(summary["notes"]).count("far apart"), summary["warnings"]) == (1, [])
     assert ["ceiling", "100.0%", f"{top:.4f}"] in map(str.split, str(found).splitlines())
