@@ -90,6 +90,9 @@ def test_a_large_precoder_of_any_rank(rank):
     assert_allclose(w @ adjoint(w), root @ adjoint(root), atol=1e-11)
     assert_allclose(np.linalg.norm(w[..., :rank], axis=-2), np.linalg.svd(root, compute_uv=False))
     assert not w[..., rank:].any()
+    directions, powers = txcov.streams(root @ adjoint(root))
+    assert_allclose(directions * np.sqrt(powers)[..., None, :], w)
+    assert_allclose(adjoint(directions) @ directions - np.eye(32), 0, atol=1e-12)
 
 
 def test_a_negative_eigenvalue_that_the_diagonal_hides_is_found():

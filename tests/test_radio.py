@@ -48,6 +48,13 @@ def test_one_receive_antenna_gets_the_closed_form():
     assert_allclose(found.rate, np.log2(1 + (abs(h[:, 0]) @ np.sqrt(limits)) ** 2), rtol=1e-12)
 
 
+@pytest.mark.parametrize("snr_db", [-10, 10])
+def test_scaling_rows_comes_near_the_optimum(snr_db):
+    h, radio = gaussian(300, 1, 2, 8) * 10 ** (snr_db / 20), Radio(1 / 8)
+    found = txcov.run(txcov.WaterFilling(1), h, radio=radio).rate.mean()
+    assert 0.985 < found / txcov.best_adaptive(h, 1, 1, radio=radio).upper_bound < 1
+
+
 def test_power_that_one_antenna_cannot_take_goes_to_the_others():
     q = kept(txcov.Uniform(1), gaussian(4, 2, 5), Radio(LIMITS)).covariance
     assert_allclose(q[0], np.diag([0.1, 0.15, 0.3, 0.125, 0.325]), atol=1e-14)

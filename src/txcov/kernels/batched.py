@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from txcov.kernels import capacity, eigen, projection, water
+from txcov.kernels import arrays, capacity, eigen, projection, water
 from txcov.simd.jit import Entry
 from txcov.simd.lanes import WIDTH
-from txcov.simd.workspace import Array, Workspace
+from txcov.simd.workspace import Array, Workspace, reserve
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from txcov import _checks
 from txcov.kernels import batched, batched_beams
 from txcov.kernels.arrays import MAX_MAGNITUDE
-from txcov.kernels.batched import Matrices, Reals
-from txcov.kernels.beams import Beams
+from txcov.kernels.batched import Indices, Matrices, Reals
 from txcov.kernels.columns import ROUNDING
 
 _LOW_RANK_FROM = 25  # antennas. With fewer, eight whole decompositions side by side are about as quick.
@@ -85,10 +84,11 @@ def streams(Q: ArrayLike) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
     Returns:
         Directions, (..., tx, stream), and powers, (..., stream). There are tx streams; unused ones have no power.
     """
-    values, vectors = _semidefinite("Q", _hermitian("Q", Q))
-    values = _without_rounding(values)
-    order = np.argsort(-values, axis=-1, kind="stable")
-    return np.take_along_axis(vectors, order[..., None, :], -1), np.take_along_axis(values, order, -1)
+    vectors, powers, order = _modes(Q)
+    directions = np.take_along_axis(vectors, order[..., None, :], -1)
+    if powers.shape[-1] >= _LOW_RANK_FROM and not powers.all():  # the null space is still to be found
+        directions = np.where(powers[..., None, :] > 0, directions, np.linalg.qr(directions).Q)
+    return directions, powers
 
 
 def precoder(Q: ArrayLike) -> NDArray[np.complex128]:
@@ -98,10 +98,12 @@ def precoder(Q: ArrayLike) -> NDArray[np.complex128]:
     array([[0., 1.],
            [2., 0.]])
     """
-    values, vectors = _semidefinite("Q", _hermitian("Q", Q), range_only=True)
-    powers = _without_rounding(batched.plain(values, 1, float))[:, None, None]
-    beams = Beams(batched.plain(vectors)[:, None, None], powers, np.zeros((len(powers), 1, 1)))
-    return batched_beams.precoders(beams, vectors.shape[-1]).reshape(vectors.shape)
+    w, powers, order = _modes(Q)
+    used = np.s_[..., : (powers > 0).sum(-1).max(initial=0)]
+    columns = np.take_along_axis(w, order[used][..., None, :], -1) * np.sqrt(powers[used])[..., None, :]
+    w.fill(0)
+    w[used] = columns
+    return w
 
 
 def checked_covariance(name: str, value: ArrayLike) -> NDArray[np.complex128]:
@@ -139,8 +141,11 @@ def _hermitian(name: str, value: ArrayLike) -> NDArray[np.complex128]:
     return np.add(skew, x, out=skew)
 
 
-def _without_rounding(values: Reals) -> Reals:
-    return np.where(values > ROUNDING * values.max(-1, keepdims=True), values, 0)
+def _modes(Q: ArrayLike) -> tuple[Matrices, Reals, Indices]:
+    """Unsorted eigenvectors, the powers from the strongest down, and which eigenvector each belongs to."""
+    values, vectors = _semidefinite("Q", _hermitian("Q", Q), range_only=True)
+    values = np.where(values > ROUNDING * values.max(-1, keepdims=True), values, 0)
+    return vectors, np.sort(values)[..., ::-1].copy(), np.argsort(-values, kind="stable")
 
 
 def _semidefinite(name: str, q: Matrices, *, range_only: bool = False) -> tuple[Reals, Matrices]:
