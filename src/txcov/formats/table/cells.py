@@ -22,7 +22,7 @@ def numbers(column: Sequence[str], lines: Sequence[int], name: str) -> NDArray[n
         plain = np.array([not _BRACKETED_REAL.search(cell) for cell in column])
         require(plain, "a sign in place of brackets, as they may mean a negative number", column, lines, name)
     good = np.isfinite(values)
-    for row in np.flatnonzero(~good):
+    for row in np.flatnonzero(~good).tolist():
         good[row] = bool(_NAN.fullmatch(column[row]))
     require(good, "a finite number such as 0.5 or 1+2i", column, lines, name)
     return values
