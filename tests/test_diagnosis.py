@@ -80,7 +80,7 @@ def test_nulls_peaks_and_outages_are_the_channels_own():
     two_rays = ones * (1 + np.exp(2j * np.pi * (np.arange(256) + 0.01) / 256))[:, None, None]
     drive_past = ones / (3 + abs(np.arange(300) - 150)).reshape(-1, 1, 1, 1)
     on_and_off = ones * (np.arange(300) % 7 == 3).reshape(-1, 1, 1, 1)
-    for h in (two_rays, drive_past, on_and_off):
+    for h in (two_rays, drive_past, on_and_off, on_and_off + 0.05):
         assert diagnose(txcov.Trace(h)).warnings == []
 
 

@@ -1,16 +1,19 @@
 """What a capture or its export adds to a channel: zero padding, dead antennas, junk tones and dominant slots."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from txcov.analysis.gains import INNER, Gains, count_outliers
+from txcov.analysis.gains import INNER, Gains
+from txcov.analysis.outliers import count_outliers
 from txcov.channels.indices import Indices
 from txcov.channels.shape import Shape
 
 _PADDING_SHARE = 0.75  # of the slots, since a few packets of a capture may fill what the others pad
 _JUNK_SHARE = 0.2
+_DEAD_GAIN = 0.005  # of the mean
 _GUARD_GAIN, _LEAST_GUARD_SHARE = 1e-3, 0.04  # a notch that deep is narrower
 
 _PADDING = "That looks like zero padding or a dead antenna, which lowers the SNR and wastes uniform power."
@@ -74,7 +77,8 @@ def _dominant_slots(gains: Gains, shape: Shape) -> Iterator[Artefact]:
 def _junk_tones(gains: Gains, shape: Shape) -> Iterator[Artefact]:
     tones = gains.along("subcarrier")
     order = tones.argsort()[::-1]
-    (count,) = count_outliers(tones[None, order], np.zeros(1), np.array([np.count_nonzero(tones)]), _JUNK_SHARE)
+    used, chance = np.array([np.count_nonzero(tones)]), min(_chance(shape, shape.subcarriers), 1e-3)
+    (count,) = count_outliers(tones[None, order], np.zeros(1), used, share=_JUNK_SHARE, chance=chance)
     if count:
         yield Artefact(
             "subcarrier",
@@ -100,9 +104,8 @@ def _guard_tones(gains: Gains, shape: Shape) -> Iterator[Artefact]:
 def _dead_antennas(gains: Gains, shape: Shape) -> Iterator[Artefact]:
     for axis in ("rx", "tx"):
         antennas = gains.along(axis)
-        # The fewer values an antenna has, and the more antennas there are, the deeper the fade that chance can give.
-        values = shape.slots * shape.subcarriers * shape.rx * shape.tx / len(antennas)
-        dead = antennas < min(1e-5 * values**0.8 / len(antennas), 10**-2.5) * antennas.mean()
+        # One of n Rayleigh gains is below r times their mean with a probability near n r.
+        dead = antennas < min(2 * _chance(shape, len(antennas)) / len(antennas), _DEAD_GAIN) * antennas.mean()
         if dead.any():
             yield Artefact(
                 axis,
@@ -110,6 +113,14 @@ def _dead_antennas(gains: Gains, shape: Shape) -> Iterator[Artefact]:
                 _weaker(antennas[dead].max() / antennas[~dead].mean()),
                 "That looks like a dead antenna, which lowers the SNR and flatters any policy that avoids it.",
             )
+
+
+def _chance(shape: Shape, length: int) -> float:
+    """How likely a single fade may be and still count as an artefact, on an axis of this `length`.
+
+    The more values a link has for each index, the less likely it is that all of them are one fade.
+    """
+    return 1e-5 * (math.prod(shape[1:]) / length) ** 1.2
 
 
 def _weaker(ratio: float) -> str:

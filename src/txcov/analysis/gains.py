@@ -6,17 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov.analysis.outliers import Floats, count_outliers
 from txcov.channels.indices import Positions
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace, pieces, read_finite, require_no_overflow
 
-Floats = NDArray[np.float64]
-
 INNER = ("subcarrier", "rx", "tx")
 
-_MOST_DOMINANT_SLOTS = 32  # of one link
-_CHANCE = 1e-5  # that Rayleigh fading alone makes an outlier
-_LEAST_RATIO, _SURE_RATIO, _GAP = 20, 1000, 4
+_MOST_DOMINANT_SLOTS = 100  # of one link
+_RARE = 0.03  # more strong slots than this are a state of the channel
+_FALSE_ALARMS = 1e-5  # for a trace of independent Rayleigh slots
 
 
 @dataclass(frozen=True)
@@ -68,27 +67,6 @@ def measure(trace: Trace) -> Gains:
     )
 
 
-def count_outliers(strongest: Floats, rest: Floats, count: NDArray[np.int64], share: float, rows: int = 1) -> Positions:
-    """For each row of gains, how many stand far above the others and hold more than `share` of the sum.
-
-    A row has `count` gains that are not zero: its `strongest` in descending order, and others that sum to `rest`.
-    """
-    taken = np.arange(1, strongest.shape[1])
-    others = np.maximum(count[:, None] - taken, 1)
-    below = strongest[:, :0:-1].cumsum(axis=1)[:, ::-1] + rest[:, None]
-    weakest, mean = strongest[:, :-1], below / others
-    # One exponential variable passes t times the mean of n others with probability (1 + t / n)⁻ⁿ.
-    by_chance = others * ((rows * (others + 1) / _CHANCE) ** (1 / others) - 1)
-    found = (
-        (taken <= np.maximum(count[:, None] // 4, 1))
-        & (below > 0)
-        & (weakest / np.maximum(by_chance, _LEAST_RATIO) > mean)
-        & ((weakest / _GAP > strongest[:, 1:]) | (weakest / _SURE_RATIO > mean))  # a smooth peak is the channel's own
-        & (below < (1 - share) * (strongest.sum(axis=1) + rest)[:, None])
-    )
-    return (found * taken).max(axis=1, initial=0)
-
-
 class _SlotGains:
     """What each slot's ‖H‖² tells. Only the strongest slots of the links in hand are kept."""
 
@@ -120,13 +98,11 @@ class _SlotGains:
     def _close(self, links: slice) -> None:
         order = self._strongest.argsort(axis=1)[:, ::-1]
         strongest, places = (np.take_along_axis(x, order, 1) for x in (self._strongest, self._places))
-        outliers = count_outliers(strongest, self._rest, self._counts, share=0.5, rows=self._shape.links)
+        chance = _FALSE_ALARMS / self._shape.links
+        outliers = count_outliers(strongest, self._rest, self._counts, share=0.5, chance=chance, most=_RARE)
         dominant = np.arange(strongest.shape[1]) < outliers[:, None]
-        if outliers.any():
-            shares = (strongest * dominant).sum(axis=1)[outliers > 0] / (strongest.sum(axis=1) + self._rest)[
-                outliers > 0
-            ]
-            self.dominant_share = max(self.dominant_share, float(shares.max()))
+        held, total = (strongest * dominant).sum(axis=1), strongest.sum(axis=1) + self._rest
+        self.dominant_share = float((held[held > 0] / total[held > 0]).max(initial=self.dominant_share))
         self.dominant.append(places[dominant])
         self.silent_links.append(links.start + np.flatnonzero(self._counts == 0))
         self.live += int(self._counts.sum())

@@ -22,7 +22,7 @@ def to_source(workspace: Workspace, name: str | None, axes: str | None, *, forma
         trace = _to_trace(variable, WHOLE if ours and axes is None else axes, workspace.matlab, in_pieces)
     except AxesError as error:
         raise ValueError(_explain(error, variable)) from None
-    if not ours and (others := workspace.listing(but=variable.name)):
+    if not ours and (others := workspace.listing(but=variable.name, most=5)):
         trace = annotated(trace, f"Read {variable.name!r}, and skipped {others}.")
     return Source(trace, format, variable.name or None)
 

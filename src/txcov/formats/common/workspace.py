@@ -44,11 +44,11 @@ class Workspace:
             raise ValueError("It was written by a newer txcov, or is damaged. Upgrade txcov to read it.")
         return True
 
-    def listing(self, but: str | None = None) -> str:
+    def listing(self, but: str | None = None, most: int = 20) -> str:
         """The names and shapes for a message, with those that can be a channel first."""
         chosen = () if but is None else (but, *re.sub(r"[{(][\d\s]+[})]", "", but).split(","))
         ranked = sorted(self._all.items(), key=lambda item: not self._has_matrices(item[1]))
-        return listed([f"{name!r} ({entry})" for name, entry in ranked if name not in chosen])
+        return listed([f"{name!r} ({entry})" for name, entry in ranked if name not in chosen], most)
 
     def _named(self, name: str) -> Variable:
         spellings = (name, name.strip("/"), _OCTAVE_DATASET.sub("", name.strip("/")) if self.matlab else name)
