@@ -68,6 +68,7 @@ class GroupRun:
         columns_sent = self.plan.columns or (group.tx if self._limits else 0)
         update_work = compiled.policy_workspace(self.plan, group, chunk)
         score_work = compiled.workspace(group, columns_sent, batch=chunk * matrices, slots=chunk)
+        self._energy_work = Workspace(1, 1, batch=1, square=False, extra=chunk * matrices * group.rx * group.tx // 64)
         for start in range(0, piece.channel.shape[1], chunk):
             if stopped():
                 break
@@ -144,7 +145,7 @@ class GroupRun:
             staged = plain(array.swapaxes(0, 1), 4)
             if self._gain != 1:
                 staged = (staged.view(np.float64) * self._gain).view(np.complex128)
-        return staged, compiled.energy(staged)
+        return staged, compiled.energy(self._energy_work, staged)
 
     def _refusal(self, name: str, array: NDArray[Any], cure_for_nan: str = "") -> ValueError:
         with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ import numpy as np
 from txcov import _checks
 from txcov._memory import require_memory
 from txcov.engine import blas
+from txcov.engine.compiled import matrix_bytes
 from txcov.engine.group import GroupRun, Piece, Record, cut
 from txcov.engine.radio import fit_covariances
 from txcov.engine.result import Result, result_of
@@ -18,11 +19,13 @@ from txcov.kernels.batched_beams import precoders
 from txcov.policies.base import Group, Policy, require_policy
 from txcov.policies.radio import Radio, checked_radio
 from txcov.simd.lanes import WIDTH
+from txcov.simd.team import helping
 from txcov.simd.threads import default_threads
 
 _GROUPS = 8  # how many groups of links to aim for, for threads to share
 _MAX_GROUP_ROWS = 512  # of all the covariances in one slot of a group
 _THREADS_FROM = 2**15  # channel entries, below which starting threads costs more than it saves
+_HELPER_BYTES = 2**21  # of a group's matrices, for each helper thread that it pays to start
 _BLAS_FROM, _BLAS_THREADS_FROM = 9, 256  # antennas, from which BLAS may be called, and from which its threads pay
 
 
@@ -30,6 +33,7 @@ class Runner:
     """Feeding a trace in pieces gives the results of feeding it whole.
 
     Links are cut into groups by the shape alone, and threads take whole groups, so results do not depend on threads.
+    Threads that are left over help inside a group's kernels, which does not change results either.
 
     Args:
         slots: the most that will be fed, if that is known. Then no state is sized by a longer delay.
@@ -77,25 +81,33 @@ class Runner:
             beams = self._groups[0].empty_beams((links, slots, subcarriers))
             precoder = partial(precoders, beams, self._all.streams)
         rate, power, log = (np.empty((links, slots, *columns)) for columns in ((), (), (len(logged),)))
-        limited = _BLAS_FROM <= max(rx, tx) < (_BLAS_THREADS_FROM if len(self._groups) == 1 else math.inf)
-        with blas.single_threaded() if limited else nullcontext():
-            self._feed_groups(piece, Record(rate, power, log, covariance, beams))
+        self._feed_groups(piece, Record(rate, power, log, covariance, beams))
         return result_of(rate, power, covariance, precoder, {name: log[..., i] for i, name in enumerate(logged)})
 
     def _feed_groups(self, piece: Piece, record: Record) -> None:
-        stop = Event()
+        stop, (links, subcarriers, rx, tx) = Event(), self._all.size
+        blas_threads = max(rx, tx) >= _BLAS_THREADS_FROM and links * subcarriers == 1
+        helpers = 0 if blas_threads else self._helpers(piece.channel.shape[1])
 
         def feed(group: GroupRun, links: slice) -> None:
-            group.feed(cut(piece, links), cut(record, links), stop.is_set)
+            with helping(helpers, self._threads):
+                group.feed(cut(piece, links), cut(record, links), stop.is_set)
 
-        if min(self._threads, len(self._groups)) == 1 or piece.channel.size < _THREADS_FROM:
-            list(map(feed, self._groups, self._links))
-            return
-        with ThreadPoolExecutor(self._threads) as pool:
-            try:
-                list(pool.map(feed, self._groups, self._links))
-            finally:
-                stop.set()  # after an error or Ctrl-C, the other threads leave at their next chunk
+        with blas.single_threaded() if max(rx, tx) >= _BLAS_FROM and not blas_threads else nullcontext():
+            if min(self._threads, len(self._groups)) == 1 or piece.channel.size < _THREADS_FROM:
+                list(map(feed, self._groups, self._links))
+                return
+            with ThreadPoolExecutor(self._threads) as pool:
+                try:
+                    list(pool.map(feed, self._groups, self._links))
+                finally:
+                    stop.set()  # after an error or Ctrl-C, the other threads leave at their next chunk
+
+    def _helpers(self, slots: int) -> int:
+        """For each group: the threads that the groups leave over, as far as there is work for them."""
+        each = matrix_bytes(self._all, self._groups[0].plan.columns) * self._all.subcarriers
+        size = each * slots * self._all.links // len(self._groups)
+        return min(math.ceil(self._threads / len(self._groups)) - 1, size // _HELPER_BYTES)
 
 
 def _group_size(links: Group) -> int:

@@ -6,7 +6,8 @@ takes whole vectors itself and then the few numbers that are left. The target se
 
 from txcov.simd.lanes import WIDTH, read_lanes, sum_lanes, write_lanes
 from txcov.simd.subroutine import inlined
-from txcov.simd.workspace import Array, pools, reals
+from txcov.simd.views import Flat, Stack
+from txcov.simd.workspace import Array, pools
 
 MAX_MAGNITUDE = 1e40  # of a channel's entries: beyond it, the squares inside the kernels could overflow
 
@@ -17,40 +18,37 @@ def _whole(x: Array) -> int:
 
 
 @inlined
-def copy_scaled(source: Array, factor: float, target: Array) -> None:
+def copy_scaled(source: Flat, factor: float, target: Flat) -> None:
     """target = factor source. They may be the same array."""
-    x, y = reals(source), reals(target)
-    for i in range(0, _whole(y), WIDTH):
-        write_lanes(read_lanes(x, i) * factor, y, i)
-    for i in range(_whole(y), len(y)):
-        y[i] = x[i] * factor
+    for i in range(0, _whole(target), WIDTH):
+        write_lanes(read_lanes(source, i) * factor, target, i)
+    for i in range(_whole(target), len(target)):
+        target[i] = source[i] * factor
 
 
 @inlined
-def copy(source: Array, target: Array) -> None:
+def copy(source: Flat, target: Flat) -> None:
     copy_scaled(source, 1.0, target)
 
 
 @inlined
-def set_all(target: Array, value: float) -> None:
-    y = reals(target)
-    for i in range(len(y)):
-        y[i] = value
+def set_all(target: Flat, value: float) -> None:
+    for i in range(len(target)):
+        target[i] = value
 
 
 @inlined
-def blend(target: Array, keep: float, source: Array, add: float) -> None:
+def blend(target: Flat, keep: float, source: Flat, add: float) -> None:
     """target = keep target + add source"""
-    x, y = reals(source), reals(target)
-    for i in range(0, _whole(y), WIDTH):
-        write_lanes(keep * read_lanes(y, i) + add * read_lanes(x, i), y, i)
-    for i in range(_whole(y), len(y)):
-        y[i] = keep * y[i] + add * x[i]
+    for i in range(0, _whole(target), WIDTH):
+        write_lanes(keep * read_lanes(target, i) + add * read_lanes(source, i), target, i)
+    for i in range(_whole(target), len(target)):
+        target[i] = keep * target[i] + add * source[i]
 
 
 @inlined
-def total(array: Array) -> float:
-    x, result = reals(array), 0.0
+def total(x: Flat) -> float:
+    result = 0.0
     for i in range(0, _whole(x), WIDTH):
         result += sum_lanes(read_lanes(x, i))
     for i in range(_whole(x), len(x)):
@@ -59,30 +57,30 @@ def total(array: Array) -> float:
 
 
 @inlined
-def pool_sums(array: Array, factor: float, out: Array) -> None:
+def pool_sums(array: Stack, factor: float, out: Flat) -> None:
     """out = factor × the sums over the last two axes."""
-    rows, sums = pools(array), reals(out)
+    rows = pools(array)
     if rows.shape[1] == 1:
-        copy_scaled(rows, factor, sums)
+        copy_scaled(rows, factor, out)
         return
     for row in range(len(rows)):
-        sums[row] = factor * total(rows[row])
+        out[row] = factor * total(rows[row])
 
 
 @inlined
-def distance(a: Array, b: Array, weight: float) -> float:
+def distance(a: Flat, b: Flat, weight: float) -> float:
     """Σ|a - weight b|²"""
-    x, y, squares = reals(a), reals(b), 0.0
-    for i in range(0, _whole(x), WIDTH):
-        difference = read_lanes(x, i) - weight * read_lanes(y, i)
+    squares = 0.0
+    for i in range(0, _whole(a), WIDTH):
+        difference = read_lanes(a, i) - weight * read_lanes(b, i)
         squares += difference * difference
     result = sum_lanes(squares)
-    for i in range(_whole(x), len(x)):
-        result += (x[i] - weight * y[i]) ** 2
+    for i in range(_whole(a), len(a)):
+        result += (a[i] - weight * b[i]) ** 2
     return result
 
 
 @inlined
-def energy(array: Array) -> float:
+def energy(array: Flat) -> float:
     """Σ|x|², which is NaN or infinite if any entry is."""
     return distance(array, array, 0.0)

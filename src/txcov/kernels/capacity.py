@@ -12,7 +12,9 @@ from txcov.kernels.algebra import (
 )
 from txcov.simd.lanes import count_lanes
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch, store
-from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.sharing import shared
+from txcov.simd.subroutine import inlined
+from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Array, Workspace, any_size_kernel
 
 
@@ -40,8 +42,8 @@ def _received(work: Workspace, h: Matrix, q: Matrix, out: Matrix) -> None:
     multiply_hermitian(hq, h.H, out)
 
 
-@kernel
-def covariance_rates(work: Workspace, channel: Array, covariance: Array, out: Array) -> None:
+@shared
+def covariance_rates(work: Workspace, channel: Stack, covariance: Stack, out: Table) -> None:
     """The rates out[..., 0]."""
     rx, tx = channel.shape[-2:]
     h, work = scratch(work, min(rx, tx), tx)
@@ -87,8 +89,8 @@ def received_beams(
         _add_spread(work, h, spread, first, out)
 
 
-@kernel
-def beam_rates(work: Workspace, channel: Array, directions: Array, powers: Array, spread: Array, out: Array) -> None:
+@shared
+def beam_rates(work: Workspace, channel: Stack, directions: Stack, powers: Table, spread: Table, out: Table) -> None:
     """The rates out[..., 0] of Q = V diag(powers) Vᴴ + diag(spread), without forming Q.
 
     V may have any number of columns. `spread` has a row for each matrix, of one number or of one for each antenna.
@@ -113,8 +115,8 @@ def _gradient(work: Workspace, h: Matrix, q: Matrix, s: Matrix, out: Matrix) -> 
     multiply_hermitian(h.H, solved, out)
 
 
-@inlined
-def add_gradient(work: Workspace, channel: Array, covariance: Array, step: float, x: Array) -> None:
+@shared
+def add_gradient(work: Workspace, channel: Stack, covariance: Stack, step: float, x: Stack) -> None:
     """x += step × the gradient at `covariance`, matrix by matrix. `x` may be `covariance`."""
     rx, tx = channel.shape[-2:]
     h, work = scratch(work, min(rx, tx), tx)
@@ -130,8 +132,8 @@ def add_gradient(work: Workspace, channel: Array, covariance: Array, step: float
         store(q, x, first)
 
 
-@kernel
-def rates_and_gradients(work: Workspace, channel: Array, covariance: Array, rates: Array, gradients: Array) -> None:
+@shared
+def rates_and_gradients(work: Workspace, channel: Stack, covariance: Stack, rates: Table, gradients: Stack) -> None:
     """The rates[..., 0] and their gradients, from one factorisation."""
     rx, tx = channel.shape[-2:]
     h, work = scratch(work, min(rx, tx), tx)
@@ -145,8 +147,8 @@ def rates_and_gradients(work: Workspace, channel: Array, covariance: Array, rate
         scatter(log_det(s), rates, first, 0)
 
 
-@kernel
-def grams(work: Workspace, channel: Array, out: Array) -> None:
+@shared
+def grams(work: Workspace, channel: Stack, out: Stack) -> None:
     """out = Hᴴ H, which is the gradient at Q = 0."""
     rx, tx = channel.shape[-2:]
     h, work = scratch(work, rx, tx)

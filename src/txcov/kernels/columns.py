@@ -12,7 +12,9 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.beams import Beams
 from txcov.kernels.eigen import decompose
+from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
 
 ROUNDING = 1e-14  # of the strongest eigenvalue: one this weak is not a stream
@@ -114,21 +116,23 @@ def order_modes(work: Workspace, values: Array, vectors: Array, streams: int) ->
         first = last
 
 
+@shared
+def _order_all(work: Workspace, values: Table, vectors: Stack, streams: int) -> None:
+    for m in range(len(values)):
+        row, strongest = values[m], 0.0
+        for j in range(len(row)):
+            strongest = max(strongest, row[j])
+        for j in range(len(row)):
+            row[j] = row[j] if row[j] > ROUNDING * strongest else 0.0
+        order_modes(work, row, vectors[m], streams)
+
+
 @kernel
-def eigenbeams(work: Workspace, covariances: Array, streams: int, out: Beams) -> None:
+def eigenbeams(work: Workspace, covariances: Stack, streams: int, out: Beams) -> None:
     """Covariances as Beams of tx columns, of which up to `streams` will be sent."""
     decompose(work, covariances, out.powers, out.directions, False)
     arrays.set_all(out.spread, 0.0)
-    slots, links, subcarriers, tx = out.powers.shape
-    for t in range(slots):
-        for link in range(links):
-            for k in range(subcarriers):
-                values, strongest = out.powers[t, link, k], 0.0
-                for j in range(tx):
-                    strongest = max(strongest, values[j])
-                for j in range(tx):
-                    values[j] = values[j] if values[j] > ROUNDING * strongest else 0.0
-                order_modes(one_at_a_time(work), values, out.directions[t, link, k], streams)
+    _order_all(one_at_a_time(work), out.powers, out.directions, streams)
 
 
 @kernel

@@ -9,8 +9,10 @@ from txcov.kernels.algebra import multiply, multiply_hermitian, normalise_column
 from txcov.simd import lapack
 from txcov.simd.lanes import Complex, Real, abs2, conj, count_lanes, first_lane, maximum, sqrt, where
 from txcov.simd.matrix import Matrix, count, load, scatter, scratch, store
-from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, any_size_kernel, one_lane_kernel, reserve
+from txcov.simd.sharing import shared
+from txcov.simd.subroutine import inlined
+from txcov.simd.views import Stack, Table
+from txcov.simd.workspace import Workspace, any_size_kernel, one_lane_kernel, reserve
 
 _LAPACK_FROM = 10  # the size from which LAPACK beats Jacobi on one matrix
 _ROUNDING = 1e-15
@@ -54,16 +56,18 @@ def _jacobi(a: Matrix, v: Matrix) -> None:
             energy += abs2(a[i, j])
             v[i, j] = 1.0 if i == j else 0.0
     negligible = maximum(energy * _ROUNDING**2, _TINY)
-    converged = False
-    while not converged:
-        converged = True
-        # Pairs with the same p + q (mod n) are disjoint, so the processor overlaps their square roots.
-        for total in range(n):
-            for p in range(n):
-                q = total - p if total >= p else total - p + n
-                if p < q and count_lanes(abs2(a[p, q]) > negligible):
-                    _rotate(a, v, p, q, negligible)
-                    converged = False
+    rounds = n - 1 + n % 2  # of a round-robin tournament: a round's pairs are disjoint
+    quiet, turn = 0, 0
+    while quiet < rounds:
+        quiet += 1
+        for distance in range(n % 2, (rounds + 1) // 2):
+            p = turn + distance if turn + distance < rounds else turn + distance - rounds
+            q = turn - distance if turn >= distance else turn - distance + rounds
+            p, q = (min(p, q), max(p, q)) if distance else (p, n - 1)
+            if count_lanes(abs2(a[p, q]) > negligible):
+                _rotate(a, v, p, q, negligible)
+                quiet = 0
+        turn = turn + 1 if turn + 1 < rounds else 0
 
 
 @inlined
@@ -134,8 +138,8 @@ def _carry_over(h: Matrix, u: Matrix, v: Matrix) -> None:
         normalise_column(v, j)
 
 
-@kernel
-def decompose(work: Workspace, stack: Array, values: Array, vectors: Array, range_only: bool) -> None:
+@shared
+def decompose(work: Workspace, stack: Stack, values: Table, vectors: Stack, range_only: bool) -> None:
     """Eigenvalues (..., n) and eigenvectors (..., n, n) of a stack of Hermitian matrices. `vectors` may be `stack`.
 
     `range_only` says that the matrices are positive semidefinite, and that their null spaces are not needed.
@@ -153,8 +157,8 @@ def decompose(work: Workspace, stack: Array, values: Array, vectors: Array, rang
             scatter(a[j, j].real, values, first, j)
 
 
-@kernel
-def compose(work: Workspace, values: Array, vectors: Array, out: Array) -> None:
+@shared
+def compose(work: Workspace, values: Table, vectors: Stack, out: Stack) -> None:
     """out = V diag(values) Vᴴ for a stack of V, (..., tx, n). `out` may be `vectors`."""
     tx, n = vectors.shape[-2:]
     v, work = scratch(work, tx, n)
@@ -167,8 +171,8 @@ def compose(work: Workspace, values: Array, vectors: Array, out: Array) -> None:
         store(product, out, first)
 
 
-@kernel
-def find_modes(work: Workspace, channel: Array, floors: Array, directions: Array) -> None:
+@shared
+def find_modes(work: Workspace, channel: Stack, floors: Table, directions: Stack) -> None:
     """The n = min(rx, tx) eigenmodes of each HᴴH: floors 1/gain, (..., n), and unit directions, (..., tx, n).
 
     They come from the smaller of HᴴH and HHᴴ. A mode whose gain is only rounding has an infinite floor.

@@ -6,7 +6,9 @@ from txcov.kernels.algebra import factor
 from txcov.kernels.eigen import compose, decompose
 from txcov.kernels.water import pour
 from txcov.simd.matrix import count, gather, load, scratch
+from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _MAX_SHIFT = 100.0  # in units of the power: subtracting more would cancel digits that the limit needs
@@ -30,6 +32,17 @@ def add_identity(stack: Array, amount: float) -> None:
             stack[k, i, i] += amount
 
 
+@shared
+def _find_dry(work: Workspace, x: Stack, shifts: Table, found: Array) -> None:
+    """Set found[0] if any X - μI is not positive definite. That is all it writes, so threads may race for it."""
+    a, work = scratch(work, x.shape[1], x.shape[2])
+    for first in range(0, count(x), work.width):
+        load(x, first, a)
+        if not factor(a, -gather(work, shifts, first, 0)):
+            found[0] = True
+            return
+
+
 @inlined
 def _shift_down(work: Workspace, x: Array, power: float) -> bool:
     """Project without eigenvectors, if every mode stays wet: then the projection is X - μI. Says whether it did."""
@@ -41,11 +54,11 @@ def _shift_down(work: Workspace, x: Array, power: float) -> bool:
             return False
         for k in range(subcarriers):
             shifts[link, k, 0] = shift
-    a, work = scratch(work, tx, tx)
-    for first in range(0, count(x), work.width):
-        load(x, first, a)
-        if not factor(a, -gather(work, shifts, first, 0)):
-            return False
+    dry, work = reserve(work, (1,), np.bool_)
+    dry[0] = False
+    _find_dry(work, x, shifts, dry)
+    if dry[0]:
+        return False
     for link in range(links):
         add_identity(x[link], -shifts[link, 0, 0])
     return True

@@ -11,6 +11,7 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.beams import Beams
 from txcov.kernels.columns import slot_precoders
+from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
 
@@ -150,8 +151,13 @@ def fit_slot(work: Workspace, limits: Limits, beams: Beams, t: int, link: int) -
 
 
 @kernel
+def _fit_slots(work: Workspace, start: int, stop: int, limits: Limits, beams: Beams, power: Array) -> None:
+    for index in range(start, stop):
+        t, link = index // power.shape[1], index % power.shape[1]
+        power[t, link] = fit_slot(work, limits, beams, t, link)
+
+
+@kernel
 def fit(work: Workspace, limits: Limits, beams: Beams, power: Array) -> None:
     """Fit every slot, and fill `power`, (slot, link), with what each then sends."""
-    for t in range(len(power)):
-        for link in range(power.shape[1]):
-            power[t, link] = fit_slot(work, limits, beams, t, link)
+    share(one_at_a_time(work), power.size, beams.directions.size / power.size, _fit_slots, limits, beams, power)

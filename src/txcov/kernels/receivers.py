@@ -10,7 +10,9 @@ from txcov.kernels.eigen import diagonalise
 from txcov.kernels.elementary import log1p
 from txcov.simd.lanes import Real, abs2, sqrt, where
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch
+from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Array, Workspace
 
 _ROUNDING = 4e-15  # of the diagonal entries that an eigenvalue is made from
@@ -66,16 +68,16 @@ def _unresolved(work: Workspace, h: Matrix, powers: Array, first: int) -> Real:
     return _UNRESOLVED * energy * power
 
 
-@kernel
+@shared
 def stream_rates(
     work: Workspace,
-    channel: Array,
-    directions: Array,
-    powers: Array,
-    spread: Array,
+    channel: Stack,
+    directions: Stack,
+    powers: Table,
+    spread: Table,
     linear: bool,
     max_nats: float,
-    out: Array,
+    out: Table,
 ) -> None:
     """out[..., 0] = Σ min(log(1 + SINR), max_nats), with arguments as for ``beam_rates``.
 

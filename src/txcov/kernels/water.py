@@ -12,7 +12,8 @@ import numpy as np
 from txcov.simd.lanes import Real, count_lanes, first_lane, where
 from txcov.simd.matrix import gather, scatter
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, pools, reserve
+from txcov.simd.views import Flat, Stack, Table
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, pools, reserve
 
 BOTTOM, DEPTH = 0, 1
 
@@ -50,7 +51,7 @@ def _levels(work: Workspace, floors: Array, volume: float, out: Array) -> None:
 
 
 @kernel
-def levels(work: Workspace, floors: Array, volume: float, out: Array) -> None:
+def levels(work: Workspace, floors: Stack, volume: float, out: Table) -> None:
     """The BOTTOM and the DEPTH of each pool when it holds `volume`, (..., 2)."""
     rows = pools(floors)
     if len(rows) < 4:
@@ -66,9 +67,9 @@ def depth_for(work: Workspace, pool: Array, bottom: float, volume: float) -> flo
 
 
 @inlined
-def fill(pool: Array, bottom: float, depth: float, ceiling: float) -> float:
+def fill(cells: Flat, bottom: float, depth: float, ceiling: float) -> float:
     """Replace each floor by the water on it, with the level at most `ceiling`, and return the volume."""
-    cells, volume = flat(pool), 0.0
+    volume = 0.0
     depth = ceiling - bottom if ceiling - bottom < depth else depth
     for i in range(len(cells)):
         water = depth - (cells[i] - bottom)
@@ -78,7 +79,7 @@ def fill(pool: Array, bottom: float, depth: float, ceiling: float) -> float:
 
 
 @kernel
-def pour(work: Workspace, floors: Array, volume: float, ceiling: float) -> None:
+def pour(work: Workspace, floors: Stack, volume: float, ceiling: float) -> None:
     """Fill every pool until it holds `volume` or its level reaches `ceiling`. Floors become the water on them."""
     rows = pools(floors)
     level, work = reserve(work, (len(rows), 2), np.float64)
@@ -88,10 +89,10 @@ def pour(work: Workspace, floors: Array, volume: float, ceiling: float) -> None:
 
 
 @inlined
-def rate_at(pool: Array, bottom: float, depth: float) -> float:
+def rate_at(pool: Flat, bottom: float, depth: float) -> float:
     """Σ log(1 + water / floor), in nats. The factors are multiplied first, since logarithms are slow."""
     total = excess = 0.0
-    for floor in flat(pool):
+    for floor in pool:
         water = depth - (floor - bottom)
         excess += (water if water > 0.0 else 0.0) / floor * (1.0 + excess)
         if excess > 1e60:  # about to overflow

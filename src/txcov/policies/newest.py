@@ -14,7 +14,9 @@ from txcov.kernels.columns import order_modes
 from txcov.kernels.eigen import find_modes
 from txcov.kernels.radio import Limits
 from txcov.policies.base import Group
+from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Array, Workspace, one_at_a_time
 
 
@@ -69,21 +71,24 @@ def hold_newest(newest: Newest, arrived: Array, antenna_power: float, out: Beams
         newest.heard[link] = heard
 
 
+@shared
+def _order_floors(work: Workspace, floors: Table, directions: Stack, streams: int) -> None:
+    for m in range(len(floors)):
+        row, has_modes = floors[m], False
+        for j in range(len(row)):
+            row[j] = 1.0 / row[j]
+            has_modes |= row[j] > 0.0
+        if has_modes:
+            order_modes(work, row, directions[m], streams)
+        for j in range(len(row)):
+            row[j] = 1.0 / row[j]
+
+
 @inlined
-def _order_by_gain(work: Workspace, limits: Limits | None, arrived: Array, out: Beams) -> None:
+def _order_by_gain(work: Workspace, limits: Limits | None, out: Beams) -> None:
     """A radio tells columns apart, so there the basis of equal modes must not be left to rounding."""
-    if limits is None:
-        return
-    slots, links, subcarriers, n = out.powers.shape
-    for t in range(slots):
-        for link in range(links):
-            for k in range(subcarriers if arrived[t, link] else 0):
-                floors = out.powers[t, link, k]
-                for j in range(n):
-                    floors[j] = 1.0 / floors[j]
-                order_modes(one_at_a_time(work), floors, out.directions[t, link, k], limits.streams)
-                for j in range(n):
-                    floors[j] = 1.0 / floors[j]
+    if limits is not None:
+        _order_floors(one_at_a_time(work), out.powers, out.directions, limits.streams)
 
 
 @kernel
@@ -92,5 +97,5 @@ def newest_modes(
 ) -> None:
     """Point the beams along the modes of the newest report, and leave their floors in ``out.powers``."""
     find_modes(work, reports, out.powers, out.directions)
-    _order_by_gain(work, limits, arrived, out)
+    _order_by_gain(work, limits, out)
     hold_newest(newest, arrived, avg_power / reports.shape[-1], out)

@@ -5,6 +5,7 @@ since the import and an install may lack. A function's name covers only what it 
 leaves the others in the cache.
 """
 
+import dis
 import hashlib
 import importlib
 import pkgutil
@@ -50,22 +51,30 @@ def fingerprint(function: Any, arguments: tuple[Any, ...]) -> str:
 
 def _installed(modules: list[str]) -> str:
     loaders: list[Any] = [getattr(find_spec(name), "loader", None) for name in modules]
-    return digest(_read(loader.get_code(name))[0] for loader, name in zip(loaders, modules, strict=True))
+    return digest(_bytecode(loader.get_code(name)) for loader, name in zip(loaders, modules, strict=True))
 
 
 @cache
-def _read(code: CodeType) -> tuple[str, tuple[str, ...]]:
-    """The digest of some bytecode, without its file and lines, and the names that it or its inner functions use."""
+def _bytecode(code: CodeType) -> str:
+    """Its digest, without its file and lines."""
     words: list[object] = [code.co_code.hex(), code.co_names, code.co_varnames, code.co_freevars, code.co_argcount]
-    names = list(code.co_names)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            inner, more = _read(constant)
-            words.append(inner)
-            names += more
+            words.append(_bytecode(constant))
         else:
             words.append(sorted(map(repr, constant)) if isinstance(constant, frozenset) else repr(constant))
-    return digest(words), tuple(dict.fromkeys(names))
+    return digest(words)
+
+
+@cache
+def _names(code: CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The globals that it or its inner functions use, and those names with the attributes that they use."""
+    used = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
+    names = list(code.co_names)
+    for inner_used, inner_names in (_names(inner) for inner in code.co_consts if isinstance(inner, CodeType)):
+        used += inner_used
+        names += inner_names
+    return tuple(dict.fromkeys(used)), tuple(dict.fromkeys(names))
 
 
 def _is_library(module: str | None) -> bool:
@@ -130,20 +139,19 @@ class _Walk:
         if (value, names) not in self._seen:
             self._seen[value, names] = len(self._seen)
             fields = getattr(value, "_fields", ())
-            self._add_members(vars(value), tuple(name for name in names if name not in fields))
+            self._add_members(vars(value), [name for name in names if name not in fields], names)
             self.add(getattr(value, "_field_defaults", None))
 
     def _add_function(self, function: FunctionType) -> None:
-        code, names = _read(function.__code__)
-        self.words.append(code)
+        is_ours = function.__module__.startswith(_COMPILER)  # whose globals are already in the cache folder's name
+        used, names = ((), ()) if is_ours else _names(function.__code__)
+        self.words.append(_bytecode(function.__code__))
         self.add([cell.cell_contents for cell in function.__closure__ or ()], names)
         self.add((function.__defaults__, vars(function)))
-        if not function.__module__.startswith(_COMPILER):
-            self._add_members(function.__globals__, names)
+        self._add_members(function.__globals__, used, names)
 
-    def _add_members(self, namespace: Any, names: tuple[str, ...]) -> None:
-        for name in names:
-            if name in namespace:
+    def _add_members(self, namespace: Any, used: Iterable[str], names: tuple[str, ...]) -> None:
+        for name in used:
+            if name in namespace and not isinstance(member := namespace[name], property | classmethod):
                 self.words.append(name)
-                member = namespace[name]
-                self.add(getattr(member, "__func__", member), names)
+                self.add(member, names)

@@ -72,7 +72,7 @@ def kind_of(argument: object) -> Any:
     if isinstance(argument, np.ndarray):
         return argument.dtype, argument.ndim, argument.flags.carray
     if isinstance(argument, tuple):
-        return type(argument), *(field is None for field in argument)
+        return type(argument), *[field is None for field in argument]
     return getattr(argument, "kind", type(argument))
 
 

@@ -79,6 +79,16 @@ def array_at(context: Any, builder: Any, kind: Any, address: Any, shape: list[An
     return structure(builder, layout, [product(builder, shape), strides[-1], data, *axes])
 
 
+def keep_rolled(back_edge: Any) -> None:
+    """Let LLVM unroll a loop only if it knows the count. Ours are short, and copies take time to compile."""
+    module = back_edge.module
+    hints = [module.add_metadata(["llvm.loop.unroll.runtime.disable"])]
+    hints.append(module.add_metadata(["llvm.loop.interleave.count", cgutils.int32_t(1)]))
+    loop = module.add_metadata([None, *hints])
+    loop.operands = (loop, *hints)  # LLVM wants it to name itself
+    back_edge.set_metadata("llvm.loop", loop)
+
+
 def _slot(builder: Any, kind: Any) -> Any:
     with builder.goto_entry_block():
         return builder.alloca(kind)
@@ -119,6 +129,8 @@ class Lowering(lowering.Lower):
                 except Exception as error:
                     error.add_note(f"In the kernel at {self.loc.filename}:{self.loc.line}")
                     raise
+            if any(successor in self._flow.dominators()[label] for successor, _ in self._flow.successors(label)):
+                keep_rolled(self.builder.block.terminator)
         return self.function
 
     def _assigned_once(self) -> set[str]:
@@ -192,6 +204,9 @@ class Lowering(lowering.Lower):
 
     def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
         signature = self.fndesc.calltypes[expression]
+        if operation is operator.pow and expression.static_rhs == 2 and signature.return_type == types.float64:
+            base = self._cast_var(expression.lhs, types.float64)
+            return self.context.cast(self.builder, self.builder.fmul(base, base), types.float64, kind)
         if operation is operator.pow or not all(map(_has_direct_operators, signature.args)):
             return super().lower_binop(kind, expression, operation)
         result = self._apply(operation, signature, expression.lhs, expression.rhs)

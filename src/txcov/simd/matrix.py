@@ -26,8 +26,11 @@ from numba.extending import (
     type_callable,
 )
 
+from txcov.simd import units
 from txcov.simd.lanes import ComplexType, RealType, conj, joined, packed, vector
-from txcov.simd.lowering import data_of, product, shape_of
+from txcov.simd.lowering import data_of, keep_rolled, product, shape_of
+from txcov.simd.subroutine import Function, register
+from txcov.simd.views import Stack
 from txcov.simd.workspace import WorkspaceType, take
 
 Matrix: TypeAlias = Any  # in compiled code: has a[i, j], a.rows, a.cols, a.width, and a.H for its adjoint
@@ -51,7 +54,7 @@ class _Stored:
     """Emits code that reads and writes a matrix as it lies in memory."""
 
     def __init__(self, builder: Any, kind: MatrixType, value: Any) -> None:
-        self.builder, self.width = builder, kind.width
+        self.builder, self.width, self.two_by_two = builder, kind.width, kind.two_by_two
         data, rows, cols = cgutils.unpack_tuple(builder, value, 3)
         self.data = builder.bitcast(data, vector(ir.DoubleType(), kind.width).as_pointer())
         self.rows, self.cols = (_INDEX(2), _INDEX(2)) if kind.two_by_two else (rows, cols)
@@ -173,15 +176,39 @@ def count(typing: Any, stack: Any) -> Any:
     return types.intp(stack), lower
 
 
-def _for_entries(builder: Any, stack: Any, first: Any, stored: _Stored, emit: Callable[[Any, Any], None]) -> None:
-    """Have `emit` work on each entry of a matrix, given the address of its (real, imaginary) pair in each lane."""
-    pair = ir.VectorType(ir.DoubleType(), 2).as_pointer()
+def _for_entries(builder: Any, stack: Any, first: Any, stored: _Stored, emit: Callable[[Any, list[Any]], None]) -> None:
+    """Have `emit` work on runs of a matrix's entries, given the first one's index and the run's address in each lane.
 
-    def loop(starts: list[Any]) -> None:
-        with cgutils.for_range(builder, stored.size) as entry:
-            emit(entry.index, [builder.bitcast(builder.gep(start, [entry.index]), pair) for start in starts])
+    A run is as many (real, imaginary) pairs as fill a vector, or else one pair.
+    """
 
-    _for_lanes(builder, stack, 2, first, stored.size, stored.width, loop)
+    def loop(starts: list[Any], begin: Any, end: Any, pairs: int) -> None:
+        run = ir.VectorType(ir.DoubleType(), 2 * pairs).as_pointer()
+        with cgutils.for_range_slice(builder, begin, end, _INDEX(pairs)) as (entry, _):
+            emit(entry, [builder.bitcast(builder.gep(start, [entry]), run) for start in starts])
+            body = builder.block
+        keep_rolled(body.terminator)
+
+    def loops(starts: list[Any]) -> None:
+        pairs = max(stored.width // 2, 1)
+        whole = builder.and_(stored.size, _INDEX(-pairs))
+        loop(starts, _INDEX(0), whole, pairs)
+        if pairs > 1 and not stored.two_by_two:
+            loop(starts, whole, stored.size, 1)
+
+    _for_lanes(builder, stack, 2, first, stored.size, stored.width, loops)
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Of a square of numbers, by swapping the corners of ever larger blocks."""
+    n, rows, span = len(rows), list(rows), 1
+    while span < n:
+        upper = [n + j - span if j & span else j for j in range(n)]
+        for i in (i for i in range(n) if not i & span):
+            pair = rows[i], rows[i + span]
+            rows[i], rows[i + span] = (_shuffle(builder, *pair, [j + shift for j in upper]) for shift in (0, span))
+        span *= 2
+    return rows
 
 
 def _halves(builder: Any, pair: Any) -> list[Any]:
@@ -199,9 +226,7 @@ def _is_stack(kind: Any, dtype: Any) -> bool:
 
 
 @intrinsic
-def load(typing: Any, stack: Any, first: Any, a: MatrixType) -> Any:
-    """Fill the lanes of `a` with the matrices of `stack` from `first` on."""
-
+def _load(typing: Any, stack: Any, first: Any, a: MatrixType) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         stored = _Stored(builder, a, values[2])
 
@@ -209,8 +234,13 @@ def load(typing: Any, stack: Any, first: Any, a: MatrixType) -> Any:
             if a.width == 1:
                 stored.write(entry, [builder.load(address) for address in _halves(builder, addresses[0])])
                 return
-            # Whole pairs and a few shuffles are several times faster than the processor's gather.
+            # Whole runs and a few shuffles are several times faster than the processor's gather.
             runs = [builder.load(address, align=8) for address in addresses]
+            if runs[0].type.count == a.width:
+                columns = _transposed(builder, runs)
+                for i in range(a.width // 2):
+                    stored.write(builder.add(entry, _INDEX(i)), columns[2 * i : 2 * i + 2])
+                return
             while len(runs) > 2:
                 both = range(2 * runs[0].type.count)
                 runs = [_shuffle(builder, x, y, both) for x, y in zip(runs[::2], runs[1::2], strict=True)]
@@ -222,13 +252,16 @@ def load(typing: Any, stack: Any, first: Any, a: MatrixType) -> Any:
 
 
 @intrinsic
-def store(typing: Any, a: MatrixType, stack: Any, first: Any) -> Any:
-    """The inverse of ``load``."""
-
+def _store(typing: Any, a: MatrixType, stack: Any, first: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         stored = _Stored(builder, a, values[0])
 
         def emit(entry: Any, addresses: list[Any]) -> None:
+            if addresses[0].type.pointee.count == a.width:
+                columns = [x for i in range(a.width // 2) for x in stored.read(builder.add(entry, _INDEX(i)))]
+                for run, address in zip(_transposed(builder, columns), addresses, strict=True):
+                    builder.store(run, address, align=8)
+                return
             real, imag = stored.read(entry)
             if a.width == 1:
                 for value, address in zip((real, imag), _halves(builder, addresses[0]), strict=True):
@@ -240,6 +273,28 @@ def store(typing: Any, a: MatrixType, stack: Any, first: Any) -> Any:
         _for_entries(builder, values[1], values[2], stored, emit)
 
     return (types.none(a, stack, types.intp), lower) if _is_stack(stack, types.complex128) else None
+
+
+def _inlined_if_short(function: Function) -> Function:
+    """With one lane, or 2 × 2. Otherwise a call costs little beside the work, and one copy is quicker to compile."""
+
+    def find(arguments: tuple[Any, ...]) -> units.Routine:
+        (a,) = (kind for kind in arguments if isinstance(kind, MatrixType))
+        return units.routine(function, arguments, a.two_by_two or a.width == 1)
+
+    return register(function, find, "inlined if short")
+
+
+@_inlined_if_short
+def load(stack: Stack, first: int, a: Matrix) -> None:
+    """Fill the lanes of `a` with the matrices of `stack` from `first` on."""
+    _load(stack, first, a)
+
+
+@_inlined_if_short
+def store(a: Matrix, stack: Stack, first: int) -> None:
+    """The inverse of ``load``."""
+    _store(a, stack, first)
 
 
 def _for_column(builder: Any, arguments: Any, width: int, emit: Any) -> None:

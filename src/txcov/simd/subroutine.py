@@ -9,6 +9,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from txcov.simd import lowering, units
+from txcov.simd.views import viewed, viewed_types, views_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,28 +34,42 @@ def dispatching(name: Function, choose: Callable[..., Any], *, forceinline: bool
 
     Where it picks None, the call raises an error.
     """
-    vars(name)["compiled_as"] = choose, forceinline  # for its callers' fingerprints
 
-    def chosen(arguments: tuple[Any, ...]) -> units.Routine | None:
+    def find(arguments: tuple[Any, ...]) -> units.Routine | None:
         function = choose(*arguments)
         return function and units.routine(function, arguments, forceinline)
+
+    return register(name, find, (choose, forceinline))
+
+
+def _call(context: Any, builder: Any, callee: units.Routine, values: list[Any]) -> Any:
+    return lowering.call(context, builder, *callee, values)
+
+
+def register(name: Function, find: Callable[..., Any], manner: object, emit: Callable[..., Any] = _call) -> Function:
+    """Teach Numba calls to `name`: `find` gives the routine for the arguments' types, and `emit` calls it.
+
+    `manner` is whatever tells this way of compiling from another, for the callers' fingerprints.
+    """
+    views = views_of(name)
+    vars(name)["compiled_as"] = manner, views
 
     class Typing(AbstractTemplate):
         key = name
 
         def generic(self, arguments: Any, _: Any) -> Any:
             plain = tuple(map(types.unliteral, arguments))
-            callee = chosen(plain)
-            return callee.signature if callee else types.boolean(*plain)
+            callee = find(viewed_types(views, plain))
+            return (callee.signature.return_type if callee else types.boolean)(*plain)
 
     @lower_builtin(name, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee = chosen(signature.args)
+        callee = find(viewed_types(views, signature.args))
         if callee is None:
             context.call_conv.return_user_exc(builder, AssertionError, (f"This variant has no {name.__name__}.",))
             builder.position_at_end(builder.append_basic_block("unreachable"))
             return cgutils.false_bit
-        return lowering.call(context, builder, *callee, values)
+        return emit(context, builder, callee, viewed(context, builder, views, signature.args, values))
 
     infer_global(name, types.Function(Typing))
     return name

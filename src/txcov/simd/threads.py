@@ -1,6 +1,16 @@
-"""How many threads to use."""
+"""How many threads to use, and which team this thread leads."""
+
+import threading
+from typing import Any
 
 import numba
+
+
+class _Current(threading.local):
+    team: Any = None
+
+
+current = _Current()
 
 
 def default_threads() -> int:

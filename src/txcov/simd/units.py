@@ -110,7 +110,11 @@ def finish(symbol: str, returns: Any) -> None:
     module().globals[symbol].blocks.clear()
     del _texts[symbol]  # from now on, a declaration
     unit = _Unit(returns, [name for name in declared if name in _units], [n for n in declared if n not in _units], None)
-    _units[symbol] = unit._replace(code=_workers.submit(_generate, symbol, unit, text, libraries))
+    try:
+        code: Any = _workers.submit(_generate, symbol, unit, text, libraries)
+    except RuntimeError:  # no more threads are allowed, or the main one has ended
+        code = _generate(symbol, unit, text, libraries)
+    _units[symbol] = unit._replace(code=code)
 
 
 @cache

@@ -19,9 +19,13 @@ from numba.np.numpy_support import as_dtype
 from txcov.simd.lanes import WIDTH
 from txcov.simd.lowering import array_at, data_of, product, shape_of, size_of
 from txcov.simd.subroutine import kernel_if
+from txcov.simd.threads import current
 
 Array: TypeAlias = Any  # a C-contiguous array in compiled code
 
+BOARD = 2  # the field of a compiled workspace that leads to its helper threads, or is null
+
+_FIELDS = "start", "end", "board"
 _ALIGNMENT = 64
 _SCRATCH_MATRICES = 12  # more than the deepest chain of kernels holds, with LAPACK's work arrays
 
@@ -52,23 +56,38 @@ class Workspace:
         self._numba_type_ = WorkspaceType(self.width, self.two_by_two)
         self.kind = self._numba_type_.name
         size = _SCRATCH_MATRICES * max(rx * tx, side * side) * width * 16 + extra + 2**16
-        self._memory = np.empty(size, np.uint8)
-        address = self._memory.__array_interface__["data"][0]
-        self.bounds = address + -address % _ALIGNMENT, address + size
+        self._memory, self.start, self.end = aligned_memory(size)
+
+    @property
+    def board(self) -> int:
+        """Read at each call from Python."""
+        return current.team.board_for(self.end - self.start) if current.team else 0
+
+
+def aligned_memory(size: int) -> tuple[Array, int, int]:
+    """Untouched memory, which costs nothing until it is used, and the addresses of its ends."""
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    start = memory.__array_interface__["data"][0] + _ALIGNMENT - 1 & -_ALIGNMENT
+    return memory, start, start + size
 
 
 @register_model(WorkspaceType)
 class _Model(models.StructModel):
     def __init__(self, manager: Any, kind: WorkspaceType) -> None:
-        super().__init__(manager, kind, [("start", types.voidptr), ("end", types.voidptr)])
+        super().__init__(manager, kind, [(name, types.voidptr) for name in _FIELDS])
 
 
 @unbox(WorkspaceType)
 def _unbox(kind: WorkspaceType, instance: Any, c: Any) -> Any:
-    bounds = c.pyapi.object_getattr_string(instance, "bounds")
-    addresses = [c.pyapi.long_as_voidptr(c.pyapi.tuple_getitem(bounds, index)) for index in range(2)]
-    c.pyapi.decref(bounds)
-    return NativeValue(cgutils.make_anonymous_struct(c.builder, addresses))
+    addresses = []
+    for name in _FIELDS:
+        number = c.pyapi.object_getattr_string(instance, name)
+        address = cgutils.alloca_once(c.builder, cgutils.voidptr_t, zfill=True)
+        with c.builder.if_then(cgutils.is_not_null(c.builder, number)):  # null after Ctrl-C inside ``board``
+            c.builder.store(c.pyapi.long_as_voidptr(number), address)
+            c.pyapi.decref(number)
+        addresses.append(c.builder.load(address))
+    return NativeValue(cgutils.make_anonymous_struct(c.builder, addresses), is_error=c.pyapi.c_api_error())
 
 
 def take(context: Any, builder: Any, work: Any, size: Any) -> tuple[Any, Any]:

@@ -1,0 +1,105 @@
+"""Loops shared with helper threads: the same bits as on one thread, and errors that reach the caller."""
+
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import txcov
+from txcov.engine import runner
+from txcov.simd.jit import Entry
+from txcov.simd.sharing import share
+from txcov.simd.subroutine import kernel
+from txcov.simd.team import helping
+from txcov.simd.workspace import Workspace, reserve
+
+
+@kernel
+def visit(work, start, stop, visits, starts, places, fails_at):
+    scratch, work = reserve(work, (100_000,), np.float64)
+    for i in range(start, stop):
+        if i == fails_at:
+            raise ArithmeticError("This item fails.")
+        scratch[i] = i
+        visits[i] += 1
+        starts[i], places[i] = start, scratch.ctypes.data
+
+
+@Entry
+def visit_all(work, visits, starts, places, nanoseconds, fails_at):
+    share(work, len(visits), nanoseconds, visit, visits, starts, places, fails_at)
+
+
+def visited(count, nanoseconds=1e6, fails_at=-1):
+    visits, starts, places = np.zeros((3, count), np.int64)
+    visit_all(Workspace(3, 3, batch=8, square=False, extra=10**6), visits, starts, places, nanoseconds, fails_at)
+    return visits, starts, places
+
+
+@pytest.mark.parametrize("helpers", [1, 3, 100])
+def test_each_item_is_done_once_in_parts_of_whole_lanes(helpers):
+    with helping(helpers, threads=4):
+        for count in [0, 1, 8, 9, 63, 1000, 99_999] * 5:
+            visits, starts, _ = visited(count)
+            assert (visits == 1).all()
+            assert (starts % 8 == 0).all()
+            assert (len(set(starts)) > 1) == (count > 8)
+
+
+def test_helpers_take_parts_in_memory_of_their_own():
+    deadline = time.monotonic() + 60
+    with helping(1, threads=2):
+        while len(set(visited(99_999)[2])) == 1:
+            assert time.monotonic() < deadline
+
+
+def test_the_caller_does_all_parts_when_no_helper_may_work():
+    with helping(3, threads=1):
+        visits, starts, places = visited(1000)
+    assert (visits == 1).all()
+    assert len(set(starts)) > 1
+    assert len(set(places)) == 1
+
+
+def test_little_work_is_not_cut_and_nor_is_work_without_helpers():
+    with helping(3, threads=4):
+        assert not visited(1000, nanoseconds=1.0)[1].any()
+    assert not visited(1000)[1].any()
+
+
+def test_an_error_in_any_part_reaches_the_caller_and_helpers_end():
+    with helping(3, threads=4):
+        for fails_at in (0, 50_000, 99_998):
+            with pytest.raises(ArithmeticError, match="This item fails"):
+                visited(99_999, fails_at=fails_at)
+        assert (visited(1000)[0] == 1).all()
+        helpers = [thread for thread in threading.enumerate() if thread.name == "txcov-helper"]
+    for thread in helpers:
+        thread.join(60)
+    assert helpers
+    assert not any(thread.is_alive() for thread in helpers)
+
+
+RADIO = txcov.Radio(antenna_power=0.3, max_streams=2, receiver="lmmse")
+
+
+@pytest.mark.parametrize(
+    ("policy", "radio"),
+    [
+        (txcov.DriftPlusPenalty(1, 2), None),
+        (txcov.ProjectedGradient(1, step=0.1), None),
+        (txcov.MatrixExponential(1, step=0.2), None),
+        (txcov.Auto(1, 2), None),
+        (txcov.Auto(1, 2, delay=1), None),
+        (txcov.WaterFilling(1, delay=1), RADIO),
+        (txcov.ProjectedGradient(1, step=0.1), RADIO),
+    ],
+)
+def test_one_link_gives_the_same_bits_on_any_number_of_threads(policy, radio, monkeypatch):
+    monkeypatch.setattr(runner, "_HELPER_BYTES", 1)
+    channel = txcov.models.Fading(3, 4, memory=0.9, subcarriers=273, taps=4).draw(20, seed=0)
+    alone, *helped = (txcov.run(policy, channel, keep_covariance=True, radio=radio, threads=n) for n in (1, 2, 5))
+    for result in helped:
+        np.testing.assert_array_equal(result.rate, alone.rate)
+        np.testing.assert_array_equal(result.covariance, alone.covariance)
