@@ -1,10 +1,10 @@
 """``txcov.compare``, over which ``txcov run`` and ``txcov simulate`` are shells."""
 
 import inspect
+import os
 import textwrap
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
 from typing import Any
 
 from txcov._warnings import warn
@@ -51,7 +51,7 @@ def compare(channel: Channel, policies: Policies = None, **options: Any) -> Comp
 def compare_watched(channel: Channel, policies: Policies, options: Mapping[str, Any], watching: Watching) -> Comparison:
     settings, specs = Settings.of(options), policy_specs(policies)
     inputs = [channel, settings.csit, settings.matrices, *(spec.file for spec in specs.values())]
-    check_outputs(settings, [each for each in inputs if isinstance(each, str | Path)])
+    check_outputs(settings, [each for each in inputs if isinstance(each, str | os.PathLike)])
     experiment = Experiment.of(channel, specs, settings)
     keep = keep_for(experiment)
     with watching() as progress:

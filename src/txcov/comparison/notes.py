@@ -1,5 +1,6 @@
 """The notes and warnings under a comparison's table. They spell options as the command line does."""
 
+import math
 from collections.abc import Iterator
 
 from txcov._plurals import counted
@@ -15,7 +16,7 @@ from txcov.policies.follow import Follow
 from txcov.policies.radio import Radio
 from txcov.policies.water_filling import WaterFilling
 
-_VISIBLY_ABOVE = 1.0005  # a share
+_VISIBLY_ABOVE = 1.0005  # a ratio of rates
 _ALIKE = 0.005  # between shares
 _WELL_SHORT = 0.95  # a share
 _HIGH_SNR_DB = 15
@@ -93,9 +94,11 @@ def _rates_alike(found: Evaluation) -> Iterator[str]:
         )
     alike = [label for label in _named(found, "auto", "dpp") if _is_water_filling(found, label)]
     if alike and not settings.delay and settings.peak == settings.avg_power:
+        peak = 3 * settings.avg_power
+        spelled = f"{10 * math.log10(peak):z.0f}dBm" if settings.in_dbm else f"{peak:g}"
         yield (
             f"Here {' and '.join(alike)} can do no more than waterfill, since every slot has the same power. "
-            f"A peak above the average, such as --peak-power {3 * settings.avg_power:g}, "
+            f"A peak above the average, such as --peak-power {spelled}, "
             "lets power move to the good slots."
         )
 
@@ -110,7 +113,8 @@ def _best_fixed(found: Evaluation) -> Iterator[str]:
     settings, shape, slots = found.settings, found.shape, found.optimum.slots
     if not settings.delay:
         return
-    if above := [label for label in found.outcomes if (found.share(label) or 0) > _VISIBLY_ABOVE]:
+    most = found.optimum.upper_bound.mean() * _VISIBLY_ABOVE
+    if above := [label for label, outcome in found.outcomes.items() if outcome.reference_rate.mean() > most]:
         why = (
             "The slots are independent, so that is chance, which a longer run evens out."
             if found.experiment.source.independent

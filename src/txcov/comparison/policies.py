@@ -34,10 +34,10 @@ class PolicySpec(ABC):
         """The file that it was read from."""
         return None
 
-    @property
-    @abstractmethod
+    @cached_property
     def fingerprint(self) -> str:
         """Text that is the same in every process, and differs if the policy does."""
+        return fingerprint(self)
 
     def suits(self, delay: int) -> bool:
         """Whether a study should run it at this delay."""
@@ -51,7 +51,7 @@ class PolicySpec(ABC):
 class Named(PolicySpec):
     name: str
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         return self.name
 
@@ -74,10 +74,6 @@ class Made(PolicySpec):
 
     policy: Policy
 
-    @cached_property
-    def fingerprint(self) -> str:
-        return fingerprint(self.policy)
-
     def make(self, label: str, settings: Settings, source: Source) -> Policy:
         policy = self.policy
         if policy.delay < settings.delay and _reads_reports(policy):
@@ -97,10 +93,6 @@ class Made(PolicySpec):
 @dataclass(frozen=True)
 class Function(PolicySpec):
     start: Start
-
-    @cached_property
-    def fingerprint(self) -> str:
-        return fingerprint(self.start)
 
     def make(self, label: str, settings: Settings, source: Source) -> Policy:
         return Custom(self.start, settings.avg_power, settings.peak, settings.delay)

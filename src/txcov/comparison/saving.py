@@ -1,7 +1,7 @@
 """The files that the options ``save`` and ``plot`` ask for. What cannot be written is refused before the work."""
 
+import os
 from collections.abc import Sequence
-from pathlib import Path
 
 from txcov import _checks
 from txcov.comparison.experiment import Experiment
@@ -14,7 +14,7 @@ from txcov.report import saved
 from txcov.report.plots.canvas import PLOT_SUFFIXES, save_figure
 
 
-def check_outputs(settings: Settings, inputs: Sequence[str | Path]) -> None:
+def check_outputs(settings: Settings, inputs: Sequence[str | os.PathLike[str]]) -> None:
     if settings.plot:
         check_output(settings.plot, PLOT_SUFFIXES, inputs)
     if settings.save:

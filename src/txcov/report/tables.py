@@ -189,7 +189,7 @@ def _bounds(summary: Summary) -> Section:
     return [
         f"Guarantees, for the largest norms met with unit noise (channel B = {met['b']:.4g}, "
         f"error δ = {met['delta']:.4g}):",
-        _table(columns, left=["policy", "quantity", ""]),
+        _table(columns, left=["policy", "quantity", ""])._replace(names=2),
         *(f"[{number}] {remark}" for remark, number in remarks.items()),
     ]
 
