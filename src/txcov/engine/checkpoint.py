@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from txcov import _checks, policies
 from txcov._atomic import replacing
-from txcov.policies.base import Policy
+from txcov.policies.base import Policy, named_arrays
 from txcov.policies.radio import Radio
 
 FORMAT, VERSION = "txcov-controller", 2  # 2 added the radio
@@ -29,17 +29,6 @@ class Snapshot(NamedTuple):
     slot: int
     arrays: dict[str, NDArray[Any]]
     version: int = 1  # which a Controller that was pickled at that version lacks
-
-
-def named_arrays(state: Any, prefix: str = "state") -> dict[str, NDArray[Any]]:
-    """The arrays of a policy's state, under names like ``state.newest.floors``."""
-    if not isinstance(state, np.ndarray):
-        fields = list(zip(getattr(state, "_fields", ()), state, strict=True))
-    elif state.dtype.names:
-        fields = [(name, state[name]) for name in state.dtype.names]
-    else:
-        return {prefix: state}
-    return {name: array for field, part in fields for name, array in named_arrays(part, f"{prefix}.{field}").items()}
 
 
 def restore(state: Any, saved: dict[str, NDArray[Any]]) -> None:

@@ -30,11 +30,15 @@ def matrix_bytes(group: Group, columns: int) -> int:
     return 16 * group.tx * max(group.rx, columns or group.tx)
 
 
-def workspace(group: Group, columns: int, *, batch: int, slots: int = 1, buffers: int = 0) -> Workspace:
+def workspace(
+    group: Group, columns: int, *, batch: int, slots: int = 1, buffers: int = 0, scratch: int = 0
+) -> Workspace:
     """Enough for any policy: a few of one slot's decisions or channels, and a few numbers for each matrix."""
     links, subcarriers, rx, tx = group.size
     numbers = 32 + 16 * buffers + (8 * tx if group.radio else 0)
-    extra = links * subcarriers * ((6 + buffers * slots) * matrix_bytes(group, columns) + numbers * slots + 1024)
+    extra = scratch + links * subcarriers * (
+        (6 + buffers * slots) * matrix_bytes(group, columns) + numbers * slots + 1024
+    )
     if columns:
         return beam_workspace(rx, tx, columns, batch=batch, extra=extra + slot_bytes(subcarriers, tx, columns))
     return Workspace(rx, tx, batch=batch, square=True, extra=extra)
@@ -43,7 +47,7 @@ def workspace(group: Group, columns: int, *, batch: int, slots: int = 1, buffers
 def policy_workspace(plan: Plan, group: Group, slots: int) -> Workspace:
     """Links and subcarriers always go side by side. Slots do too, unless each depends on the one before."""
     batch = group.links * group.subcarriers * (slots if plan.columns or plan.buffers else 1)
-    return workspace(group, plan.columns, batch=batch, slots=slots, buffers=plan.buffers)
+    return workspace(group, plan.columns, batch=batch, slots=slots, buffers=plan.buffers, scratch=plan.scratch)
 
 
 @kernel

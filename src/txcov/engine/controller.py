@@ -15,7 +15,7 @@ from txcov.engine.doubts import doubts
 from txcov.kernels.arrays import MAX_MAGNITUDE
 from txcov.kernels.batched_beams import slot_bytes
 from txcov.kernels.beams import Beams
-from txcov.policies.base import Group, Policy, require_policy
+from txcov.policies.base import Group, Policy, named_arrays, require_policy
 from txcov.policies.radio import Radio, checked_radio
 from txcov.simd.held import Held
 from txcov.simd.workspace import Workspace
@@ -190,7 +190,7 @@ class Controller:
                 "A Controller of a Custom policy cannot be saved or copied, since its state lives in your own code. "
                 "Store that state yourself, and have start(setup) read it."
             )
-        arrays = checkpoint.named_arrays(self._plan.state)
+        arrays = named_arrays(self._plan.state)
         return checkpoint.Snapshot(self._policy, self._options, self._slot, arrays, checkpoint.VERSION)
 
     def __setstate__(self, snapshot: checkpoint.Snapshot) -> None:
@@ -199,7 +199,7 @@ class Controller:
         if version < checkpoint.VERSION:
             arrays = policy._migrated(arrays, version, self._group, slot)
         checkpoint.restore(self._plan.state, arrays)
-        policy._check_state(self._plan.state, self._group)
+        policy._check_state(self._plan.state, self._group, slot)
         self._slot = slot
 
     def __repr__(self) -> str:

@@ -130,30 +130,3 @@ def add_gradient(work: Workspace, channel: Stack, covariance: Stack, step: float
         load(x, first, q)
         add_scaled(q, step, slope)
         store(q, x, first)
-
-
-@shared
-def rates_and_gradients(work: Workspace, channel: Stack, covariance: Stack, rates: Table, gradients: Stack) -> None:
-    """The rates[..., 0] and their gradients, from one factorisation."""
-    rx, tx = channel.shape[-2:]
-    h, work = scratch(work, min(rx, tx), tx)
-    s, work = scratch(work, h.rows, h.rows)
-    q, work = scratch(work, tx, tx)
-    for first in range(0, count(channel), work.width):
-        load_channel(work, channel, first, h)
-        load(covariance, first, q)
-        _gradient(work, h, q, s, q)
-        store(q, gradients, first)
-        scatter(log_det(s), rates, first, 0)
-
-
-@shared
-def grams(work: Workspace, channel: Stack, out: Stack) -> None:
-    """out = Hᴴ H, which is the gradient at Q = 0."""
-    rx, tx = channel.shape[-2:]
-    h, work = scratch(work, rx, tx)
-    gram, work = scratch(work, tx, tx)
-    for first in range(0, count(channel), work.width):
-        load(channel, first, h)
-        multiply_hermitian(h.H, h, gram)
-        store(gram, out, first)

@@ -32,7 +32,7 @@ def _reference(i: int, column: int, size: int, antennas: bool) -> complex:
 
 
 @kernel
-def _strongest_first(values: Array, order: Array) -> int:
+def strongest_first(values: Array, order: Array) -> int:
     """List the positive values' indices in `order`, and count them. Equal values keep their places."""
     listed = 0
     for j in range(len(values)):
@@ -98,7 +98,7 @@ def order_modes(work: Workspace, values: Array, vectors: Array, streams: int) ->
     order, work = reserve(work, (n,), np.intp)
     old_values, work = reserve(work, (n,), np.float64)
     old_vectors, work = reserve(work, (tx, n), np.complex128)
-    modes = _strongest_first(values, order)
+    modes = strongest_first(values, order)
     arrays.copy(values, old_values)
     arrays.copy(vectors, old_vectors)
     for j in range(n):
@@ -203,7 +203,7 @@ def slot_precoders(work: Workspace, directions: Array, powers: Array, spread: Ar
     arrays.set_all(out, 0.0)
     beams = -1
     for k in range(subcarriers):
-        before, beams = beams, min(_strongest_first(powers[k], order), streams)
+        before, beams = beams, min(strongest_first(powers[k], order), streams)
         for j in range(beams):
             source = order[j]
             amplitude = math.sqrt(powers[k, source])

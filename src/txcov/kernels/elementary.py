@@ -1,8 +1,8 @@
-"""log and exp for lanes. The C library's would take them one at a time."""
+"""log, sine and cosine for lanes. The C library's would take them one at a time."""
 
 import math
 
-from txcov.simd.lanes import Real, binary_exponent, maximum, nearest_whole, power_of_two, where
+from txcov.simd.lanes import Complex, Real, binary_exponent, nearest_whole, power_of_two, where
 from txcov.simd.subroutine import inlined
 
 
@@ -20,11 +20,14 @@ def log1p(x: Real) -> Real:
 
 
 @inlined
-def decay(x: Real) -> Real:
-    """exp(x) for x ≤ 0, to within 1e-13, and never less than exp(-600)."""
-    halvings = maximum(x, -600.0) * -(1.0 / math.log(2.0))
-    whole = nearest_whole(halvings)
-    small, result = (whole - halvings) * math.log(2.0), 1.0
-    for term in range(11, 0, -1):
-        result = 1.0 + result * (small * (1.0 / term))
-    return result * power_of_two(-whole)
+def phasor(cycles: Real) -> Complex:
+    """exp(2πj cycles), to within 1e-14."""
+    angle = (cycles - nearest_whole(cycles)) * (math.pi / 4)  # an eighth of it, for a short series
+    square, cosine, sine = angle * angle, 1.0, 1.0
+    for term in range(12, 0, -2):
+        cosine = 1.0 - cosine * (square * (1.0 / (term * (term - 1))))
+        sine = 1.0 - sine * (square * (1.0 / (term * (term + 1))))
+    result = complex(cosine, sine * angle)
+    for _ in range(3):
+        result *= result
+    return result

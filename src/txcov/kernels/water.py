@@ -61,6 +61,15 @@ def levels(work: Workspace, floors: Stack, volume: float, out: Table) -> None:
 
 
 @inlined
+def lowest(pool: Flat) -> float:
+    """The bottom of a single pool."""
+    bottom = np.inf
+    for floor in pool:
+        bottom = bottom if bottom < floor else floor
+    return bottom
+
+
+@kernel
 def depth_for(work: Workspace, pool: Array, bottom: float, volume: float) -> float:
     """The depth of a single pool."""
     return first_lane(_depth(one_at_a_time(work), pools(pool), 0, bottom, volume))

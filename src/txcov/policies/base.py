@@ -5,6 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from txcov import _checks
 from txcov._memory import require_memory
 from txcov.kernels.radio import Limits
@@ -56,7 +59,19 @@ class Plan(NamedTuple):
     columns: int = 0  # of the Beams that the update writes, up to tx and always 2 on 2 × 2; 0 if it writes covariances
     logged: tuple[str, ...] = ()  # the names of the log's columns
     buffers: int = 0  # for an update that takes slots side by side: the decisions that it holds for each
+    scratch: int = 0  # bytes of workspace that it needs besides, however many slots and links there are
     python_update: Callable[..., None] | None = None  # in place of a compiled one: (slot, reports, arrived, out)
+
+
+def named_arrays(state: Any, prefix: str = "state") -> dict[str, NDArray[Any]]:
+    """The arrays of a policy's state, under names like ``state.newest.floors``."""
+    if not isinstance(state, np.ndarray):
+        fields = list(zip(getattr(state, "_fields", ()), state, strict=True))
+    elif state.dtype.names:
+        fields = [(name, state[name]) for name in state.dtype.names]
+    else:
+        return {prefix: state}
+    return {name: array for field, part in fields for name, array in named_arrays(part, f"{prefix}.{field}").items()}
 
 
 class Policy(ABC):
@@ -92,7 +107,7 @@ class Policy(ABC):
         """The named arrays of a state that was saved in an older format, as today's state has them."""
         return arrays
 
-    def _check_state(self, state: Any, group: Group) -> None:  # noqa: B027
+    def _check_state(self, state: Any, group: Group, slot: int) -> None:  # noqa: B027
         """Raise a ValueError, with a sentence about "It", if no run could have led to this loaded state."""
 
     def _stored_covariances(self) -> int:

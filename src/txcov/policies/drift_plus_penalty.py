@@ -43,7 +43,7 @@ class DriftPlusPenalty(Policy):
         settings = Settings(self.avg_power, self.peak_power, self.v, group.limits)
         return Plan(settings, state, columns=group.modes, logged=("queue",))
 
-    def _check_state(self, state: "State", group: Group) -> None:
+    def _check_state(self, state: "State", group: Group, slot: int) -> None:
         state.newest.check()
         if not (np.isfinite(state.queue) & (state.queue >= 0)).all():
             raise ValueError("Its queue is negative or infinite.")

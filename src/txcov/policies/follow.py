@@ -33,7 +33,7 @@ class Follow(Policy):
     def _plan(self, group: Group) -> Plan:
         return Plan(Settings(self.avg_power), Newest.none_yet(group), columns=group.modes)
 
-    def _check_state(self, state: Newest, group: Group) -> None:
+    def _check_state(self, state: Newest, group: Group, slot: int) -> None:
         state.check()
 
 

@@ -71,7 +71,7 @@ class Lookup(Policy):
             current[...] = self.covariances[own, 0]
         return Plan(Settings(self.idle_slots), State(self.channels[own].copy(), self.covariances[own].copy(), current))
 
-    def _check_state(self, state: "State", group: Group) -> None:
+    def _check_state(self, state: "State", group: Group, slot: int) -> None:
         check_stored(state.covariances, self.peak_power)
         check_stored(state.current, self.peak_power)
         same = np.array_equal(state.channels, self.channels[:1]) and np.array_equal(

@@ -59,7 +59,7 @@ class MatrixExponential(Policy):
         sent = starting_covariances(group, self.avg_power, self.delay)
         return Plan(Settings(self.avg_power, self.step, self.decay), State(np.zeros_like(sent[0]), sent))
 
-    def _check_state(self, state: "State", group: Group) -> None:
+    def _check_state(self, state: "State", group: Group, slot: int) -> None:
         check_stored(state.sent, self.avg_power)
         size = abs(state.score).max()
         if size > _MAX_SCORE or abs(state.score - state.score.conj().swapaxes(-1, -2)).max() > 1e-9 * size:

@@ -50,7 +50,7 @@ class ProjectedGradient(Policy):
         sent = starting_covariances(group, self.avg_power, self.delay, self.covariance)
         return Plan(Settings(self.avg_power, step), State(sent))
 
-    def _check_state(self, state: "State", group: Group) -> None:
+    def _check_state(self, state: "State", group: Group, slot: int) -> None:
         check_stored(state.sent, self.avg_power)
 
 

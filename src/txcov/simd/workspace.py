@@ -126,6 +126,12 @@ def one_at_a_time(typing: Any, work: WorkspaceType) -> Any:
     return WorkspaceType(1, two_by_two=False)(work), lambda context, builder, signature, values: values[0]
 
 
+@intrinsic
+def side_by_side(typing: Any, work: WorkspaceType) -> Any:
+    """The same memory, for eight matrices of any size."""
+    return WorkspaceType(WIDTH, two_by_two=False)(work), lambda context, builder, signature, values: values[0]
+
+
 def _flattening(dtype_of: Any) -> Any:
     @intrinsic
     def flatten(typing: Any, array: Any) -> Any:

@@ -10,12 +10,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from txcov.kernels.water import depth_for, lowest, rate_at
 from txcov.simd.lanes import WIDTH, Real, maximum, read_lanes, sum_lanes
 from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace
 
 _WINDOW = 256  # slots remembered
 _PERIOD = 16  # slots between searches for the level, once there are a few periods to look back on
 _RESERVE = 0.3  # × √slots × the spread of a slot's power
+_PATIENCE = 96  # slots in a row with little power, after which the remembered slots are taken to be out of date
+_RISK = 0.009  # the share of constant power's rate that saving may lose
 _HORIZON = 5.0  # × √slots: how long it takes to close the gap to the reserve
 
 Pacer: TypeAlias = Any  # a record of this dtype
@@ -25,6 +29,7 @@ PACER = np.dtype(
         ("slack", float),  # rate that may still be risked, in nats
         ("level", float),
         ("seen", np.int64),
+        ("idle", np.int64),  # slots since one had half the average power
         ("start", float, _WINDOW),  # the level at which each remembered slot starts to take power,
         ("middle", float, _WINDOW),  # the level at which it takes the average,
         ("end", float, _WINDOW),  # the level at which it takes the peak,
@@ -76,7 +81,7 @@ def _find_level(pacer: Pacer, peak: float) -> None:
 
 
 @kernel
-def wanted_power(pacer: Pacer, start: float, to_average: float, to_peak: float, peak: float) -> float:
+def _wanted_power(pacer: Pacer, start: float, to_average: float, to_peak: float, peak: float) -> float:
     """The power for a slot whose lowest floor is `start`, and which takes the average and the peak at these depths."""
     i = pacer.seen % _WINDOW
     least = 1e-12 * (start + to_average)
@@ -90,13 +95,35 @@ def wanted_power(pacer: Pacer, start: float, to_average: float, to_peak: float, 
     return min(power, 1.0 + pacer.credit)
 
 
-@inlined
-def affordable_share(pacer: Pacer, loss: float) -> float:
-    """How much of a saving that would cost `loss` nats the slack can pay for.
+@kernel
+def _forget(pacer: Pacer) -> None:
+    pacer.seen = pacer.idle = 0
+    for i in range(_WINDOW):
+        pacer.lower[i] = pacer.upper[i] = 0.0
 
-    The rate is concave in the power, so that share of the saving costs at most that share of the loss.
+
+@kernel
+def pace(work: Workspace, pacer: Pacer, floors: Array, volume: float, peak: float) -> tuple[float, float]:
+    """The power for a slot with these floors, and the share of the pacer's saving that the slack could pay for.
+
+    `volume` is the water that the average power is. The rate is concave in the power, so a share of a saving costs at
+    most that share of its loss.
     """
-    return 1.0 if loss <= max(pacer.slack, 0.0) else max(pacer.slack, 0.0) / loss
+    if pacer.idle >= _PATIENCE:
+        _forget(pacer)
+    bottom = lowest(floors)
+    constant = depth_for(work, floors, bottom, volume)
+    power = _wanted_power(pacer, bottom, constant, depth_for(work, floors, bottom, peak * volume), peak)
+    constant_rate = rate_at(floors, bottom, constant)
+    loss = constant_rate - rate_at(floors, bottom, depth_for(work, floors, bottom, power * volume))
+    pacer.slack += _RISK * constant_rate
+    share = 1.0 if loss <= max(pacer.slack, 0.0) else max(pacer.slack, 0.0) / loss
+    if share < 1.0:
+        power = 1.0 + share * (power - 1.0)
+        loss = constant_rate - rate_at(floors, bottom, depth_for(work, floors, bottom, power * volume))
+    pacer.slack -= loss
+    pacer.idle = pacer.idle + 1 if power < 0.5 else 0
+    return power, share
 
 
 @inlined

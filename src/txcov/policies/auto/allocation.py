@@ -1,0 +1,158 @@
+"""From one slot's modes to the beams that are sent: rank, power, water-filling and the radio."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from txcov.kernels import arrays
+from txcov.kernels.beams import Beams
+from txcov.kernels.columns import order_modes, strongest_first
+from txcov.kernels.radio import Limits, fit_slot
+from txcov.kernels.water import depth_for, fill, lowest
+from txcov.policies.auto.pacer import Pacer, pace, spend
+from txcov.policies.auto.streams import choose_rank, fill_to_caps, turn_columns
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
+
+_ROUNDING = 4e-15  # of the strongest gain
+
+
+class Budget(NamedTuple):
+    avg_power: float
+    peak: float  # over the average
+    streams: int
+    rx: int
+
+
+class Modes(NamedTuple):
+    """What one slot's channel is taken to be. The gain of each mode is attenuation × (its value + background)."""
+
+    values: Array  # (subcarrier, mode), in any order
+    directions: Array  # (subcarrier, tx, mode)
+    background: float  # which every other direction has too
+    discount: float  # a factor on the values beyond the first rx
+    attenuation: float
+    errors: Array  # the part of a gain that is error, for the strongest mode first
+
+
+@inlined
+def _has_ties(values: Array, order: Array, modes: int) -> bool:
+    tied = False
+    for j in range(1, modes):
+        tied |= values[order[j]] > values[order[j - 1]] * (1.0 - 1e-9)
+    return tied
+
+
+@inlined
+def _settle_ties(work: Workspace, limits: Limits | None, values: Array, directions: Array, order: Array) -> None:
+    """A radio tells columns apart, so there the basis of equal modes must not be left to rounding."""
+    if limits is not None and _has_ties(values, order, strongest_first(values, order)):
+        order_modes(work, values, directions, limits.streams)
+
+
+@kernel
+def _take_strongest(
+    work: Workspace, limits: Limits | None, budget: Budget, modes: Modes, floors: Array, out: Array
+) -> None:
+    """Copy the strongest directions to `out`, with their floors. Any further floors are the background's."""
+    subcarriers, tx, columns = out.shape
+    order, work = reserve(work, modes.values.shape[1:], np.intp)
+    open_floor = 1.0 / (modes.attenuation * modes.background) if floors.shape[1] > columns else np.inf
+    for k in range(subcarriers):
+        values, directions = modes.values[k], modes.directions[k]
+        _settle_ties(work, limits, values, directions, order)
+        taken = min(strongest_first(values, order), budget.streams, columns)
+        while taken > 0 and not values[order[taken - 1]] > _ROUNDING * values[order[0]] + 1e-290:
+            taken -= 1
+        for j in range(taken):
+            value = values[order[j]] * (1.0 if j < budget.rx else modes.discount)
+            floors[k, j] = 1.0 / (modes.attenuation * (value + modes.background))
+        for j in range(taken, floors.shape[1]):
+            floors[k, j] = open_floor
+        for i in range(tx):
+            for j in range(columns):
+                out[k, i, j] = directions[i, order[j]] if j < taken else 0j
+
+
+@inlined
+def _water_fill(work: Workspace, floors: Array, volume: float, powers: Array, spread: Array) -> None:
+    """The background's water goes to every direction, so the columns hold only what they have beyond it."""
+    bottom = lowest(floors)
+    fill(floors, bottom, depth_for(work, floors, bottom, volume), np.inf)
+    everywhere = floors[0, -1] if floors.shape[1] > powers.shape[1] else 0.0
+    for k in range(len(powers)):
+        for j in range(powers.shape[1]):
+            powers[k, j] = max(floors[k, j] - everywhere, 0.0)
+    arrays.set_all(spread, everywhere)
+
+
+@inlined
+def _plan_rank(work: Workspace, limits: Limits | None, budget: Budget, floors: Array, errors: Array) -> None:
+    if limits is not None and limits.linear and errors[0] > 0.0:
+        choose_rank(work, floors, errors, budget.rx, budget.avg_power)
+
+
+@inlined
+def _send(
+    work: Workspace,
+    limits: Limits | None,
+    budget: Budget,
+    floors: Array,
+    errors: Array,
+    power: float,
+    out: Beams,
+    t: int,
+    link: int,
+) -> float:
+    """Share out a slot's power, and return how much of it the radio lets through. Both are over the average."""
+    directions, powers, spread = out.directions[t, link], out.powers[t, link], out.spread[t, link]
+    volume = power * budget.avg_power * len(floors)
+    if limits is None:
+        _water_fill(one_at_a_time(work), floors, volume, powers, spread)
+        return power
+
+    turning = limits.linear and len(limits.antenna_power) > 0 and limits.streams > 1
+    modes, work = reserve(work, (len(floors) * turning, *directions.shape[1:]), np.complex128)
+    gains, work = reserve(work, (len(floors) * turning, floors.shape[1]), np.float64)
+    arrays.copy(directions, modes)
+    for k in range(len(gains)):
+        for j in range(gains.shape[1]):
+            gains[k, j] = 1.0 / floors[k, j]
+    if limits.max_nats < np.inf and floors.shape == powers.shape:
+        fill_to_caps(one_at_a_time(work), floors, errors, budget.rx, volume, limits.max_nats)
+        arrays.copy(floors, powers)
+        arrays.set_all(spread, 0.0)
+    else:
+        _water_fill(one_at_a_time(work), floors, volume, powers, spread)
+    if len(limits.antenna_power) > 0:
+        power = fit_slot(work, limits, out, t, link) / budget.avg_power
+    if turning:
+        turn_columns(work, modes, gains, directions, powers)
+    return power
+
+
+@kernel
+def allocate(
+    work: Workspace, limits: Limits | None, budget: Budget, pacer: Pacer, modes: Modes, out: Beams, t: int, link: int
+) -> float:
+    """Fill in one slot of one link, and return the pacer's share in its power."""
+    subcarriers, tx, columns = out.directions.shape[2:]
+    spreading = modes.background * modes.attenuation > 1e-290 and budget.streams == tx > columns
+    floors, work = reserve(work, (subcarriers, tx if spreading else columns), np.float64)
+    _take_strongest(one_at_a_time(work), limits, budget, modes, floors, out.directions[t, link])
+    _plan_rank(work, limits, budget, floors, modes.errors)
+    power, share = 1.0, 0.0
+    if lowest(floors) == np.inf:  # a silent channel
+        power = 0.0
+    elif budget.peak > 1.0:
+        power, share = pace(one_at_a_time(work), pacer, floors, budget.avg_power * subcarriers, budget.peak)
+    spend(pacer, _send(work, limits, budget, floors, modes.errors, power, out, t, link))
+    return share
+
+
+@inlined
+def spread_evenly(budget: Budget, out: Beams, t: int, link: int) -> None:
+    """Before the first report. It spends the average power, or less if the radio says so, and so saves nothing."""
+    arrays.set_all(out.directions[t, link], 0.0)
+    arrays.set_all(out.powers[t, link], 0.0)
+    arrays.set_all(out.spread[t, link], budget.avg_power / out.directions.shape[3])

@@ -1,0 +1,76 @@
+"""The last few reports of a link, with their times. They are in units of the noise, as the engine gives them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from txcov.kernels import arrays
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array, flat
+
+KEPT = 32  # reports, in a ring
+MEMORY = 512  # reports, of the long-run means
+_GAIN_MEMORY = 256
+_GAIN_RANGE = 8.0  # the long-run gain stays within this factor of the kept reports', so that it follows a jump
+_STATIC_ENTRIES = 32
+
+History: TypeAlias = Any  # a record of this dtype
+HISTORY = np.dtype(
+    [
+        ("heard", np.int64),  # reports so far
+        ("age", np.int64),  # the same, but cut back when the channel's statistics change: it sets how fast all learns
+        ("evenly_spaced", np.int64),  # how many of the newest gaps are equal
+        ("epoch", np.int64),  # changes whenever the filters must be designed again
+        ("next_lesson", np.int64),  # the count of reports at which the spectra next learn,
+        ("next_basis", np.int64),  # and at which the eigenbeams next move
+        ("held_slot", np.int64),  # 1 + the slot of a report that was put aside unheard; 0 if there is none
+        ("times", np.int64, KEPT),
+        ("gains", float, KEPT),  # each report's mean |h|²
+        ("gain", float),  # their long-run mean, which is the unit of every other statistic
+        ("static", complex, _STATIC_ENTRIES),  # the long-run mean of a report's first entries
+        ("static_power", float),  # and of their energy
+    ]
+)
+
+
+@inlined
+def place(history: History, back: int) -> int:
+    """Where in the ring the report is that came `back` before the newest."""
+    return (history.heard - 1 - back) & (KEPT - 1)
+
+
+@inlined
+def time_of(history: History, back: int) -> int:
+    return history.times[place(history, back)]
+
+
+@inlined
+def step_size(history: History, memory: int) -> float:
+    """The newest report's share in a running mean. While the link is young, early reports fade quickly."""
+    return max(2.0 / (history.age + 1), 1.0 / memory)
+
+
+@inlined
+def note(history: History, time: int, report: Array, gain: float) -> None:
+    """Count a report about slot `time`, whose mean |h|² is `gain`."""
+    steady = time - time_of(history, 0) == time_of(history, 0) - time_of(history, 1)
+    history.evenly_spaced = history.evenly_spaced + 1 if steady else 0
+    history.epoch += history.evenly_spaced < KEPT
+    history.heard += 1
+    history.age += 1
+    history.times[place(history, 0)], history.gains[place(history, 0)] = time, gain
+
+    recent = arrays.total(flat(history.gains)) / min(history.heard, KEPT)
+    mean = history.gain + (gain - history.gain) / min(history.heard, _GAIN_MEMORY)
+    history.gain = min(max(mean, recent * (1.0 / _GAIN_RANGE)), recent * _GAIN_RANGE)
+    history.epoch += history.gain != mean
+
+    entries, step = flat(report)[:_STATIC_ENTRIES], step_size(history, MEMORY)
+    arrays.blend(flat(history.static)[: len(entries)], 1.0 - step, entries, step / np.sqrt(history.gain))
+    history.static_power += step * (arrays.energy(entries) / history.gain - history.static_power)
+
+
+@inlined
+def static_share(history: History) -> float:
+    """The share of the reports' energy that never changes, such as a line of sight's."""
+    return arrays.energy(flat(history.static)) / (history.static_power + 1e-30)

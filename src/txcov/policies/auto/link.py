@@ -1,0 +1,62 @@
+"""Auto's state: all that a link's reports have taught."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from txcov.kernels.vectors import padded
+from txcov.policies.auto.eigenbeams import MAX_BEAMS, Eigenbeams
+from txcov.policies.auto.history import HISTORY, KEPT, History
+from txcov.policies.auto.pacer import PACER, Pacer
+from txcov.policies.auto.smoother import SMOOTHER, Smoother
+from txcov.policies.auto.spectrum import PRIOR, SPECTRA, Spectra
+from txcov.policies.base import Group
+from txcov.simd.lanes import WIDTH
+from txcov.simd.workspace import Array
+
+TAPS = 24  # reports that an estimate is made from
+_FILTERS = 40  # kept, one for each age of the newest report: reports up to this far apart reuse them
+
+Filter: TypeAlias = Any  # a record of this dtype
+_FILTER = np.dtype(
+    [
+        ("epoch", np.int64),  # of the history, and
+        ("age", np.int64),  # of the newest report, for which it was designed
+        ("phase_free", np.int64),  # whether it filters HᴴH, and not H
+        ("taps", complex, (WIDTH, TAPS)),  # for each lane, newest first
+        ("diagonal", float, MAX_BEAMS + 1),  # what to add to the estimate's HᴴH on each eigenbeam, over the gain
+        ("errors", float, MAX_BEAMS),  # the part of each mode's gain that is error, over the gain; strongest first
+        ("discount", float),  # of the error's gain beside the estimate's
+        ("attenuation", float),  # of all gains, since the error also acts as noise
+        ("known", float),  # the share of the channel's energy that the estimate holds
+    ]
+)
+
+
+class Link(NamedTuple):
+    """One link's state. That of a group has the same fields, each with a leading axis of links."""
+
+    history: History
+    reports: Array  # (place, subcarrier, rx, tx). One more place holds a report that was put aside.
+    coefficients: Array  # the same on the eigenbeams, (place, beam, subcarrier × rx)
+    eigenbeams: Eigenbeams
+    spectra: Spectra
+    filters: Array
+    smoother: Smoother
+    pacer: Pacer
+
+
+def new_links(group: Group) -> Link:
+    links, subcarriers, rx, tx = group.size
+    spectra = np.zeros(links, SPECTRA)
+    spectra["power"], spectra["gap"] = PRIOR[:, None], 1
+    return Link(
+        np.zeros(links, HISTORY),
+        np.zeros((links, KEPT + 1, subcarriers, rx, tx), np.complex128),
+        np.zeros((links, KEPT, min(tx, MAX_BEAMS), padded(subcarriers * rx)), np.complex128),
+        Eigenbeams.unknown(links, tx),
+        spectra,
+        np.zeros((links, _FILTERS), _FILTER),
+        np.zeros(links, SMOOTHER),
+        np.zeros(links, PACER),
+    )

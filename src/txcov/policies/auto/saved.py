@@ -1,0 +1,94 @@
+"""Saved states of Auto: checking one that was loaded, and migrating one of version 1."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from txcov.policies.auto.eigenbeams import Eigenbeams
+from txcov.policies.auto.history import KEPT, MEMORY
+from txcov.policies.auto.learning import hear
+from txcov.policies.auto.link import Link, new_links
+from txcov.policies.auto.spectrum import PRIOR
+from txcov.policies.base import Group, named_arrays
+from txcov.simd.jit import Entry
+from txcov.simd.workspace import Array, Workspace
+
+Arrays = dict[str, NDArray[Any]]
+
+_REPLAYED = 256  # reports, at most
+
+
+def check(state: Link, slot: int) -> None:
+    """Raise a ValueError for what would overspend, give NaN, or index outside an array."""
+    history, pacer, (to_beams, from_beams, _, measured) = state.history[0], state.pacer[0], state.eigenbeams
+    if not all(np.isfinite(array).all() and abs(array).max() < 1e290 for array in named_arrays(state).values()):
+        raise ValueError("Its state holds numbers that are infinite or too large.")
+    if not 0 <= pacer["credit"] <= slot * (1 + 1e-9):
+        raise ValueError(f"Its credit of {pacer['credit']:g} cannot have been saved in {slot} slots.")
+    counts = history["heard"], history["held_slot"], pacer["seen"], pacer["idle"]
+    times = history["times"][(history["heard"] - 1 - np.arange(min(history["heard"], KEPT))) % KEPT]
+    if not all(0 <= count <= slot for count in counts) or (np.diff(times, prepend=slot) >= 0).any():
+        raise ValueError(f"Its counts and times of reports do not fit {slot} slots.")
+    gains = history["gains"], measured, *(pacer[name] for name in ("level", "start", "lower", "upper"))
+    positive = state.spectra["power"], state.spectra["gap"], [history["gain"], history["age"]] if len(times) else 1
+    if any(np.min(values) < 0 for values in gains) or any(np.min(values) <= 0 for values in positive):
+        raise ValueError("Its statistics have negative powers.")
+    overlaps = to_beams[0] @ from_beams[0]
+    if not np.allclose(overlaps, np.eye(len(overlaps)), atol=1e-4) or not np.allclose(to_beams.mT.conj(), from_beams):
+        raise ValueError("Its eigenbeams are not orthonormal.")
+    in_use = state.filters[state.filters["epoch"] > 0]
+    if not ((in_use["attenuation"] > 0) & (in_use["attenuation"] <= 1)).all() or abs(state.reports).max() > 1e45:
+        raise ValueError("Its filters or reports have impossible gains.")
+
+
+def from_version_1(old: Arrays, group: Group, delay: int, slot: int, scratch: int) -> Arrays:
+    """The pacer goes on as it was, and the estimator hears the reports that the old state still holds."""
+    state, pacers = new_links(group), "state.outlooks.pacers" if delay else "state.pacers"
+    for name in set(state.pacer.dtype.names) - {"idle"} if old[f"{pacers}.credit"].size else ():
+        if not delay or name in ("credit", "slack"):  # late levels were in other units
+            state.pacer[name] = old[f"{pacers}.{name}"]
+    if delay:
+        _keep_statistics(old, state)
+        work = Workspace(1, 1, batch=1, square=False, extra=scratch)
+        link = Link(*(Eigenbeams(*(x[0] for x in f)) if isinstance(f, Eigenbeams) else f[0] for f in state))
+        _replay(work, link, *_late_reports(old, group, delay, slot))
+    elif old["state.newest.heard"].all():
+        modes = old["state.newest.directions"][0].conj().mT / np.sqrt(old["state.newest.floors"][0, ..., None])
+        state.reports[0, KEPT, :, : modes.shape[1]], state.history["held_slot"] = modes, slot
+    return named_arrays(state)
+
+
+def _late_reports(old: Arrays, group: Group, delay: int, slot: int) -> tuple[Array, Array]:
+    """The old ring holds forecasts where reports were missing. So if the last was, only the newest report is kept."""
+    ring, newest = old["state.known.predictor.history"][0], old["state.known.newest"][0]
+    times = np.arange(max(slot - len(ring), slot - delay - _REPLAYED, 0), slot - delay)
+    reports = ring[times % len(ring), : 2 * newest.size].copy().view(np.complex128).reshape(-1, *group.size[1:])
+    (matches,) = np.nonzero((reports == newest).all(axis=(1, 2, 3)))
+    if len(matches) and matches[-1] == len(times) - 1:
+        return times, reports
+    return np.array([times[matches[-1]] if len(matches) else slot - delay - 1]), newest[None].copy()
+
+
+def _keep_statistics(old: Arrays, state: Link) -> None:
+    """If the old weights had settled on long-run statistics, the slots are independent, which is slow to learn anew."""
+    hedge, reports = (
+        {name: old[f"state.hedges.{name}"][0] for name in ("quick", "safe")},
+        old["state.known.counts"][2, 0],
+    )
+    long_run = (hedge["safe"] + hedge["safe"][-1] * hedge["quick"])[4:7].sum()
+    if long_run < 0.7 or reports < 2 * KEPT:
+        return
+    gains, u = np.linalg.eigh(old["state.known.means"][2, 0].mean(0))
+    to_beams, from_beams, sketch, measured = (array[0] for array in state.eigenbeams)
+    gains, u = (gains[::-1] / gains.mean()).clip(min=0), u[:, ::-1][:, : len(sketch)]
+    to_beams[...], from_beams[...], sketch[...] = u.T, u.conj(), (u * gains[: len(sketch)]).conj().T
+    measured[...] = *gains[: len(sketch)], gains[len(sketch) :].sum() / max(len(gains) - len(sketch), 1)
+    state.spectra["power"] = np.r_[0.02 * PRIOR[:-1], 1][:, None]
+    state.history["age"] = min(reports, MEMORY)
+
+
+@Entry
+def _replay(work: Workspace, link: Link, times: Array, reports: Array) -> None:
+    for i in range(len(times)):
+        hear(work, link, times[i], reports[i], 0.0)

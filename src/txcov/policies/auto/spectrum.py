@@ -1,0 +1,232 @@
+"""Doppler spectra, learnt by maximum likelihood from reports at any times.
+
+A spectrum is a sum of atoms: flat bins over the band that the reports' spacing allows, a line at zero, and white
+noise. It gives the autocorrelation at any lag, and so a Wiener filter for any pattern of reports. Eight spectra lie
+side by side in the lanes: up to seven for groups of eigenbeams, and the last for the entries of HᴴH.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from txcov.kernels.algebra import factor, solve
+from txcov.kernels.elementary import phasor
+from txcov.simd.lanes import WIDTH, Complex, Real, conj, maximum, read_lanes, sum_lanes, where, write_lanes
+from txcov.simd.matrix import Matrix, load, scratch
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, Workspace, reserve
+
+GRAM = WIDTH - 1  # the lane of HᴴH
+RIDGE = 1e-8  # of the power: nothing counts as more predictable than this
+
+_BINS = 64  # on each side of zero
+_LINE, _WHITE, _ATOMS = 2 * _BINS, 2 * _BINS + 1, 2 * _BINS + 2
+_EDGES = 0.5 * np.sinh(np.linspace(0, 2, _BINS + 1)) / math.sinh(2)  # cycles per gap; slow fading gets finer bins
+_PER_WIDTH = 1 / (2 * np.pi * np.diff(_EDGES))
+_BELL = np.diff(np.arctan(_EDGES / 0.02))
+PRIOR = np.r_[np.tile(0.425 * _BELL / _BELL.sum(), 2), 0.1, 0.05]  # slow fading: at first, follow the newest report
+_COHERENT = 1.0 * (np.arange(WIDTH) != GRAM)
+
+_CAUTION = 9.0  # × ⁴√age: the number of series from which a window moves the spectrum half way
+_OWN = 0.5  # what a series counts for in its own lane, beside 1 in the pooled step
+_MAX_STEP = 0.7
+_SPARSITY = 0.02  # an atom must explain this much more than white noise would, or it fades
+
+Spectra: TypeAlias = Any  # a record of this dtype
+SPECTRA = np.dtype(
+    [
+        ("power", float, (_ATOMS, WIDTH)),  # positive bins, negative bins, the line and white noise
+        ("gap", np.int64),  # the band is ±1 / (2 gap) cycles a slot
+    ]
+)
+
+
+@inlined
+def lane_of(beam: int, beams: int, tx: int) -> int:
+    """Eigenbeams of like gain share a lane. The rest, where there is one, has the last before ``GRAM``."""
+    return beam * min(beams, GRAM if beams == tx else GRAM - 1) // beams
+
+
+@kernel
+def restart(spectra: Spectra, gap: int) -> None:
+    spectra.gap = gap
+    for atom in range(_ATOMS):
+        for lane in range(WIDTH):
+            spectra.power[atom, lane] = PRIOR[atom]
+
+
+@inlined
+def _power(spectra: Spectra, atom: int) -> Real:
+    return read_lanes(spectra.power, atom * WIDTH)
+
+
+@kernel
+def _bin_means(gaps: float, out: Array) -> None:
+    """The means of cos and sin(2π f gaps) over each positive bin, (2, bin + 1)."""
+    for i in range(0, _BINS, WIDTH):
+        upper = phasor(read_lanes(_EDGES, i + 1) * gaps)
+        write_lanes(upper.imag, out[0], i + 1)
+        write_lanes(-upper.real, out[1], i + 1)
+    out[0, 0], out[1, 0] = 0.0, -1.0
+    for part in range(2):
+        for i in range(0, _BINS, WIDTH):
+            rise = read_lanes(out[part], i + 1) - read_lanes(out[part], i)
+            write_lanes(rise * read_lanes(_PER_WIDTH, i) * (1.0 / gaps), out[part], i)
+
+
+@kernel
+def autocorrelations(spectra: Spectra, lags: Array, means: Array, out: Array) -> None:
+    """E[x(t + lag) x(t)*], as (lag, real or imaginary, lane). Leaves each positive lag's ``_bin_means`` in `means`."""
+    for n in range(len(lags)):
+        if lags[n] == 0:
+            means[n, 0], means[n, 1] = 1.0, 0.0
+        else:
+            _bin_means(lags[n] / spectra.gap, means[n])
+        real, imag = _power(spectra, _LINE) + _power(spectra, _WHITE) * (1.0 if lags[n] == 0 else 0.0), 0.0
+        for i in range(_BINS):
+            positive, negative = _power(spectra, i), _power(spectra, _BINS + i)
+            real += (positive + negative) * means[n, 0, i]
+            imag += (positive - negative) * means[n, 1, i]
+        write_lanes(real, out[n], 0)
+        write_lanes(imag, out[n], WIDTH)
+
+
+@inlined
+def lag_tables(work: Workspace, lags: int) -> tuple[Array, Array, Workspace]:
+    """Room for the two results of ``autocorrelations``."""
+    means, work = reserve(work, (lags, 2, _BINS + 1), np.float64)
+    values, work = reserve(work, (lags, 2, WIDTH), np.float64)
+    return means, values, work
+
+
+@inlined
+def at_lag(table: Array, n: int) -> Complex:
+    return complex(read_lanes(table, 2 * n * WIDTH), read_lanes(table, (2 * n + 1) * WIDTH))
+
+
+@kernel
+def distinct_lags(times: Array, lags: Array, index: Array) -> int:
+    """List and count the lags between falling `times`, with 0 first. index[i, j] finds that of each i ≤ j."""
+    listed = 0
+    for i in range(len(times)):
+        for j in range(i, len(times)):
+            lag, n = times[i] - times[j], j - i  # where it is if the times are evenly spaced
+            if n >= listed or lags[n] != lag:
+                n = 0
+                while n < listed and lags[n] != lag:
+                    n += 1
+                lags[n], listed = lag, max(listed, n + 1)
+            index[i, j] = n
+    return listed
+
+
+@kernel
+def factor_covariance(correlations: Array, index: Array, out: Matrix) -> None:
+    """``factor`` the covariance of the reports whose lags `index` finds."""
+    for i in range(out.rows):
+        for j in range(i, out.rows):
+            out[i, j] = at_lag(correlations, index[i, j])
+    factor(out, RIDGE * read_lanes(correlations, 0))
+
+
+@kernel
+def solve_covariance(factors: Matrix, b: Matrix, out: Matrix) -> None:
+    solve(factors, b, out)
+
+
+@kernel
+def _sum_by_lag(a: Matrix, b: Matrix, index: Array, out: Array) -> None:
+    """The entries of the Hermitian a bᴴ, summed over each lag and its negative."""
+    for i in range(a.rows):
+        for j in range(i, a.rows):
+            entry = a[i, 0] * conj(b[j, 0])
+            for k in range(1, a.cols):
+                entry += a[i, k] * conj(b[j, k])
+            total = at_lag(out, index[i, j]) + entry * (1.0 if i == j else 2.0)
+            write_lanes(total.real, out[index[i, j]], 0)
+            write_lanes(total.imag * read_lanes(_COHERENT, 0), out[index[i, j]], WIDTH)  # HᴴH's is symmetric
+
+
+@kernel
+def _by_atom(by_lag: Array, means: Array, out: Array) -> None:
+    """aᴴ M a for every atom a, (atom, lane), from the sums of M by lag."""
+    for i in range(_BINS):
+        even, odd = 0.0, 0.0
+        for n in range(len(by_lag)):
+            total = at_lag(by_lag, n)
+            even, odd = even + total.real * means[n, 0, i], odd + total.imag * means[n, 1, i]
+        write_lanes(even + odd, out[i], 0)
+        write_lanes(even - odd, out[_BINS + i], 0)
+    line = 0.0
+    for n in range(len(by_lag)):
+        line += at_lag(by_lag, n).real
+    write_lanes(line, out[_LINE], 0)
+    write_lanes(at_lag(by_lag, 0).real, out[_WHITE], 0)
+
+
+@kernel
+def _score(work: Workspace, spectra: Spectra, times: Array, series: Array, seen: Array, expected: Array) -> None:
+    """For each atom a, the sum of |aᴴ C⁻¹ y|² over the series y, and aᴴ C⁻¹ a, which is its mean if C is right."""
+    _, length, count = series.shape
+    lags, work = reserve(work, (length * length,), np.intp)
+    index, work = reserve(work, (length, length), np.intp)
+    lags = lags[: distinct_lags(times, lags, index)]
+    means, by_lag, work = lag_tables(work, len(lags))
+    c, work = scratch(work, length, length)
+    autocorrelations(spectra, lags, means, by_lag)
+    factor_covariance(by_lag, index, c)
+
+    y, work = scratch(work, length, count)
+    solved, work = scratch(work, length, count)
+    load(series, 0, y)
+    solve_covariance(c, y, solved)
+    by_lag[:] = 0.0
+    _sum_by_lag(solved, solved, index, by_lag)
+    _by_atom(by_lag, means, seen)
+
+    identity, work = scratch(work, length, length)
+    inverse, work = scratch(work, length, length)
+    for i in range(length):
+        for j in range(length):
+            identity[i, j] = 1.0 if i == j else 0.0
+    solve_covariance(c, identity, inverse)
+    for i in range(length):
+        for j in range(length):
+            identity[i, j] = 1.0 if i == j else 0.0
+    by_lag[:] = 0.0
+    _sum_by_lag(inverse, identity, index, by_lag)
+    _by_atom(by_lag, means, expected)
+
+
+@kernel
+def learn(work: Workspace, spectra: Spectra, times: Array, series: Array, counts: Array, age: int) -> bool:
+    """Take one step of p ← p Σ|aᴴ C⁻¹ y|² / Σ aᴴ C⁻¹ a, and say whether the spectra no longer fit at all.
+
+    The step is as long as the window's evidence allows. A small link has too little for each eigenbeam alone, so the
+    eigenbeams also take a longer step together.
+
+    Args:
+        series: (lane, time, series), scaled so that each lane's sum over series is their mean.
+        counts: how many independent series each lane has.
+    """
+    seen, work = reserve(work, (_ATOMS, WIDTH), np.float64)
+    expected, work = reserve(work, (_ATOMS, WIDTH), np.float64)
+    _score(work, spectra, times, series, seen, expected)
+
+    count, coherent = read_lanes(counts, 0), read_lanes(_COHERENT, 0)
+    caution, pooled_count = _CAUTION * math.sqrt(math.sqrt(min(age, 4096))), sum_lanes(count * coherent)
+    alone = count * (1.0 - (1.0 - _OWN) * coherent)
+    own_step = alone / maximum(alone + caution, alone * (1.0 / _MAX_STEP))
+    pooled_step = where(count * coherent > 0.0, min(pooled_count / (pooled_count + caution), _MAX_STEP) - own_step, 0.0)
+    highest = 0.0
+    for atom in range(_ATOMS):
+        power, mean = _power(spectra, atom), maximum(read_lanes(expected[atom], 0), 1e-30)
+        ratio = maximum(read_lanes(seen[atom], 0), 0.0) / mean * (1.0 if atom == _WHITE else 1.0 - _SPARSITY)
+        ratio = where(ratio > 100.0, 100.0, ratio)
+        say = count * coherent * power * mean  # an atom's share in a lane's fit
+        pooled = sum_lanes(say * ratio) / sum_lanes(say)
+        highest = max(highest, pooled)
+        power *= 1.0 + own_step * (ratio - 1.0) + pooled_step * (pooled - 1.0)
+        write_lanes(maximum(power, 0.1 * RIDGE * PRIOR[atom]), spectra.power, atom * WIDTH)
+    return highest > 2.0 + 6.0 / math.sqrt(pooled_count) + 8.0 / pooled_count
