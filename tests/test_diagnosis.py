@@ -70,9 +70,9 @@ def test_one_select_cures_all_and_counts_as_the_file_does(in_force):
 )
 def test_sound_draws_get_no_warning(rx, tx, fading):
     path_loss = np.array([1, 1e-2, 1e-6]).reshape(3, 1, 1, 1, 1)
-    for seed, (slots, subcarriers) in enumerate(itertools.product([1, 2, 3, 10, 200], [1, 2, 4, 32])):
-        h = Fading(rx, tx, subcarriers=subcarriers, taps=min(subcarriers, 8), **fading).draw(slots, 3, seed=seed)
-        assert diagnose(txcov.Trace(h * path_loss, "link,slot,subcarrier,rx,tx")).warnings == []
+    draw = Fading(rx, tx, subcarriers=32, taps=8, **fading).draw(200, 3, seed=0) * path_loss
+    for slots, step in itertools.product([1, 2, 3, 10, 200], [32, 16, 8, 1]):
+        assert diagnose(txcov.Trace(draw[:, :slots, ::step], "link,slot,subcarrier,rx,tx")).warnings == []
 
 
 def test_nulls_peaks_and_outages_are_the_channels_own():

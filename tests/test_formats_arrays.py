@@ -138,15 +138,16 @@ def test_sionna_rt_and_a_base_station_in_a_mat_file(mat):
     assert mat({"H": np.ones((3, 17, 4, 64))}).shape == (1, 3, 17, 4, 64)
 
 
-def test_octave_files_through_the_probe(tmp_path):
-    log = np.array([(h, 30.0) for h in H], [("csi", object), ("rssi", object)])
-    save_octave(tmp_path / "h.h5", {"log": log, "H": 2 * H})
-    for variable, axes, expected in [
-        ("log.csi", None, H),
-        ("log(2).csi", "subcarrier,rx,tx", H[1:2]),
-        ("H/value", None, 2 * H),
-    ]:
-        assert_array_equal(txcov.load(tmp_path / "h.h5", axes, variable).channel[0], expected)
+def test_struct_arrays(mat):
+    log = {"log": np.array([(h, 30.0) for h in H], [("csi", object), ("rssi", object)])}
+    assert_array_equal(mat(log).channel[0], H)
+    assert_array_equal(mat(log, axes="subcarrier,rx,tx", variable="log(1).csi").channel[0], H[:1])
+    assert_array_equal(mat({"run": {"H": cells(H)}}, variable="run(1).H").channel[0], H)
+
+
+def test_an_octave_variable_may_be_named_as_hdf5_tools_show_it(tmp_path):
+    save_octave(tmp_path / "h.h5", {"up": H, "down": 2 * H})
+    assert_array_equal(txcov.load(tmp_path / "h.h5", variable="/up/value").channel[0], H)
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,8 @@ SAMPLES = {
     "npz": saved(np.savez_compressed, H=H, snr=3.0),
     "mat": saved(scipy.io.savemat, WORKSPACE),
     "compressed mat": saved(scipy.io.savemat, WORKSPACE, do_compression=True),
+    "mixed cells": saved(scipy.io.savemat, {"log": np.array([H[0], H[1], H[:1], np.zeros(0), None], object)[:-1]}),
+    "relayed": atheros_record(CSI, ">", length_order="<") * 2,
     "long table": b'Title\r\nslot;rx;tx;re;im\r\n1;1;1;0,5;"-2"\r\n1;1;2;1e-3;4\r\n2;1;1;7;8\r\n2;1;2;9;0\r\n',
     "wide table": b"slot,h11,h1_2\n0,1+2i,(3-4j)\n1,5 - 6i,7\n",
 }

@@ -11,6 +11,10 @@ Box = tuple[slice, ...]
 """One slice for each axis, with its start and stop given."""
 
 
+def whole_box(shape: tuple[int, ...]) -> Box:
+    return tuple(slice(0, length) for length in shape)
+
+
 @dataclass(frozen=True)
 class Stored:
     """An array on disk. `fetch` reads one box of it, and may be called from several threads."""
@@ -20,7 +24,7 @@ class Stored:
     fetch: Callable[[Box], NDArray[Any]]
 
     def whole(self) -> NDArray[Any]:
-        return self.fetch(tuple(slice(0, length) for length in self.shape))
+        return self.fetch(whole_box(self.shape))
 
     def transposed(self) -> "Stored":
         """The same array with its axes reversed."""

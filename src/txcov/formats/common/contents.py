@@ -49,6 +49,14 @@ def cell_array(cells: list[Node]) -> Node:
     return cells[0] if len(cells) == 1 else cells or EMPTY
 
 
+def struct_array(fields: dict[str, Node]) -> Node:
+    """A struct array that was stored as one cell array for each field."""
+    columns = [column for column in fields.values() if isinstance(column, list)]
+    if len(columns) < len(fields) or len(set(map(len, columns))) != 1:
+        return fields
+    return [dict(zip(fields, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
 def grid_of_cells(shape: tuple[int, ...]) -> str | None:
     """The description of a cell or struct array that is neither a row nor a column."""
     if sum(length > 1 for length in shape) > 1:

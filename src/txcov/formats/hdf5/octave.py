@@ -2,7 +2,17 @@
 
 import h5py
 
-from txcov.formats.common.contents import EMPTY, LOGICAL, OBJECT, SPARSE, TEXT, Node, cell_array, grid_of_cells
+from txcov.formats.common.contents import (
+    EMPTY,
+    LOGICAL,
+    OBJECT,
+    SPARSE,
+    TEXT,
+    Node,
+    cell_array,
+    grid_of_cells,
+    struct_array,
+)
 
 
 def is_variable(item: h5py.HLObject | None) -> bool:
@@ -35,10 +45,7 @@ def arranged(kind: str, value: Node) -> Node:
     if kind == "cell":  # its members are _0, _1, …, in step with dims
         names = sorted((name for name in value if name != "dims"), key=lambda name: (len(name), name))
         return cell_array([value[name] for name in names])
-    columns = [column for column in value.values() if isinstance(column, list)]
-    if kind == "struct" and columns and len(columns) == len(value) and len(set(map(len, columns))) == 1:
-        return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]  # each field was a cell array
-    return value
+    return struct_array(value) if kind == "struct" else value
 
 
 def _member(group: h5py.HLObject | None, name: str) -> h5py.HLObject | None:

@@ -8,6 +8,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from txcov.channels.stored import whole_box
 from txcov.formats.common import boxes
 from txcov.formats.common.arrays import SMALL_BYTES
 from txcov.formats.common.errors import FileError, reading
@@ -57,7 +58,7 @@ def _try_file(path: Path, matlab: bool, variable: str | None) -> None:
         with reading(path):
             workspace, _ = reader.read(path, matlab, progress)
             array = workspace.choose(variable).array
-            whole = tuple(slice(0, length) for length in array.shape)
+            whole = whole_box(array.shape)
             most = SMALL_BYTES // array.dtype.itemsize
             start, _ = next(boxes.split(whole, lambda box: math.prod(boxes.extent(box)) <= most, (1,) * len(whole)))
             if 0 not in array.shape:

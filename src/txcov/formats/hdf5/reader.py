@@ -15,27 +15,15 @@ from numpy.typing import NDArray
 
 from txcov._checks import dimensions
 from txcov._interrupt import holding_interrupts
-from txcov.channels.stored import Box, Stored
-from txcov.formats.common import boxes
-from txcov.formats.common.contents import (
-    EMPTY,
-    LOGICAL,
-    MAX_DEPTH,
-    OBJECT,
-    SPARSE,
-    TEXT,
-    Node,
-    cell_array,
-    grid_of_cells,
-    in_memory,
-    numeric,
-)
+from txcov.channels.stored import Box, Stored, whole_box
+from txcov.formats.common import boxes, contents
+from txcov.formats.common.contents import Node
 from txcov.formats.common.errors import Unchanged, library_errors, reading
 from txcov.formats.common.workspace import Workspace
 from txcov.formats.hdf5 import octave
 
 _MATLAB_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
-_MATLAB_OTHERS = {"char": TEXT, "logical": LOGICAL}
+_MATLAB_OTHERS = {"char": contents.TEXT, "logical": contents.LOGICAL}
 _CHUNKS_AT_ONCE = 1024  # the library takes some kilobytes for each chunk in a read
 _SMALL_CELL_BYTES = 1 << 16
 _IN_USE = re.compile(r"unable to lock file|file locking .*don't match|already open for write")
@@ -54,9 +42,9 @@ def read(path: Path, matlab: bool, progress: Callable[[], None] = lambda: None) 
     with holding_interrupts() as interrupt, _opened(path) as file:
         members = (file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
         from_octave = not matlab and any(map(octave.is_variable, members))
-        contents = _Walk(Unchanged(path), matlab or from_octave, step).node(file, depth=0)
+        root = _Walk(Unchanged(path), matlab or from_octave, step).node(file, depth=0)
     name = "MATLAB v7.3" if matlab else "Octave HDF5" if from_octave else "HDF5"
-    return Workspace(contents, matlab=matlab or from_octave), name
+    return Workspace(root, matlab=matlab or from_octave), name
 
 
 @contextmanager
@@ -88,35 +76,38 @@ class _Walk:
             if item.external or item.is_virtual:
                 return "data in another file, which is not followed"
             if item.shape is None:
-                return EMPTY
+                return contents.EMPTY
             if not self._matlab or not h5py.check_ref_dtype(item.dtype):
                 return self._array(item, cell)
-        if item.id in self._seen or depth > MAX_DEPTH:
+        if item.id in self._seen or depth > contents.MAX_DEPTH:
             return "nested too deeply, or listed under another name"
         self._seen.add(item.id)
-        if octave.is_variable(item):
+        if self._matlab and octave.is_variable(item):
             return octave.description(item) or self._octave_value(item, depth, cell)
         if isinstance(item, h5py.Group):
-            return {name: self._member(item, name, depth, cell) for name in item if not str(name).startswith("#")}
+            members = {name: self._member(item, name, depth, cell) for name in item if not str(name).startswith("#")}
+            return contents.struct_array(members) if self._matlab and _is_struct_array(item, members) else members
         return self._cells(item, depth) if isinstance(item, h5py.Dataset) else "a data type"
 
     def _member(self, group: h5py.Group, name: str, depth: int, cell: bool) -> Node:
         link = group.get(name, getlink=True)
         if isinstance(link, h5py.HardLink):
             return self.node(group[name], depth + 1, cell)
-        return EMPTY if link is None else f"a link to {link.path!r}, which is not followed"
+        return contents.EMPTY if link is None else f"a link to {link.path!r}, which is not followed"
 
     def _octave_value(self, variable: h5py.Group, depth: int, cell: bool) -> Node:
         kind = octave.type_of(variable)
         return octave.arranged(kind, self._member(variable, "value", depth, cell or kind == "cell"))
 
     def _cells(self, references: h5py.Dataset, depth: int) -> Node:
-        if grid := grid_of_cells(references.shape[::-1]):
+        if grid := contents.grid_of_cells(references.shape[::-1]):
             return grid
         if _unwritten(references):
             return "cells that were never written"
         file = references.file
-        return cell_array([self.node(file[target], depth + 1, cell=True) for target in np.ravel(references[()])])
+        return contents.cell_array(
+            [self.node(file[target], depth + 1, cell=True) for target in np.ravel(references[()])]
+        )
 
     def _array(self, dataset: h5py.Dataset, cell: bool) -> Node:
         if dataset.dtype.hasobject:
@@ -126,31 +117,38 @@ class _Walk:
         if (code := _missing_filter(dataset)) is not None:
             return f"compressed with HDF5 filter {code}, which is not installed: try pip install hdf5plugin"
         if cell and dataset.nbytes <= _SMALL_CELL_BYTES:  # opening the file again for each cell would be slow
-            array = in_memory(dataset[...])
+            array = contents.in_memory(dataset[...])
         else:
             array = Stored(dataset.shape, dataset.dtype, partial(_fetch, self._file, dataset.name))
-        return numeric(array.transposed() if self._matlab else array)
+        return contents.numeric(array.transposed() if self._matlab else array)
 
 
 def _matlab_description(item: h5py.HLObject) -> str | None:
     """What a MATLAB variable is, unless it is numbers, a cell array or a struct."""
     attributes = item.attrs
     if "MATLAB_empty" in attributes:
-        return EMPTY
+        return contents.EMPTY
     if "MATLAB_sparse" in attributes:
-        return SPARSE
+        return contents.SPARSE
     name = attributes.get("MATLAB_class", "struct")
     name = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
     if name in _MATLAB_NUMBERS or name in ("cell", "struct"):
         return None
-    return _MATLAB_OTHERS.get(name, OBJECT)
+    return _MATLAB_OTHERS.get(name, contents.OBJECT)
+
+
+def _is_struct_array(group: h5py.Group, members: dict[str, Node]) -> bool:
+    """MATLAB stores its fields as it does cell arrays, but gives them no class."""
+    return "MATLAB_class" in group.attrs and all(
+        isinstance(member, list) and "MATLAB_class" not in group[name].attrs for name, member in members.items()
+    )
 
 
 def _unwritten(dataset: h5py.Dataset) -> str | None:
     """HDF5 reads what was never written as zeros, so a tiny file can declare any size."""
     if dataset.chunks is None:
         return None if dataset.id.get_storage_size() else "never written"
-    needed = math.prod(boxes.grains(tuple(slice(0, length) for length in dataset.shape), dataset.chunks))
+    needed = math.prod(boxes.grains(whole_box(dataset.shape), dataset.chunks))
     written = dataset.id.get_num_chunks()
     return f"only {written:,} of its {needed:,} chunks were written" if written < needed else None
 
