@@ -47,6 +47,22 @@ def test_an_error_may_be_text_or_objects():
     assert others == [first] * 3
 
 
+@pytest.mark.parametrize(
+    ("options", "told", "noted"),
+    [
+        ({"csit_error": "noise:-3,every:1"}, -3, True),
+        ({"csit_error": "noise:-3", "report_snr_db": 4}, 4, False),
+        ({"csit_error": "phase:90"}, None, False),
+    ],
+)
+def test_auto_is_told_the_snr_of_noisy_reports(options, told, noted):
+    found = txcov.compare(H, "auto", **options).to_dict()
+    csit, _ = txcov.csit.parse(options["csit_error"]).apply(H, seed=0)
+    expected = txcov.run(txcov.Auto(1, report_snr_db=told), H, csit).rate.mean()
+    assert (found["settings"]["report_snr_db"], found["policies"]["auto"]["rate"]) == (told, pytest.approx(expected))
+    assert ("--report-snr-db" in " ".join(found["notes"])) == noted
+
+
 def test_feedback_is_chosen_at_the_comparisons_snr():
     csit, _ = txcov.csit.TypeI(1).apply(H, avg_power=2, noise_power=50)
     expected = txcov.run(txcov.WaterFilling(2), H, csit, noise_power=50).rate.mean()

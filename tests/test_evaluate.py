@@ -35,7 +35,7 @@ def small_tiles(monkeypatch):
 @pytest.mark.parametrize(
     ("name", "policy"),
     [
-        ("auto", lambda: txcov.Auto(2, 3, 2)),
+        ("auto", lambda: txcov.Auto(2, 3, 2, report_snr_db=15)),
         ("dpp", lambda: txcov.DriftPlusPenalty(2, 3, v=7)),
         ("gradient", lambda: txcov.ProjectedGradient(2, 0.1, 2)),
         ("mxl", lambda: txcov.MatrixExponential(2, delay=2)),

@@ -66,7 +66,7 @@ def _baseline4(s: Settings, source: Source) -> Policy:
 
 
 NAMED_POLICIES = {
-    "auto": NamedPolicy(lambda s, _: Auto(s.avg_power, s.peak, s.delay)),
+    "auto": NamedPolicy(lambda s, _: Auto(s.avg_power, s.peak, s.delay, report_snr_db=s.report_snr)),
     "dpp": NamedPolicy(lambda s, _: DriftPlusPenalty(s.avg_power, s.peak, s.v), late=False),
     "gradient": NamedPolicy(lambda s, _: ProjectedGradient(s.avg_power, s.step, s.delay), instant=False),
     "mxl": NamedPolicy(lambda s, _: MatrixExponential(s.avg_power, delay=s.delay), instant=False),

@@ -34,7 +34,7 @@ def notes_on(found: Evaluation) -> Iterator[str]:
 
 def notes_on_settings(found: Evaluation) -> Iterator[str]:
     """Those that a sweep gives too."""
-    for note in (_doppler_in_hz, _more_streams_than_antennas, _unscaled_tuning):
+    for note in (_doppler_in_hz, _report_snr_filled_in, _more_streams_than_antennas, _unscaled_tuning):
         yield from note(found)
 
 
@@ -84,6 +84,15 @@ def _doppler_in_hz(found: Evaluation) -> Iterator[str]:
         )
 
 
+def _report_snr_filled_in(found: Evaluation) -> Iterator[str]:
+    settings = found.settings
+    if settings.report_snr_db is None and settings.report_snr is not None and (told := _named(found, "auto")):
+        yield (
+            f"{' and '.join(told)} was told that the reports have an SNR of {settings.report_snr:.4g} dB, as the "
+            "noise error states. To tell it otherwise, use --report-snr-db."
+        )
+
+
 def _rates_alike(found: Evaluation) -> Iterator[str]:
     settings, uniform = found.settings, _named(found, "uniform")
     near_best = all(abs((found.share(label) or 0) - 1) < _ALIKE for label in (*uniform, _leader(found)))
@@ -106,7 +115,7 @@ def _rates_alike(found: Evaluation) -> Iterator[str]:
 def _is_water_filling(found: Evaluation, label: str) -> bool:
     """Whether a policy with no delay and a constant power has nothing else to gain from."""
     policy = found.experiment.policies[label]
-    return not isinstance(policy, Auto) or (_sends_modes_only(policy) and not found.lost and not found.settings.radio)
+    return not isinstance(policy, Auto) or (_sends_modes_only(policy, found) and not found.settings.radio)
 
 
 def _best_fixed(found: Evaluation) -> Iterator[str]:
@@ -134,7 +143,7 @@ def _more_streams_than_antennas(found: Evaluation) -> Iterator[str]:
     _, _, _, rx, tx = found.shape
     streams = (found.settings.radio or Radio())._streams(rx, tx)
     ours = {label: policy for label, policy in found.experiment.policies.items() if not isinstance(policy, Custom)}
-    spreading = [label for label, policy in ours.items() if not _sends_modes_only(policy)]
+    spreading = [label for label, policy in ours.items() if not _sends_modes_only(policy, found)]
     if streams > rx and spreading:
         yield (
             f"{', '.join(spreading)} can send {streams} streams to {counted(rx, 'receive antenna')}. The rates assume "
@@ -142,10 +151,10 @@ def _more_streams_than_antennas(found: Evaluation) -> Iterator[str]:
         )
 
 
-def _sends_modes_only(policy: Policy) -> bool:
+def _sends_modes_only(policy: Policy, found: Evaluation) -> bool:
     """Whether, once it has a report, it sends no more streams than that has rows."""
     if isinstance(policy, Auto):
-        return policy == Auto(policy.avg_power, policy.peak_power)
+        return not (policy.delay or found.lost) and policy.report_snr_db is None  # or it spreads power for its error
     return isinstance(policy, WaterFilling | DriftPlusPenalty | Follow)
 
 
@@ -191,7 +200,12 @@ def _unscaled_tuning(found: Evaluation) -> Iterator[str]:
 
 def _idle_options(found: Evaluation) -> Iterator[str]:
     settings = found.settings
-    users = {"v": ["dpp"], "step": ["gradient"], "count_sampling": ["baseline3", "baseline4"]}
+    users = {
+        "report_snr_db": ["auto"],
+        "v": ["dpp"],
+        "step": ["gradient"],
+        "count_sampling": ["baseline3", "baseline4"],
+    }
     for option, names in users.items():
         if settings.is_given(option) and not _named(found, *names):
             yield f"{flag(option)} had no effect: here it is only for {' and '.join(names)}."

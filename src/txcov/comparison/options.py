@@ -138,6 +138,12 @@ class Options:
         "What happens to the reports, with commas: noise:DB (their SNR), every:SLOTS, lost:PROBABILITY, nr:4x1 (5G "
         "Type I), wifi, phase:DEGREES, magnitude:STEP, bounded:NORM, case1, case2.",
     )
+    report_snr_db: float | None = _reports(
+        "number",
+        "DB",
+        "The SNR of a report, which auto is told. The default is that of a noise:DB error.",
+        limits=(-300, 300),
+    )
     csit: Any = _reports(
         "trace", "FILE", "Each slot's report, with the channel's shape and axes. All NaN is a lost one.", scope="trace"
     )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from txcov import _checks
+from txcov.channels.csit.errors import report_snr_db
 from txcov.channels.csit.impairment import Chain, Impairment
 from txcov.channels.csit.spec import as_text, parse
 from txcov.comparison.options import OPTIONS, Kind, Option, Options, Topic, about, options_on
@@ -83,6 +84,11 @@ class Settings(Options):
         if self.speed_kmh is None or self.carrier_ghz is None or self.slot_ms is None:
             return self.doppler
         return self.speed_kmh / _LIGHT_KMH * self.carrier_ghz * self.slot_ms * 1e6
+
+    @property
+    def report_snr(self) -> float | None:
+        """`report_snr_db`, or else what the CSIT error's noise leaves."""
+        return report_snr_db(self.csit_error) if self.report_snr_db is None else self.report_snr_db
 
     def noise_for(self, mean_gain: float) -> float:
         """The noise power on a channel with this mean |h|²."""

@@ -35,6 +35,7 @@ def _settings(found: Evaluation) -> Summary:
         "peak_power": settings.peak,
         "snr_db": found.snr_db if np.isfinite(found.snr_db) else None,
         "noise_power": found.noise_power,
+        "report_snr_db": settings.report_snr,
         "csit_error": settings.error_text,
     }
     return {name: _plain(value) for name, value in values.items()}

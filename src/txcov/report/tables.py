@@ -143,9 +143,9 @@ def _optima(summary: Summary) -> dict[str, float]:
 
 
 def _weights(summary: Summary) -> Section:
-    lines = []
-    settings = summary["settings"]
-    if not settings["delay"] and not summary["met"]["lost"] and settings["peak_power"] == settings["avg_power"]:
+    settings, lines = summary["settings"], list[str]()
+    trusted = not settings["delay"] and not summary["met"]["lost"] and settings["report_snr_db"] is None
+    if trusted and settings["peak_power"] == settings["avg_power"]:
         return []  # there was nothing to choose between
     for label, policy in summary["policies"].items():
         if ranked := sorted(policy.get("weights", {}).items(), key=lambda item: -item[1]):
