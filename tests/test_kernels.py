@@ -102,10 +102,11 @@ def test_a_negative_eigenvalue_that_the_diagonal_hides_is_found():
         txcov.precoder(q)
 
 
+@pytest.mark.filterwarnings("ignore:The channel is")
 @pytest.mark.parametrize("snr_db", [90, 110, 160, 200, 320, 700])
-@pytest.mark.parametrize(("rx", "tx", "rank"), [(2, 2, 1), (3, 5, 2), (5, 3, 1), (4, 16, 2)])
+@pytest.mark.parametrize(("rx", "tx", "rank"), [(2, 2, 1), (3, 5, 2), (5, 3, 1), (8, 8, 1), (26, 26, 2)])
 def test_rank_deficient_channels_keep_their_rate_at_any_snr(rx, tx, rank, snr_db):
-    unit = gaussian(40, rx, rank) @ gaussian(40, rank, tx, seed=1)
+    unit = abs(gaussian(12, rx, 1)) ** 3 * gaussian(12, rx, rank) @ gaussian(12, rank, tx, seed=1)
     h, gains = unit * 10 ** (snr_db / 20), np.linalg.svd(unit, compute_uv=False)[:, :rank] ** 2 * 10 ** (snr_db / 10)
     uniform, capacity = (np.log2(1 + gains / share).sum(-1) for share in (tx, rank))
     assert_allclose(txcov.rate(h, np.eye(tx) / tx), uniform, atol=1e-5)
@@ -114,7 +115,7 @@ def test_rank_deficient_channels_keep_their_rate_at_any_snr(rx, tx, rank, snr_db
     for radio in (None, txcov.Radio(receiver="lmmse")):
         assert_allclose(txcov.run(txcov.WaterFilling(1), h, radio=radio).rate, capacity, atol=1e-5)
         for policy in (txcov.Uniform(1), txcov.Follow(1, delay=1), txcov.ProjectedGradient(1)):
-            assert np.all(txcov.run(policy, h[:9], radio=radio).rate < capacity[:9] + 1e-5)
+            assert np.all(txcov.run(policy, h, radio=radio).rate < capacity + 1e-5)
 
 
 def test_a_weak_mode_beside_a_strong_one_still_counts():

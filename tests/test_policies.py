@@ -9,7 +9,7 @@ from truth import adjoint, gaussian, lmmse_bits, projected, slope, trace, water_
 import txcov
 
 # (subcarrier, rx, tx): closed forms, the lanes, tall, low-rank steps, and BLAS with LAPACK
-SHAPES = [(1, 2, 2), (5, 2, 2), (1, 1, 1), (3, 2, 3), (1, 5, 3), (1, 1, 6), (2, 2, 30), (1, 26, 26)]
+SHAPES = [(1, 2, 2), (5, 2, 2), (1, 1, 1), (3, 2, 3), (1, 5, 3), (1, 1, 6), (2, 2, 32), (1, 26, 26)]
 shapes = pytest.mark.parametrize("shape", SHAPES, ids=str)
 
 

@@ -175,7 +175,7 @@ def test_precoders_have_the_axes_of_the_input_and_can_be_pickled(batch):
 @pytest.mark.parametrize("radio", [None, Radio(1 / 256), Radio(1 / 256, receiver="lmmse")], ids=str)
 def test_beams_take_no_memory_for_covariances(radio):
     h, policy = gaussian(3, 64, 4, 256), txcov.WaterFilling(1, delay=1)
-    txcov.run(policy, h[:, :3], radio=radio)
+    txcov.run(policy, h, radio=radio)  # compiles
     tracemalloc.start()
     txcov.run(policy, h, radio=radio)
     if radio and radio.receiver == "lmmse":

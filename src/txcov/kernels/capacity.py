@@ -10,12 +10,14 @@ from txcov.kernels.algebra import (
     substitute,
     triangulate,
 )
-from txcov.simd.lanes import count_lanes
+from txcov.simd.lanes import abs2, count_lanes
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch, store
 from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined
 from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Array, Workspace, any_size_kernel
+
+_ROUNDING = 1e-15
 
 
 @any_size_kernel
@@ -106,10 +108,22 @@ def beam_rates(work: Workspace, channel: Stack, directions: Stack, powers: Table
 
 
 @inlined
+def _cover_rounding(h: Matrix, q: Matrix, s: Matrix) -> None:
+    """Raise the diagonal of S = H Q Hᴴ by its rounding, which from 160 dB can make I + S indefinite."""
+    for i in range(h.rows):
+        size = s[i, i].real
+        for j in range(h.cols):
+            size += abs2(h[i, j]) * q[j, j].real
+        s[i, i] += _ROUNDING * h.rows * size
+
+
+@inlined
 def _gradient(work: Workspace, h: Matrix, q: Matrix, s: Matrix, out: Matrix) -> None:
     """out = Hᴴ (I + H Q Hᴴ)⁻¹ H. Leaves the factors of I + H Q Hᴴ in `s`, and overwrites `h`. `out` may be `q`."""
     solved, work = scratch(work, h.rows, h.cols)
     _received(work, h, q, s)
+    if not work.two_by_two:  # with two pivots the error cannot compound
+        _cover_rounding(h, q, s)
     factor(s, 1.0)
     substitute(s, h, solved)
     multiply_hermitian(h.H, solved, out)

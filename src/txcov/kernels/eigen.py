@@ -14,7 +14,7 @@ from txcov.simd.subroutine import inlined
 from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Workspace, any_size_kernel, one_lane_kernel, reserve
 
-_LAPACK_FROM = 10  # the size from which LAPACK beats Jacobi on one matrix
+LAPACK_FROM = 10  # the size from which LAPACK beats Jacobi on one matrix
 _ROUNDING = 1e-15
 _TINY = 1e-290
 
@@ -77,7 +77,7 @@ def diagonalise(work: Workspace, a: Matrix, v: Matrix) -> None:
         c, s, moved = _rotation(a, 0, 1, _TINY)
         a[0, 0], a[1, 1] = a[0, 0].real - moved, a[1, 1].real + moved
         v[0, 0], v[0, 1], v[1, 0], v[1, 1] = c, s, -conj(s), c
-    elif a.width == 1 and a.rows >= _LAPACK_FROM:
+    elif a.width == 1 and a.rows >= LAPACK_FROM:
         lapack.diagonalise(work, a, v)
     else:
         _jacobi(a, v)

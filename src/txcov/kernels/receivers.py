@@ -6,7 +6,7 @@ determinant, they stay right on a rank-deficient channel at any SNR.
 
 from txcov.kernels.algebra import multiply, multiply_hermitian
 from txcov.kernels.capacity import load_channel, received_beams
-from txcov.kernels.eigen import diagonalise
+from txcov.kernels.eigen import LAPACK_FROM, diagonalise
 from txcov.kernels.elementary import log1p
 from txcov.simd.lanes import Real, abs2, sqrt, where
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch
@@ -15,7 +15,7 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Array, Workspace
 
-_ROUNDING = 4e-15  # of the diagonal entries that an eigenvalue is made from
+_ROUNDING = 2e-15  # of the diagonal entries that an eigenvalue is made from
 _UNRESOLVED = 1e-29  # of ‖H‖² tr Q: the square of what rounding leaves in the amplitudes
 
 
@@ -25,11 +25,13 @@ def _find_gains(work: Workspace, gram: Matrix, unresolved: Real, u: Matrix) -> N
     before, work = scratch(work, gram.rows, 1)
     for i in range(gram.rows):
         before[i, 0] = gram[i, i]
+        if gram.rows >= LAPACK_FROM:  # whose rounding, unlike Jacobi's, is that of the largest entries
+            unresolved += _ROUNDING * gram[i, i].real
     diagonalise(work, gram, u)
     for j in range(gram.rows):
         least = unresolved
         for i in range(gram.rows):
-            least += _ROUNDING * abs2(u[i, j]) * before[i, 0].real
+            least += _ROUNDING * gram.rows * abs2(u[i, j]) * before[i, 0].real
         gram[j, j] = where(gram[j, j].real > least, gram[j, j].real, 0.0)
 
 
