@@ -287,7 +287,7 @@ def test_follow_joins_for_feedback_and_its_codewords_are_saved(tmp_path):
 @pytest.mark.parametrize(
     ("options", "words", "said"),
     [
-        ({"tx": 4}, "uniform can send 4 streams to 2 receive antennas", True),
+        ({"tx": 4}, "uniform can send more streams than there are receive antennas (2)", True),
         ({"tx": 4, "max_streams": 3}, "--receiver lmmse", True),
         ({"tx": 4, "max_streams": 2}, "--receiver lmmse", False),
         ({"tx": 4, "receiver": "lmmse"}, "--receiver lmmse", False),

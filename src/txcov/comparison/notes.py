@@ -146,8 +146,8 @@ def _more_streams_than_antennas(found: Evaluation) -> Iterator[str]:
     spreading = [label for label, policy in ours.items() if not _sends_modes_only(policy, found)]
     if streams > rx and spreading:
         yield (
-            f"{', '.join(spreading)} can send {streams} streams to {counted(rx, 'receive antenna')}. The rates assume "
-            "a receiver that decodes all streams jointly. For a linear one, use --receiver lmmse."
+            f"{', '.join(spreading)} can send more streams than there are receive antennas ({rx}). The rates "
+            "assume a receiver that decodes them jointly. For a linear one, use --receiver lmmse."
         )
 
 
