@@ -46,6 +46,47 @@ def test_a_channel_with_its_path_loss_gives_the_best_slots_the_peak(peak, powers
     assert_allclose([found.rate, found.upper_bound], np.mean(gains * powers) / np.log(2), rtol=1e-9)
 
 
+@pytest.mark.parametrize("amplitude", [1e-30, 1e8, 1e10, 1e18, 1e37])
+@pytest.mark.parametrize("power", [1e-40, 1, 1e40])
+@pytest.mark.parametrize("limited", [False, True])
+def test_a_channel_of_rank_one_gets_its_capacity_over_the_whole_range(amplitude, power, limited):
+    left, right = gaussian(4, 3, 1), np.exp(1j * np.arange(5))
+    h = amplitude * (left / np.linalg.norm(left, axis=1, keepdims=True) * right)
+    capacity = np.log1p(5 * power * amplitude**2) / np.log(2)
+    radio = txcov.Radio(antenna_power=power / 5) if limited else None
+    for found in (txcov.best_adaptive(h, power, power, radio=radio), txcov.best_fixed(h, power, radio=radio)):
+        assert_allclose([found.rate, found.upper_bound], capacity, rtol=3e-5 if limited else 1e-5)
+        assert found.rate <= capacity * (1 + 1e-5) and capacity <= found.upper_bound
+
+
+def test_a_mode_far_below_the_strongest_still_counts():
+    turn = np.linalg.qr(gaussian(2, 2))[0]
+    h = (turn * [1e12, 1e3] @ turn.T)[None]
+    expected = np.log2(1e24 / 2) + np.log2(1e6 / 2)
+    assert_allclose([txcov.best_adaptive(h, 1, 1).rate, txcov.best_fixed(h, 1).rate], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(4, 3276, 1, 4), (3, 6, 4, 256)])
+def test_best_fixed_closes_its_gap_on_few_slots_with_many_subcarriers_or_antennas(shape):
+    h = 4 * gaussian(*shape)
+    found = txcov.best_fixed(txcov.Trace(h, "slot,subcarrier,rx,tx"), 1)
+    assert found.upper_bound < found.rate * (1 + 1e-5)
+    assert_allclose(bits(h, found.covariance).mean(), found.rate, rtol=1e-9)
+
+
+def test_a_gap_that_is_missed_is_reported(monkeypatch):
+    monkeypatch.setattr("txcov.analysis.optima.ergodic._MAX_PASSES", 2)
+    with pytest.warns(UserWarning, match="best_fixed stopped .* aims for 1e-05"):
+        found = txcov.best_fixed(gaussian(20, 2, 4), 1)
+    monkeypatch.undo()
+    assert found.rate < txcov.best_fixed(gaussian(20, 2, 4), 1).rate < found.upper_bound
+
+
+def test_many_matrices_take_the_compiled_route_to_the_same_optimum():
+    h = gaussian(16, 2, 2)
+    assert_allclose(txcov.best_adaptive(np.tile(h, (4096, 1, 1)), 1, 2).rate, txcov.best_adaptive(h, 1, 2).rate, 1e-10)
+
+
 def test_an_optimum_can_be_sent_between_processes():
     h = gaussian(5, 2, 3)
     for found in (txcov.best_adaptive(h, 1, 2), txcov.best_fixed(h, 1)):

@@ -65,7 +65,7 @@ def projected(x, power):
     return from_modes(np.maximum(values + min(sorted_level(-values, power * len(x)), 0), 0), vectors)
 
 
-def convex_optimum(matrices, weights, avg_power, peak_power=None):
+def convex_optimum(matrices, weights, avg_power, peak_power=None, antenna_power=None):
     """The best mean rate by CVXPY, on (slot, subcarrier, rx, tx). With no peak, one covariance serves all slots."""
     import cvxpy as cp
 
@@ -84,4 +84,6 @@ def convex_optimum(matrices, weights, avg_power, peak_power=None):
         sum(w * p for w, p in zip(weights, powers, strict=True)) <= avg_power
     ]
     limits += [power <= peak_power for power in powers if peak_power]
+    if antenna_power is not None:
+        limits += [sum(cp.real(cp.diag(x)) for x in slot) / subcarriers <= antenna_power for slot in own]
     return cp.Problem(cp.Maximize(nats), limits).solve(solver=cp.CLARABEL) / np.log(2)

@@ -2,29 +2,30 @@
 
 import numpy as np
 
-from txcov.analysis.optima.budget import share_budget
+from txcov.analysis.optima.budget import Prices, share_budget
 from txcov.analysis.optima.excess import pooled_powers, share_excess
 from txcov.analysis.optima.matrices import antenna_powers, floors_of, modes, separate
-from txcov.analysis.optima.prices import Limits, solve_slots
+from txcov.analysis.optima.prices import MANY_CALLS, Limits, solve_slots, take
 from txcov.analysis.optima.problem import Problem, Solution, better_of
 from txcov.analysis.optima.water import fill_over_time
 from txcov.kernels.batched import Matrices, Reals
 
 _GAP = 5e-6  # relative, in each slot
-_ROUNDS = 3  # of adjusting the antennas' prices to max_bits
+_CLOSE = 1e-4  # relative: a gap that is not worth more work where the problem is not convex
+_STEPS = 0.7 * 0.75 ** np.arange(8)  # for adjusting the prices to max_bits; they shrink, or a low SNR would oscillate
 
 
 def solve_adaptive(problem: Problem) -> Solution:
     problem = problem._replace(streams=min(problem.streams, *problem.h.shape[-2:]))
     links, slots = problem.h.shape[:2]
-    if problem.most_power > 1:
-        return _with_shared_budget(problem, problem.limits) if problem.limits else _without_limits(problem)
-    # No slot can lend power to another, so each is a link of its own, with its own best candidate and bound.
-    apart = problem._replace(h=problem.h.reshape(links * slots, 1, *problem.h.shape[2:]), weights=np.ones(1))
-    columns, bound, tight = _single_slots(apart, apart.limits) if apart.limits else _without_limits(apart)
-    return Solution(
-        columns.reshape(links, slots, *columns.shape[2:]), bound.reshape(links, -1) @ problem.weights, tight
-    )
+    if problem.most_power <= 1 and slots > 1:  # no slot can lend power to another, so each is a link of its own
+        apart = problem._replace(h=problem.h.reshape(links * slots, 1, *problem.h.shape[2:]), weights=np.ones(1))
+        columns, bound, tight = solve_adaptive(apart)
+        columns = columns.reshape(links, slots, *columns.shape[2:])
+        return Solution(columns, bound.reshape(links, slots) @ problem.weights, tight)
+    if slots == 1 and problem.peak > 1:
+        return solve_adaptive(problem._replace(peak=1, limits=problem.limits and Limits.of(problem.limits.antennas, 1)))
+    return _with_limits(problem, problem.limits) if problem.limits else _without_limits(problem)
 
 
 def _without_limits(problem: Problem) -> Solution:
@@ -45,46 +46,63 @@ def _without_limits(problem: Problem) -> Solution:
     return Solution(columns, bound, False)
 
 
-def _with_shared_budget(problem: Problem, limits: Limits) -> Solution:
-    floors = floors_of(modes(problem.h, 32)[0][..., : problem.streams])
-    price = fill_over_time(floors, problem.weights, problem.most_power)[2]
-    columns, bound = share_budget(problem.h, problem.weights, limits, problem.streams, price)
+def _with_limits(problem: Problem, limits: Limits) -> Solution:
+    """The optimum without `max_bits`, and a second candidate and bound for the links that the cap holds back."""
+    if problem.most_power > 1:
+        floors = floors_of(modes(problem.h, MANY_CALLS)[0][..., : problem.streams])
+        price = fill_over_time(floors, problem.weights, problem.most_power)[2]
+        columns, bound, prices = share_budget(problem.h, problem.weights, limits, problem.streams, price)
+    else:
+        price = np.zeros(len(problem.h))
+        found = solve_slots(problem.h[:, 0], limits, problem.streams, price, _GAP)
+        columns, bound, prices = found.columns[:, None], found.bound, Prices(found.prices[:, None], price)
+    columns = _for_receiver(problem, columns)
     if not problem.max_bits:
-        return Solution(columns, bound, _any_rank(problem))
-    free = _without_limits(problem)
-    candidates = [_received_best(problem, x) for x in (columns, limits.fit(free.columns))]
-    return Solution(better_of(problem, candidates), np.minimum(bound, free.bound), False)
+        return Solution(columns, bound, problem.streams == min(problem.h.shape[-2:]))
+    (some,) = np.nonzero(problem.rates(columns) @ problem.weights < bound * (1 - _CLOSE))
+    if len(some):
+        part = problem._replace(h=problem.h[some])
+        capped = _repriced(part, limits, take(prices, some))
+        columns[some] = better_of(part, [columns[some], capped.columns])
+        bound[some] = np.minimum(bound[some], capped.bound)
+    return Solution(columns, bound, False)
 
 
-def _single_slots(problem: Problem, limits: Limits) -> Solution:
-    found = solve_slots(problem.h[:, 0], limits, problem.streams, np.zeros(len(problem.h)), _GAP)
-    columns = _received_best(problem, found.columns[:, None])
-    if not problem.max_bits:
-        return Solution(columns, found.bound, _any_rank(problem))
-    prices = found.prices
-    for _ in range(_ROUNDS):
+def _repriced(problem: Problem, limits: Limits, prices: Prices) -> Solution:
+    """A few rounds of raising the prices where too much is wanted. Any prices give a true bound."""
+    for step in _STEPS:
         wanted = _at_prices(problem._replace(linear=False), limits, prices).columns
-        prices = _adjusted(prices, antenna_powers(wanted)[:, 0], limits)
-    priced = _at_prices(problem, limits, prices)
-    candidates = [columns, _received_best(problem, limits.fit(priced.columns))]
-    return Solution(better_of(problem, candidates), np.minimum(found.bound, priced.bound), False)
+        prices = _adjusted(prices, antenna_powers(wanted), problem.weights, limits, step)
+    wanted, bound, _ = _at_prices(problem, limits, prices)
+    columns = limits.fit(wanted)
+    columns /= np.sqrt(np.maximum(antenna_powers(columns).sum(-1) @ problem.weights, 1)).reshape(-1, 1, 1, 1, 1)
+    return Solution(_for_receiver(problem, columns), bound, False)
 
 
-def _at_prices(problem: Problem, limits: Limits, prices: Reals) -> Solution:
-    """The best that single slots can do for the most that allowed powers cost. It may break the limits."""
-    scale = np.sqrt(limits.cost(prices)[:, None] / prices)[:, None, None]
-    found = _without_limits(problem._replace(h=problem.h * scale[..., None, :], peak=1, limits=None))
+def _at_prices(problem: Problem, limits: Limits, prices: Prices) -> Solution:
+    """The best that can be bought for the most that allowed powers cost. It may break the limits."""
+    budget = limits.cost(prices.antennas - prices.average[:, None, None]) @ problem.weights + prices.average
+    relative = prices.antennas / budget[:, None, None]
+    peak = max(limits.cost(relative).max(), 1) if len(problem.weights) > 1 else 1
+    scale = relative[:, :, None] ** -0.5
+    found = _without_limits(problem._replace(h=problem.h * scale[..., None, :], peak=peak, limits=None))
     return found._replace(columns=found.columns * scale[..., None])
 
 
-def _adjusted(prices: Reals, powers: Reals, limits: Limits) -> Reals:
-    """Dearer where too much power is wanted. Streams at `max_bits` mean a high SNR, where this simple rule settles."""
-    common = limits.marginal(prices) * np.sqrt(powers.sum(-1) / limits.total)
-    own = prices * np.sqrt(np.clip(powers / limits.antennas, 0.1, 10))
-    return np.maximum(own, common[:, None])
+def _adjusted(prices: Prices, powers: Reals, weights: Reals, limits: Limits, step: float) -> Prices:
+    """Each price times the share of its limit that is used, to the power `step`."""
+
+    def factor(use: Reals) -> Reals:
+        return np.clip(use, 0.1, 10) ** step
+
+    before = prices.average[:, None]
+    average = prices.average * factor(powers.sum(-1) @ weights)
+    total = (before + limits.marginal(prices.antennas - before[..., None])) * factor(powers.sum(-1) / limits.total)
+    least = np.maximum(total, average[:, None])[..., None]
+    return Prices(np.maximum(prices.antennas * factor(powers / limits.antennas), least), average)
 
 
-def _received_best(problem: Problem, columns: Matrices) -> Matrices:
+def _for_receiver(problem: Problem, columns: Matrices) -> Matrices:
     """The columns with this covariance that suit the receiver."""
     if not problem.linear:
         return columns
@@ -92,7 +110,3 @@ def _received_best(problem: Problem, columns: Matrices) -> Matrices:
     if not problem.max_bits:
         return columns
     return share_excess(columns, (abs(problem.h @ columns) ** 2).sum(-2), problem.max_sinr)
-
-
-def _any_rank(problem: Problem) -> bool:
-    return problem.streams == min(problem.h.shape[-2:])

@@ -1,5 +1,6 @@
 """A good fixed precoder where the problem is not convex: the best number of streams, then gradient steps."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -17,8 +18,8 @@ _MOST_RANKS = 8  # that are tried as a start
 
 def ascend(problem: Problem, ensemble: Ensemble, start: Matrices, bound: Reals) -> Matrices:
     """Columns (link, subcarrier, tx, stream), from the convex optimum's, whose strongest must come first."""
-    limits = problem.limits or Limits.of(np.full(start.shape[-2], np.inf), 1)
-    columns = limits.fit(_best_rank(problem, ensemble, start))
+    limits = problem.limits or Limits.on_total(start.shape[-2])
+    columns = limits.fit(_best_start(problem, ensemble, start))
     rates, gradient = _rates_and_gradient(problem, ensemble, columns)
     nats, step = rates.mean(1), np.full(len(columns), 2.0)
     (rest,) = np.nonzero(bound - nats > _LEAST_GAIN * bound)
@@ -40,18 +41,27 @@ def _energy(columns: Matrices) -> Reals:
     return squares(columns).sum((1, 2, 3))
 
 
-def _best_rank(problem: Problem, ensemble: Ensemble, start: Matrices) -> Matrices:
-    """On each subcarrier, the number of leading columns that does best with all of that subcarrier's power."""
-    powers = squares(start).sum(-2).cumsum(-1)
-    streams = min(problem.streams, start.shape[-1])
-    best, nats = np.zeros_like(start[..., :streams]), np.full(start.shape[:2], -np.inf)
-    for rank in np.unique(np.linspace(1, streams, _MOST_RANKS).round().astype(int)) if problem.linear else [streams]:
-        scale = np.sqrt(powers[..., -1] / np.maximum(powers[..., rank - 1], 1e-100))
-        columns = start[..., :rank] * scale[..., None, None]
+def _best_start(problem: Problem, ensemble: Ensemble, convex: Matrices) -> Matrices:
+    """On each subcarrier, the start that does best."""
+    best, nats = np.zeros_like(convex[..., : problem.streams]), np.full(convex.shape[:2], -np.inf)
+    for columns in _starts(problem, convex, best.shape[-1]):
         rates, _ = _rates_and_gradient(problem, ensemble, columns)
-        best[rates > nats, :, :rank] = columns[rates > nats]
-        nats = np.maximum(nats, rates)
+        better = rates > nats
+        best[better], nats[better] = 0, rates[better]
+        best[better, :, : columns.shape[-1]] = columns[better]
     return best
+
+
+def _starts(problem: Problem, convex: Matrices, streams: int) -> Iterator[Matrices]:
+    """Leading columns with all of their subcarrier's power; and mixed evenly, which passes on what exceeds a cap."""
+    powers = squares(convex).sum(-2).cumsum(-1)
+    for rank in np.unique(np.linspace(1, streams, _MOST_RANKS).round().astype(int)) if problem.linear else [streams]:
+        columns = (
+            convex[..., :rank] * np.sqrt(powers[..., -1] / np.maximum(powers[..., rank - 1], 1e-100))[..., None, None]
+        )
+        yield columns
+        if problem.linear and problem.max_bits and rank > 1:
+            yield np.fft.fft(columns, norm="ortho")
 
 
 def _rates_and_gradient(problem: Problem, ensemble: Ensemble, columns: Matrices) -> tuple[Reals, Matrices]:

@@ -12,6 +12,13 @@ _GAP = 2e-6  # relative: once for the slots, and once for the price
 _MAX_PRICES = 40
 
 
+class Prices(NamedTuple):
+    """Of each antenna's power, (link, slot, tx), and of the average power, which is a part of those."""
+
+    antennas: Reals
+    average: Reals
+
+
 class _Offer(NamedTuple):
     """What each link sends at one price: its columns, and its mean rate and power."""
 
@@ -21,22 +28,27 @@ class _Offer(NamedTuple):
     price: Reals
 
 
-def share_budget(h: Matrices, weights: Reals, limits: Limits, streams: int, price: Reals) -> tuple[Matrices, Reals]:
-    """The best columns for (link, slot, subcarrier, rx, tx), and each link's upper bound, from a first `price`.
+def share_budget(
+    h: Matrices, weights: Reals, limits: Limits, streams: int, price: Reals
+) -> tuple[Matrices, Reals, Prices]:
+    """The best columns for (link, slot, subcarrier, rx, tx), each link's upper bound and its last prices.
 
-    Power falls as its price rises, in steps at a low SNR. So the answer is a mixture of the nearest offers on either
-    side of the budget, which spends it exactly and, since the rate is concave, gets at least their mixture of rates.
+    The search starts at `price`. Power falls as its price rises, in steps at a low SNR. So the answer is a mixture of
+    the nearest offers on either side of the budget, which spends it exactly and, since the rate is concave, gets at
+    least their mixture of rates.
     """
     links, slots, subcarriers, _, tx = h.shape
     shape = links, slots, subcarriers, tx, streams
     under = _Offer(np.zeros(shape, np.complex128), np.zeros(links), np.zeros(links), np.full(links, np.inf))
     over = _Offer(np.zeros(shape, np.complex128), np.zeros(links), np.full(links, np.inf), np.zeros(links))
     rest, bound, start, last = np.arange(links), np.full(links, np.inf), None, None
+    prices = Prices(np.empty((links, slots, tx)), np.empty(links))
     for _ in range(_MAX_PRICES):
         found = solve_slots(h[rest].reshape(-1, *h.shape[2:]), limits, streams, price.repeat(slots), _GAP, start)
         found = Slots(*(field.reshape(len(rest), slots, *field.shape[1:]) for field in found))
         offer = _Offer(found.columns, found.nats @ weights, found.power @ weights, price)
         bound[rest] = np.minimum(bound[rest], found.bound @ weights + price)
+        put(prices, rest, Prices(np.maximum(found.prices, price[:, None, None]), price))
         within = offer.power <= 1
         put(under, rest[within], take(offer, within))
         put(over, rest[~within], take(offer, ~within))
@@ -52,7 +64,7 @@ def share_budget(h: Matrices, weights: Reals, limits: Limits, streams: int, pric
 
     share = _share(under, over).reshape(-1, 1, 1, 1, 1)
     both = np.concatenate([np.sqrt(1 - share) * under.columns, np.sqrt(share) * over.columns], -1)
-    return separate(h, both, streams), bound
+    return separate(h, both, streams), bound, prices
 
 
 def _share(under: _Offer, over: _Offer) -> Reals:

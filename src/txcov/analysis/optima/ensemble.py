@@ -36,10 +36,13 @@ class Ensemble(NamedTuple):
             h = np.linalg.qr(h, mode="r")
         rows = h.transpose(0, 2, 3, 4, 1)
         if slots * min(rx, tx) >= tx:
-            basis = np.broadcast_to(np.eye(tx, dtype=np.complex128), (links, subcarriers, tx, tx))
-            return cls(np.ascontiguousarray(rows), basis, weights)
+            return cls(np.ascontiguousarray(rows), _identity(rows), weights)
         basis, _ = np.linalg.qr(rows.conj().swapaxes(2, 3).reshape(links, subcarriers, tx, -1))
         return cls(basis.swapaxes(-1, -2)[:, :, None] @ rows, basis, weights)
+
+    def without_antennas(self) -> "Ensemble":
+        """The same channel, as if the basis's directions were the antennas."""
+        return self._replace(basis=_identity(self.rows))
 
     def links(self, index: np.ndarray) -> "Ensemble":
         return self if len(index) == len(self.rows) else Ensemble(self.rows[index], self.basis[index], self.weights)
@@ -63,6 +66,11 @@ class Ensemble(NamedTuple):
             gradients.append(sum(part[1] for part in parts))
         whole = np.concatenate(gradients)
         return np.concatenate(nats).reshape(columns.shape[:2]), whole.reshape(*columns.shape[:2], *whole.shape[1:])
+
+
+def _identity(rows: Matrices) -> Matrices:
+    links, subcarriers, _, dimension, _ = rows.shape
+    return np.broadcast_to(np.eye(dimension, dtype=np.complex128), (links, subcarriers, dimension, dimension))
 
 
 def log_det_and_slope(h: Matrices, received: Matrices, weights: Reals) -> tuple[Reals, Matrices]:

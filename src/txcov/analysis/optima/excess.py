@@ -112,6 +112,8 @@ def _pools(floors: Reals, roots: Reals, level: Reals, max_sinr: float) -> Iterat
             for tau in (target + offset) / total, half + np.sqrt(half**2 - offset / level):
                 error, weakest = tau * total - offset, tau * roots[wet - 1]
                 possible = (tau > 0) & (weakest <= 1) & (error >= target * (1 - 1e-9))
-                possible &= error <= weakest * (1 + 1e-9) if wet == size else tau * roots[wet] >= 1
-                surplus = (size - 1) * max_nats - np.log(error) - (total / tau - floor_sums[wet - 1]) / level
+                possible &= error <= weakest * (1 + 1e-9) if wet == size else (error <= 1) & (tau * roots[wet] >= 1)
+                power = floors[wet - 1] * (1 / weakest - 1)  # kept apart, since this floor may dwarf the others
+                power += root_sums[wet - 2] / tau - floor_sums[wet - 2] if wet > 1 else 0
+                surplus = (size - 1) * max_nats - np.log(error) - power / level
                 yield size, tau, np.where(possible, surplus, -np.inf)

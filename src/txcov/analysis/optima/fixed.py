@@ -13,11 +13,11 @@ from txcov.kernels.batched import Matrices, Reals
 
 def solve_fixed(problem: Problem) -> Solution:
     ensemble = Ensemble.of(problem.h, problem.weights)
-    point, bound = best_mean_log_det(ensemble, problem.limits)
-    if problem.streams >= point.columns.shape[-1] and not (problem.linear or problem.max_bits):
-        return Solution(point.columns[:, None], bound, True)
+    columns, bound = best_mean_log_det(ensemble, problem.limits)
+    if problem.streams >= columns.shape[-1] and not (problem.linear or problem.max_bits):
+        return Solution(columns[:, None], bound, True)
     typical = _mean_channel(ensemble)
-    strongest_first = point.columns @ modes(typical @ point.columns)[1]
+    strongest_first = columns @ modes(typical @ columns)[1]
     bound = np.minimum(bound, _bound_by_streams(problem, typical))
     return Solution(ascend(problem, ensemble, strongest_first, bound)[:, None], bound, False)
 
@@ -34,5 +34,5 @@ def _bound_by_streams(problem: Problem, typical: Matrices) -> Reals:
     """No fixed precoder gets more than it would on the mean channel (Jensen's inequality), or than an adaptive one."""
     concave = problem._replace(linear=False, max_bits=None if problem.linear else problem.max_bits)
     on_mean = solve_adaptive(concave._replace(h=typical[:, None], weights=np.ones(1))).bound
-    adaptive = solve_adaptive(concave._replace(peak=problem.most_power, limits=None)).bound
-    return np.minimum(on_mean, adaptive).clip(max=problem.streams * np.log1p(problem.max_sinr))
+    adaptive = solve_adaptive(problem._replace(peak=problem.most_power, limits=None)).bound
+    return np.minimum(on_mean, adaptive)

@@ -7,6 +7,7 @@ from txcov.kernels.batched import Matrices, Reals
 
 TINY = 1e-290  # a gain below this is no gain
 _COMPILED_FROM = 2**16  # decompositions: fewer take LAPACK less time than the kernel takes to compile
+_LAPACK_FROM = 12  # rows and columns, from which singular values are quicker than `whiten`
 _GRAM_UP_TO = 1e9  # the gain up to which rounding in H Hᴴ stays far below the noise
 
 
@@ -75,5 +76,7 @@ def whiten(e: Matrices) -> tuple[Reals, Matrices]:
 
 def log_det(e: Matrices) -> Reals:
     """log det(I + E Eᴴ) for E as (..., row, column)."""
+    if min(e.shape[-2:]) >= _LAPACK_FROM:
+        return np.log1p(np.linalg.svd(e, compute_uv=False) ** 2).sum(-1)
     stack = e.reshape(-1, *e.shape[-2:])
     return whiten(stack.transpose((1, 2, 0) if e.shape[-2] <= e.shape[-1] else (2, 1, 0)))[0].reshape(e.shape[:-2])

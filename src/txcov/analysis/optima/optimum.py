@@ -1,6 +1,7 @@
 """An optimum as the user gets it: in the caller's units and axes, with a warning if its proof is loose."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,13 +14,17 @@ from txcov.analysis.optima.prices import Limits
 from txcov.analysis.optima.problem import Problem, Solution
 from txcov.analysis.samples import Samples
 from txcov.engine.blas import single_threaded
+from txcov.engine.doubts import doubts
 from txcov.kernels.batched import Reals
+from txcov.policies.base import Group
 from txcov.policies.radio import Radio, checked_radio
+from txcov.policies.uniform import Uniform
 
-ROUNDING = 1e-12  # relative: upper bounds are raised by this much, so that rounding cannot make one false
-FAR_APART = 0.01  # relative: a gap that is worth a warning even where the problem is not convex
+_ROUNDING = 1e-12  # relative: upper bounds are raised by this much, so that rounding cannot make one false
+_FAR_APART = 0.01  # relative: a gap that is worth a warning even where the problem is not convex
 _GAP, _GAP_WITH_LIMITS = 1e-5, 1e-4  # what the manual promises where it is
 _FAINT = 2e-5  # an SNR at which the rate is linear in Q, to within half this share of it
+_BLAS_FROM = 9  # antennas, from which BLAS may start threads that only slow it down
 _UNREACHABLE_BITS = 800  # above any stream's rate in the stated range, and low enough for 2 ** bits
 
 
@@ -61,10 +66,13 @@ def optimum(
     name: str, solve: Callable[[Problem], Solution], samples: Samples, avg: float, peak: float, radio: Radio | None
 ) -> Optimum:
     problem = _problem(samples, avg, peak, checked_radio(radio) or Radio())
-    with single_threaded():
+    links, _, subcarriers, rx, tx = problem.h.shape
+    for doubt in doubts(Uniform(avg), Group(0, links, subcarriers, rx, tx, radio), noise_power=1):
+        warn(doubt)
+    with single_threaded() if max(rx, tx) >= _BLAS_FROM else nullcontext():
         columns, bound, tight = _solve_brighter(solve, problem) if problem.limits else solve(problem)
         rate = problem.rates(columns) @ problem.weights / np.log(2)
-    bound = bound * (1 + ROUNDING) / np.log(2)
+    bound = bound * (1 + _ROUNDING) / np.log(2)
     rate = np.minimum(rate, bound)  # scoring rounds more coarsely than the bound, at an extreme SNR
     _warn_of_gap(name, rate, bound, (_GAP_WITH_LIMITS if problem.limits else _GAP) if tight else None)
 
@@ -104,7 +112,7 @@ def _solve_brighter(solve: Callable[[Problem], Solution], problem: Problem) -> S
 def _warn_of_gap(name: str, rate: Reals, bound: Reals, promised: float | None) -> None:
     gaps = (bound - rate) / np.maximum(bound, TINY**0.5)
     worst = gaps.argmax()
-    if gaps[worst] <= (promised or FAR_APART):
+    if gaps[worst] <= (promised or _FAR_APART):
         return
     where = f" on link {worst}" if len(gaps) > 1 else ""
     if promised:

@@ -14,6 +14,7 @@ from txcov.analysis.optima.matrices import TINY, antenna_powers, floors_of, log_
 from txcov.analysis.optima.water import pour
 from txcov.kernels.batched import Matrices, Reals
 
+MANY_CALLS = 32  # about how often a solution decomposes each matrix
 _MAX_STEPS = 100
 _MAX_STEPS_AT_LOW_RANK = 12  # with a limit on streams the gap may never close
 _MAX_HALVINGS = 12
@@ -34,6 +35,11 @@ class Limits(NamedTuple):
     def of(cls, antennas: Reals, total: float) -> "Limits":
         """With limits that cannot be reached brought down to a size that can be computed with."""
         return cls(np.minimum(antennas, 2 * total), min(total, 2 * antennas.sum()))
+
+    @classmethod
+    def on_total(cls, tx: int) -> "Limits":
+        """The average power alone."""
+        return cls.of(np.full(tx, np.inf), 1)
 
     def marginal(self, prices: Reals) -> Reals:
         """The price at which the total runs out, when the dearest antennas are filled first; 0 if it never does."""
@@ -93,7 +99,8 @@ def solve_slots(
     """
     slots, subcarriers, rx, tx = h.shape
     columns = np.zeros((slots, subcarriers, tx, streams), np.complex128)
-    found = Slots(columns, np.zeros(slots), np.zeros(slots), np.ones((slots, tx)), np.zeros(slots))
+    prices = np.full((slots, tx), TINY**0.5)  # a silent slot's power is worth nothing
+    found = Slots(columns, np.zeros(slots), np.zeros(slots), prices, np.zeros(slots))
     (live,) = np.nonzero(abs(h).max(axis=(1, 2, 3)) > 1e20 * TINY**0.5)
     size = max(_BLOCK // (tx * max(subcarriers * rx, tx)), 1)
     for first in range(0, len(live), size):
@@ -109,12 +116,12 @@ class _Solver:
     def __init__(self, h: Matrices, limits: Limits, streams: int, price: Reals) -> None:
         self.h, self.limits, self.streams, self.price = h, limits, streams, price
         self.capacities = np.append(limits.antennas, limits.total)
-        self.repeats = 32 * len(h)
+        self.repeats = MANY_CALLS * len(h)
 
     def cold_prices(self) -> Reals:
         """Plain water-filling's price, for every antenna."""
         slots, subcarriers, _, tx = self.h.shape
-        floors = floors_of(modes(self.h, 32)[0][..., : self.streams]).reshape(slots, -1)
+        floors = floors_of(modes(self.h, MANY_CALLS)[0][..., : self.streams]).reshape(slots, -1)
         _, level = pour(floors, min(self.limits.total, self.limits.antennas.sum()) * subcarriers)
         return np.repeat(np.maximum(1 / level, self.price)[:, None], tx, 1)
 
