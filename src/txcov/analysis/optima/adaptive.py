@@ -30,7 +30,8 @@ def solve_adaptive(problem: Problem) -> Solution:
 
 def _without_limits(problem: Problem) -> Solution:
     """Water-filling on the strongest modes, each up to `max_bits`. Only an LMMSE receiver can do better than that."""
-    gains, directions = (x[..., : problem.streams] for x in modes(problem.h))
+    gains, directions = modes(problem.h)
+    gains, directions = gains[..., : problem.streams], directions[..., : problem.streams]
     floors = floors_of(gains)
     powers, bound, _ = fill_over_time(floors, problem.weights, problem.most_power, problem.max_sinr)
     columns = directions * np.sqrt(powers)[..., None, :]

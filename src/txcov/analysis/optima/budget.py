@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from txcov.analysis.optima.matrices import separate
-from txcov.analysis.optima.prices import Limits, Slots, put, solve_slots, take
+from txcov.analysis.optima.prices import Limits, put, solve_slots, take
 from txcov.kernels.batched import Matrices, Reals
 
 _GAP = 2e-6  # relative: once for the slots, and once for the price
@@ -45,7 +45,7 @@ def share_budget(
     prices = Prices(np.empty((links, slots, tx)), np.empty(links))
     for _ in range(_MAX_PRICES):
         found = solve_slots(h[rest].reshape(-1, *h.shape[2:]), limits, streams, price.repeat(slots), _GAP, start)
-        found = Slots(*(field.reshape(len(rest), slots, *field.shape[1:]) for field in found))
+        found = take(found, np.arange(len(rest) * slots).reshape(-1, slots))  # as (link, slot, ...)
         offer = _Offer(found.columns, found.nats @ weights, found.power @ weights, price)
         bound[rest] = np.minimum(bound[rest], found.bound @ weights + price)
         put(prices, rest, Prices(np.maximum(found.prices, price[:, None, None]), price))

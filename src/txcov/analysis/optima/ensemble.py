@@ -33,7 +33,7 @@ class Ensemble(NamedTuple):
             gains, directions = modes(h)
             h = np.sqrt(gains)[..., None] * adjoint(directions)
         elif rx > tx:
-            h = np.linalg.qr(h, mode="r")
+            h = np.asarray(np.linalg.qr(h, mode="r"))
         rows = h.transpose(0, 2, 3, 4, 1)
         if slots * min(rx, tx) >= tx:
             return cls(np.ascontiguousarray(rows), _identity(rows), weights)

@@ -66,7 +66,7 @@ class _Momentum:
         return end + (streak / (streak + 3))[..., None, None] * move
 
     def was_used(self, links: Indices) -> NDArray[np.bool_]:
-        return (self._streak[links] > 0).any(1)
+        return self._streak[links].max(1) > 0
 
     def stop(self, links: Indices) -> None:
         self._streak[links] = -1
