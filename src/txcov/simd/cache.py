@@ -27,6 +27,8 @@ _UNUSED_DAYS = 30
 _CHECKSUM_BYTES = 32
 _FOLDER_LETTERS = 16
 
+last_fault: str | None = None  # why a file could not be written
+
 
 def read(name: str) -> bytes | None:
     for folder in _folders():
@@ -39,12 +41,15 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, contents: bytes) -> None:
+    global last_fault
     folder = _folders()[-1]
-    with suppress(OSError, ValueError):
+    try:
         _prune(folder)
         folder.mkdir(parents=True, exist_ok=True)  # it may have been deleted since
         with replacing(folder / name) as temporary:
             temporary.write_bytes(_checksum(name, contents) + contents)
+    except (OSError, ValueError) as error:
+        last_fault = getattr(error, "strerror", None) or str(error).rstrip(".")
 
 
 def writable_folder() -> Path | None:

@@ -51,5 +51,6 @@ def _mismatch(error: Exception) -> ImportError:
     cause = str(error).strip().partition("\n")[0]
     return ImportError(
         f"txcov cannot use the internals of this Numba, {numba.__version__} ({cause}). "
-        f"Install the tested one: pip install --force-reinstall 'numba=={TESTED}.*'"
+        f"Install the tested one: pip install --force-reinstall 'numba=={TESTED}.*'",
+        name="numba",
     )

@@ -57,7 +57,8 @@ def _wrap(routine: units.Routine, symbol: str, name: str) -> None:
     adapter.linkage = "internal"
     builder = ir.IRBuilder(adapter.append_basic_block())
     values = context.call_conv.decode_arguments(builder, arguments, adapter)
-    builder.ret(builder.call(lowering.declare(context, module, *routine), [*adapter.args[:2], *values]))
+    result = lowering.call(context, builder, *routine, values)
+    context.call_conv.return_value(builder, context.get_return_value(builder, returns, result))
 
     unique = module.get_unique_name("wrapper")  # until it is whole, so that an interrupted one is no obstacle
     description = SimpleNamespace(llvm_cpython_wrapper_name=unique, qualname=name, argtypes=arguments, restype=returns)

@@ -23,8 +23,8 @@ _NITEMS, _ITEMSIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # an array's fields, 
 
 
 def declare(context: Any, module: Any, symbol: str, signature: Any) -> Any:
-    """As Numba's functions, it returns a status. Unlike them, it takes each array or tuple as one argument."""
-    results = [context.call_conv.get_return_type(signature.return_type), callconv.excinfo_ptr_t.as_pointer()]
+    """As Numba's functions, it returns a status. Unlike them, it takes and gives values whole, as they are."""
+    results = [context.get_value_type(signature.return_type).as_pointer(), callconv.excinfo_ptr_t.as_pointer()]
     kind = ir.FunctionType(callconv.errcode_t, results + [context.get_value_type(kind) for kind in signature.args])
     return cgutils.get_or_insert_function(module, kind, symbol)
 
@@ -38,7 +38,7 @@ def call(context: Any, builder: Any, symbol: str, signature: Any, values: Any) -
         builder.ret(status)
     if signature.return_type == types.none:
         return context.get_dummy_value()
-    return context.get_returned_value(builder, signature.return_type, builder.load(result))
+    return builder.load(result)
 
 
 def structure(builder: Any, kind: Any, fields: list[Any]) -> Any:
@@ -154,6 +154,9 @@ class Lowering(lowering.Lower):
         if isinstance(statement, numba_ir.Assign):
             name = statement.target.name
             self.storevar(self.lower_assign(self.typeof(name), statement), name)
+        elif isinstance(statement, numba_ir.Return):
+            self.builder.store(self._cast_var(statement.value, self.fndesc.restype), self.function.args[0])
+            self.builder.ret(callconv.RETCODE_OK)
         elif not isinstance(statement, numba_ir.Del):
             super().lower_inst(statement)
 

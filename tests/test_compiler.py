@@ -1,0 +1,99 @@
+"""The shortcuts of our lowering, against Python running the same function."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytest
+
+from txcov.simd.jit import Entry
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Flat, Stack, Table
+
+
+def loops(start, stop, step):
+    total, last = 0, -1
+    for i in range(start, stop):
+        if i == 5:
+            break
+        for j in range(i):
+            total += j
+    for i in range(stop, start, step):
+        if i == 1:
+            continue
+        total, last = 3 * total + i, i
+    return total + last
+
+
+def test_ranges():
+    compiled = Entry(loops)
+    for arguments in itertools.product([-3, 0, 4], [-3, 0, 1, 9], [-2, -1, 3]):
+        assert compiled(*arguments) == loops(*arguments)
+
+
+def indexing(a, i, j):
+    a[i, j, -1] = a[j][i, 0] + a[i, j][-2] + len(a[i]) + a[i].size + a[i, j].strides[0]
+    a[j, i][0] += a[1:][i].shape[0] + a[:, 1:][0, 0, 0]
+
+
+def test_indices_count_from_either_end():
+    compiled = Entry(indexing)
+    for i, j in itertools.product([-2, 0, 1], [-1, 2]):
+        ours, truth = np.arange(120.0).reshape(2, 3, 4, 5)[[0, 0]]
+        compiled(ours, i, j)
+        indexing(truth, i, j)
+        np.testing.assert_array_equal(ours, truth)
+
+
+def arithmetic(x, y, n):
+    if n > 0:
+        only_here = x**2
+    return min(x, y), max(x, y, n), max(n, 1), only_here if n > 0 else y**3
+
+
+def test_extremes_keep_pythons_way_with_nan():
+    compiled = Entry(arithmetic)
+    for arguments in itertools.product([-1.5, np.nan, np.inf], [0.5, np.nan], [-2, 3]):
+        np.testing.assert_array_equal(compiled(*arguments), arithmetic(*arguments))
+
+
+class Part(NamedTuple):
+    record: Any
+    row: Any
+
+
+@kernel
+def part_of(records, table, i):
+    if i >= len(records):
+        raise IndexError("There is no such part.")
+    return Part(records[i], table[i])
+
+
+@Entry
+def mark(records, table, i):
+    part = part_of(records, table, i)
+    part.record.count += 1
+    part.row[0] = 7
+
+
+def test_a_kernel_returns_views_and_passes_errors_on():
+    records, table = np.zeros(2, [("count", float)]), np.zeros((2, 2))
+    mark(records, table, 1)
+    assert (records["count"].tolist(), table.tolist()) == ([0, 1], [[0, 0], [7, 0]])
+    with pytest.raises(IndexError, match="no such part"):
+        mark(records, table, 2)
+
+
+@inlined
+def shapes(stack: Stack, table: Table, numbers: Flat):
+    return (*stack.shape, *table.shape, *numbers.shape)
+
+
+@Entry
+def viewed(array):
+    return shapes(array, array, array)
+
+
+def test_annotations_give_one_shape():
+    assert viewed(np.zeros((2, 3, 4, 5), complex)) == (6, 4, 5, 24, 5, 240)
+    assert viewed(np.zeros((4, 5))) == (1, 4, 5, 4, 5, 20)
