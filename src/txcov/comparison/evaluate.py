@@ -17,6 +17,7 @@ from txcov.comparison.options import OPTIONS, with_flags
 from txcov.comparison.settings import Settings
 from txcov.comparison.totals import Keep, Totals
 from txcov.engine.doubts import doubts
+from txcov.engine.runner import runner_bytes
 from txcov.policies.base import Group
 from txcov.simd.threads import default_threads
 
@@ -35,7 +36,7 @@ def evaluate(
     source, settings, policies = experiment.source, experiment.settings, experiment.policies
     shape, threads = source.shape, threads or default_threads()
     noise_power = settings.noise_for(source.mean_gain)
-    require_memory(f"Keeping the means of {shape.links:,} links", 64 * shape.links * len(policies))
+    _require_room(experiment)
     sample = OptimumSlots(shape, source.seed)
     totals = {
         label: Totals(label, experiment, sample, keep=keep, noise_power=noise_power, threads=threads)
@@ -85,6 +86,17 @@ def _doubts(experiment: Experiment, noise_power: float) -> list[str]:
     )
     found = [text for each in experiment.policies.values() for text in doubts(each, group, noise_power, gain)]
     return [with_flags(text, (name for name in OPTIONS if "_" in name)) for text in found]
+
+
+def _require_room(experiment: Experiment) -> None:
+    """The policies run side by side, on one group of links at a time."""
+    shape, policies = experiment.source.shape, experiment.policies.values()
+    means = 64 * shape.links * len(policies)
+    require_memory(f"Keeping the means of {shape.links:,} links", means)
+    group = Group(0, experiment.source.links_at_once, *shape[2:], experiment.settings.radio)
+    states = sum(runner_bytes(policy, group, shape.slots) for policy in policies)
+    what = f"Running {', '.join(experiment.policies)} with a delay of {experiment.settings.delay} on this channel"
+    require_memory(what, means + states, "Compare fewer policies at a time." if len(policies) > 1 else "")
 
 
 def _snr_db(settings: Settings, mean_gain: float, noise_power: float) -> float:

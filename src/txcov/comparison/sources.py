@@ -91,6 +91,12 @@ class Source(ABC):
                 piece = Piece(exact.channel, csit, lost)
             yield Tile(links, slots, piece)
 
+    @property
+    def links_at_once(self) -> int:
+        """In a tile."""
+        links, _ = next(self._places())
+        return links.stop - links.start
+
     def _places(self) -> Iterator[tuple[slice, slice]]:
         roomy = self.shape._replace(rx=max(self.shape.rx, self.shape.tx))  # a tile's covariances must fit too
         return trace.pieces(roomy, _TILE_BYTES * min(roomy.slots, _STATE_SLOTS) // _STATE_SLOTS)

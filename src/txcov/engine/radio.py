@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from txcov._memory import require_memory
 from txcov.kernels import batched_beams
 from txcov.kernels.batched import Matrices, Reals, plain
 from txcov.kernels.beams import Beams
@@ -22,6 +23,7 @@ def as_sent(limits: Limits, decisions: Beams | Matrices) -> Beams:
 def fit_covariances(radio: Radio | None, covariances: Matrices, rx: int) -> Matrices:
     """The precoders, (..., subcarrier, tx, stream), that a run would send for (..., subcarrier, tx, tx)."""
     limits = (radio or Radio())._compiled(rx, covariances.shape[-1])
+    require_memory("Finding every covariance's precoder", covariances.nbytes * 5 // 2)
     sent = as_sent(limits, plain(covariances, 3)[:, None])
     return batched_beams.precoders(sent, limits.streams).reshape(*covariances.shape[:-1], limits.streams)
 

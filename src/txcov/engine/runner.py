@@ -25,6 +25,7 @@ from txcov.simd.threads import default_threads
 _GROUPS = 8  # how many groups of links to aim for, for threads to share
 _MAX_GROUP_ROWS = 512  # of all the covariances in one slot of a group
 _THREADS_FROM = 2**15  # channel entries, below which starting threads costs more than it saves
+_SLOTS_IN_HAND = 4  # the channel, the report before and after its delay, and the beams
 _HELPER_BYTES = 2**21  # of a group's matrices, for each helper thread that it pays to start
 _BLAS_FROM, _BLAS_THREADS_FROM = 9, 256  # antennas, from which BLAS may be called, and from which its threads pay
 
@@ -51,7 +52,7 @@ class Runner:
     ) -> None:
         policy = require_policy(policy) if slots is None else require_policy(policy)._for_trace(slots)
         links = links._replace(radio=checked_radio(radio) or links.radio)
-        policy._require_room(links)
+        policy._require_room(links, _channel_bytes(policy, links))
         self._all, self._slots_left = links, math.inf if slots is None else slots
         gain = 1 / math.sqrt(_checks.positive("noise_power", noise_power))
         self._threads = default_threads() if threads is None else _checks.integer("threads", threads)
@@ -108,6 +109,17 @@ class Runner:
         each = matrix_bytes(self._all, self._groups[0].plan.columns) * self._all.subcarriers
         size = each * slots * self._all.links // len(self._groups)
         return min(math.ceil(self._threads / len(self._groups)) - 1, size // _HELPER_BYTES)
+
+
+def runner_bytes(policy: Policy, links: Group, slots: int) -> int:
+    """The memory that a Runner holds, beside its results."""
+    policy = policy._for_trace(slots)
+    return policy._state_bytes(links) + _channel_bytes(policy, links)
+
+
+def _channel_bytes(policy: Policy, links: Group) -> int:
+    """Of the reports that wait out the delay, and of the slots that are being worked on."""
+    return 16 * (policy.delay + _SLOTS_IN_HAND) * math.prod(links.size)
 
 
 def _group_size(links: Group) -> int:

@@ -39,6 +39,7 @@ Element = tuple[int, memoryview]
 
 MOST_MAT_BYTES = 2**31 - 1024  # MATLAB reads no larger variable from a v5 file
 
+_COPIES = 2  # the bytes that were read, and the array that is made of them
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -54,7 +55,7 @@ def recognises(head: bytes) -> bool:
 
 
 def read(path: Path) -> Node:
-    require_room(path.stat().st_size)
+    require_room(_COPIES * path.stat().st_size)
     data = path.read_bytes()
     order = _BYTE_ORDERS[data[_HEADER_BYTES - 4 : _HEADER_BYTES]]
     variables: dict[str, Node] = {}
@@ -127,7 +128,7 @@ def _inflate(data: memoryview, order: str) -> Element:
     try:
         tag = zlib.decompressobj().decompress(data[:1024], 8).ljust(8, b"\0")
         most = struct.unpack(order + "II", tag)[1] + 16
-        require_room(most)
+        require_room(_COPIES * most)
         stream = zlib.decompressobj()
         inflated = stream.decompress(data, most)
     except zlib.error as error:

@@ -114,9 +114,14 @@ class Policy(ABC):
         """How many tx × tx matrices the state holds for each subcarrier, so that one too large can be refused."""
         return 0
 
-    def _require_room(self, group: Group) -> None:
-        size = 16 * self._stored_covariances() * group.links * group.subcarriers * group.tx * max(group.rx, group.tx)
-        require_memory(f"{type(self).__name__} with a delay of {self.delay} on this channel", size)
+    def _state_bytes(self, group: Group) -> int:
+        """The memory that the state takes, with what an update works in."""
+        stored = self._stored_covariances()
+        return 16 * (stored + 2 if stored else 0) * group.links * group.subcarriers * group.tx**2
+
+    def _require_room(self, group: Group, beside: int = 0) -> None:
+        what = f"{type(self).__name__} with a delay of {self.delay} on this channel"
+        require_memory(what, self._state_bytes(group) + beside)
 
     def _set(self, **values: Any) -> None:
         """Store checked settings on a frozen dataclass."""

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from txcov import _checks
-from txcov._memory import require_memory
 from txcov.policies.auto import saved, update
 from txcov.policies.auto.allocation import Budget
 from txcov.policies.auto.history import KEPT
@@ -43,8 +42,8 @@ class Auto(Policy):
         if self.report_snr_db is not None:
             self._set(report_snr_db=_checks.number("report_snr_db", self.report_snr_db))
 
-    def _require_room(self, group: Group) -> None:
-        require_memory("Auto on this channel", 2 * 16 * KEPT * math.prod(group.size))
+    def _state_bytes(self, group: Group) -> int:
+        return 2 * 16 * KEPT * math.prod(group.size)
 
     def _plan(self, group: Group) -> Plan:
         _, subcarriers, rx, tx = group.size
