@@ -26,6 +26,7 @@ COMMANDS = [
     ("--help", 3),
     ("run capture.npy --snr-db -5 --peak-power 3", 4),
     ("run capture.npy --snr-db -5 --delay 1", 4),
+    ("compile", 1),
     ("paper --out figures", 2),
     ("simulate rayleigh --peak-power 3 --slots 100000000", 1),
 ]

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from txcov import __version__
+from txcov.cli.compile import compile_ahead
 from txcov.cli.convert import convert
 from txcov.cli.inspect import inspect
 from txcov.cli.paper import paper
@@ -31,6 +32,7 @@ app.command()(sweep)
 app.command()(paper)
 app.command()(inspect)
 app.command()(convert)
+app.command("compile")(compile_ahead)
 
 
 def _print_version(wanted: bool) -> None:
@@ -85,7 +87,7 @@ def _in_words(error: Exception) -> str | None:
             return with_flags(str(error), error.names)
         case OSError(filename=name) if name:
             return f"{name}: {error.strerror}."
-        case OSError() | ValueError():
+        case OSError() | ValueError() | ImportError(name="numba"):
             return str(error)
         case MemoryError():
             return f"Not enough memory. {error}"
