@@ -57,6 +57,10 @@ def test_extremes_keep_pythons_way_with_nan():
         np.testing.assert_array_equal(compiled(*arguments), arithmetic(*arguments))
 
 
+def test_complex_products():
+    assert Entry(lambda x, y: x * y * 2)(1 + 2j, 3 - 5j) == 26 + 2j
+
+
 class Part(NamedTuple):
     record: Any
     row: Any

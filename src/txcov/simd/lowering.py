@@ -7,6 +7,7 @@ take a few instructions. All others are lowered by Numba.
 
 import operator
 from collections import Counter
+from functools import cache
 from typing import Any
 
 import numba
@@ -104,7 +105,9 @@ def _is_plain_index(array: Any, index: Any) -> bool:
 class Lowering(lowering.Lower):
     """Defines the function that ``declare`` declares."""
 
-    def init(self) -> None:
+    def __init__(self, context: Any, library: Any, description: Any, body: Any) -> None:
+        super().__init__(context, library, description, body)
+        self._target = context  # the same for every function, unlike self.context
         self._flow = analysis.compute_cfg_from_blocks(self.blocks)
         self._values: dict[str, Any] = {}
         self._in_registers = self._assigned_once()
@@ -210,6 +213,9 @@ class Lowering(lowering.Lower):
         if operation is operator.pow and expression.static_rhs == 2 and signature.return_type == types.float64:
             base = self._cast_var(expression.lhs, types.float64)
             return self.context.cast(self.builder, self.builder.fmul(base, base), types.float64, kind)
+        if operation is operator.mul and signature.args == (types.complex128, types.complex128):
+            factors = (self._cast_var(each, types.complex128) for each in (expression.lhs, expression.rhs))
+            return self.context.cast(self.builder, self._complex_product(*factors), types.complex128, kind)
         if operation is operator.pow or not all(map(_has_direct_operators, signature.args)):
             return super().lower_binop(kind, expression, operation)
         result = self._apply(operation, signature, expression.lhs, expression.rhs)
@@ -236,11 +242,15 @@ class Lowering(lowering.Lower):
         return arrayobj.store_item(self.context, self.builder, array, self._cast_var(value, array.dtype), address)
 
     def _apply(self, operation: Any, signature: Any, *variables: Any) -> Any:
-        """With the signature that inference remembers, where Numba would search for it again."""
-        function = TYPING.resolve_value_type(operation)
         values = [self._cast_var(*pair) for pair in zip(variables, signature.args, strict=True)]
-        found = TYPING.resolve_function_type(function, signature.args, {})
-        return self.context.get_function(function, found)(self.builder, values)
+        return _implementation(self._target, operation, signature.args)(self.builder, values)
+
+    def _complex_product(self, x: Any, y: Any) -> Any:
+        """The textbook formula. Numba's also rescues infinities, which kernels never multiply."""
+        builder = self.builder
+        (a, b), (c, d) = cgutils.unpack_tuple(builder, x, 2), cgutils.unpack_tuple(builder, y, 2)
+        real = builder.fsub(builder.fmul(a, c), builder.fmul(b, d))
+        return structure(builder, x.type, [real, builder.fadd(builder.fmul(a, d), builder.fmul(b, c))])
 
     def _locate(self, variable: Any, index: Any, signature: Any) -> tuple[Any, list[Any]]:
         """The address of array[index], and the lengths of the axes that are left."""
@@ -275,6 +285,13 @@ class Lowering(lowering.Lower):
         for value in values[1:]:
             best = self.builder.select(compare(self.builder, (value, best)), value, best)
         return best
+
+
+@cache
+def _implementation(context: Any, operation: Any, arguments: tuple[Any, ...]) -> Any:
+    """Of an operator. Numba would search for it again at each use."""
+    function = TYPING.resolve_value_type(operation)
+    return context.get_function(function, TYPING.resolve_function_type(function, arguments, {}))
 
 
 def _has_direct_operators(kind: Any) -> bool:
