@@ -84,7 +84,7 @@ def test_a_gap_that_is_missed_is_reported(monkeypatch):
 
 def test_many_matrices_take_the_compiled_route_to_the_same_optimum():
     h = gaussian(16, 2, 2)
-    assert_allclose(txcov.best_adaptive(np.tile(h, (4096, 1, 1)), 1, 2).rate, txcov.best_adaptive(h, 1, 2).rate, 1e-10)
+    assert_allclose(txcov.best_adaptive(np.tile(h, (256, 1, 1)), 1, 2).rate, txcov.best_adaptive(h, 1, 2).rate, 1e-10)
 
 
 def test_an_optimum_can_be_sent_between_processes():

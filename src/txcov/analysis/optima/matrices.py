@@ -1,4 +1,4 @@
-"""Eigenmodes and log det for stacks of matrices, right at any SNR and with nothing to compile at ordinary sizes."""
+"""Eigenmodes and log det for stacks of matrices, right at any SNR."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from txcov.kernels import batched
 from txcov.kernels.batched import Matrices, Reals
 
 TINY = 1e-290  # a gain below this is no gain
-_COMPILED_FROM = 2**16  # decompositions: fewer take LAPACK less time than the kernel takes to compile
+_COMPILED_FROM = 2**12  # decompositions: for fewer, LAPACK is quick enough and needs no compiling
 _LAPACK_FROM = 12  # rows and columns, from which singular values are quicker than `whiten`
 _GRAM_UP_TO = 1e9  # the gain up to which rounding in H Hᴴ stays far below the noise
 
