@@ -20,7 +20,7 @@ def warn(message: str) -> None:
 @contextmanager
 def collecting() -> Iterator[list[str]]:
     """Gather what `warn` is told in this context. Unlike ``catch_warnings``, it leaves other threads alone."""
-    token = _collected.set(collected := [])
+    token = _collected.set(collected := list[str]())
     try:
         yield collected
     finally:

@@ -39,8 +39,8 @@ class _Describer(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if value is not tuple and isinstance(value, (FunctionType, ModuleType, type, CodeType, *_WRAPPERS)):
             return tuple, (self._parts(value),)
-        if isinstance(getattr(value, "__wrapped__", None), FunctionType):  # cached or jitted: pickled by name alone
-            return tuple, ([type(value), value.__wrapped__],)
+        if isinstance(inner := getattr(value, "__wrapped__", None), FunctionType):  # a cached one pickles by name
+            return tuple, ([type(value), inner],)
         return NotImplemented
 
     def _parts(self, value: Any) -> list[Any]:
