@@ -56,6 +56,17 @@ def dimensions(beam: int, beams: int, tx: int) -> int:
     return 1 if beam < beams else tx - beams
 
 
+@inlined
+def diagonal_entry(from_beams: Array, table: Array, i: int, j: int) -> complex:
+    """An entry of the tx × tx matrix that is diagonal on the eigenbeams, with a table of beams for its diagonal."""
+    tx, beams = from_beams.shape
+    rest = table[beams] if beams < tx else 0.0
+    entry = complex(rest if i == j else 0.0, 0.0)
+    for b in range(beams):
+        entry += from_beams[i, b].conjugate() * from_beams[j, b] * (table[b] - rest)
+    return entry
+
+
 @kernel
 def project(work: Workspace, to_beams: Array, report: Array, out: Array) -> None:
     """A flat report's coefficients, (beam, row), where a row is a subcarrier and a receive antenna."""

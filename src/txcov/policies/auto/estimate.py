@@ -12,7 +12,7 @@ from txcov.kernels import arrays
 from txcov.kernels.algebra import add_scaled, multiply, multiply_hermitian, triangulate
 from txcov.kernels.eigen import diagonalise
 from txcov.kernels.vectors import padded, transform, weighted_sum
-from txcov.policies.auto.eigenbeams import dimensions
+from txcov.policies.auto.eigenbeams import diagonal_entry, dimensions
 from txcov.policies.auto.history import place
 from txcov.policies.auto.link import TAPS, Filter, Link
 from txcov.policies.auto.spectrum import GRAM, lane_of
@@ -83,21 +83,6 @@ def _sum_grams(work: Workspace, base: Array, reports: Array, places: Array, weig
 
 
 @kernel
-def _from_diagonal(link: Link, chosen: Filter, gain: float, out: Array) -> None:
-    """The tx × tx matrix that is diagonal on the eigenbeams."""
-    u = link.eigenbeams.from_beams
-    tx, beams = u.shape
-    rest = chosen.diagonal[beams] if beams < tx else 0.0
-    for i in range(tx):
-        for j in range(i, tx):
-            entry = complex(rest if i == j else 0.0, 0.0)
-            for b in range(beams):
-                entry += u[i, b].conjugate() * u[j, b] * (chosen.diagonal[b] - rest)
-            out[j, i], out[i, j] = entry.conjugate() * gain, entry * gain
-        out[i, i] = out[i, i].real
-
-
-@kernel
 def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> tuple[float, float]:
     """Fill (subcarrier, tx, tx). Returns the background, which is none, and the discount that is still to be made.
 
@@ -105,7 +90,11 @@ def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> tu
     """
     later = chosen.discount if chosen.phase_free else 1.0
     base, work = reserve(work, (1, *out.shape[1:]), np.complex128)
-    _from_diagonal(link, chosen, link.history.gain * chosen.discount / later, base[0])
+    scale = link.history.gain * chosen.discount / later
+    for i in range(out.shape[1]):
+        for j in range(i, out.shape[1]):
+            entry = diagonal_entry(link.eigenbeams.from_beams, flat(chosen.diagonal), i, j) * scale
+            base[0, j, i], base[0, i, j] = entry.conjugate(), entry if i < j else complex(entry.real, 0.0)
     if chosen.phase_free:
         places, weights, work = _gram_taps(work, link, chosen)
         _sum_grams(work, base, link.reports, places, weights, out)

@@ -20,7 +20,6 @@ from txcov.policies.auto.spectrum import (
     solve_covariance,
 )
 from txcov.policies.auto.uncertainty import equivalent
-from txcov.policies.auto.window import GRAM_BEAMS
 from txcov.simd.lanes import WIDTH, conj, maximum, read_lanes, where, write_lanes
 from txcov.simd.matrix import scratch, store
 from txcov.simd.subroutine import inlined, kernel
@@ -131,7 +130,7 @@ _ALIASED, _ALIASED_GRAM = 0.3, 0.8
 @inlined
 def _told_noise(gains: Array, tx: int, noise: float, found: Array) -> None:
     """Fill in each lane's share of noise, and in the last row its share for each unit of the reports' noise."""
-    beams, block = len(gains) - 1, gains[: min(len(gains) - 1, GRAM_BEAMS)]
+    beams = len(gains) - 1
     arrays.set_all(found, 0.0)
     for b in range(beams + (beams < tx)):
         found[_POWER, lane_of(b, beams, tx)] += 1.0
@@ -139,7 +138,7 @@ def _told_noise(gains: Array, tx: int, noise: float, found: Array) -> None:
     for lane in range(GRAM):
         found[_POWER + 1, lane] = found[_POWER, lane] / (found[_ERROR, lane] + 1e-300)
         found[_NOISE, lane] = noise * found[_POWER + 1, lane]
-    found[_NOISE, GRAM] = 1.0 - max(1.0 - noise * len(block) / arrays.total(block), 0.0) ** 2
+    found[_NOISE, GRAM] = 1.0 - (1.0 - noise) ** 2
 
 
 @inlined

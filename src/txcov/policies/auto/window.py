@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from txcov.kernels import arrays
+from txcov.policies.auto.eigenbeams import diagonal_entry
 from txcov.policies.auto.history import KEPT, History, place, time_of
 from txcov.policies.auto.link import Link
 from txcov.policies.auto.spectrum import GRAM, Spectra, lane_of, learn, restart
@@ -12,7 +13,7 @@ from txcov.simd.lanes import WIDTH
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
-GRAM_BEAMS = 4  # the strongest, whose block of HᴴH stands for the whole
+_GRAM_ANTENNAS = 4  # whose block of HᴴH stands for the whole
 _SERIES = 32  # at most, in a lane
 _BACK = np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 15, 18, 22, 26, 31])  # every lag to 31, from half the reports
 
@@ -66,21 +67,25 @@ def _rest_series(link: Link, places: Array, gain: float, out: Array) -> float:
 
 @kernel
 def _gram_series(link: Link, places: Array, gains: Array, out: Array) -> float:
-    """The same for the entries of HᴴH less their means, in units of their variance under Rayleigh fading."""
-    (subcarriers, rx), beams = link.reports.shape[1:3], len(gains)
-    count, total, s = min(subcarriers, out.shape[1] // (beams * (beams + 1) // 2)), arrays.total(gains), 0
+    """The same for the entries of HᴴH on a few antennas, less their means, over their variance in Rayleigh fading."""
+    (subcarriers, rx, tx), turn, s = link.reports.shape[1:], link.history.heard, 0
+    antennas, u = min(tx, _GRAM_ANTENNAS), link.eigenbeams.from_beams
+    count = min(subcarriers, out.shape[1] // (antennas * (antennas + 1) // 2))
     for taken in range(count):
-        first = rx * _pick(taken, count, subcarriers, link.history.heard)
-        for a in range(beams):
-            for b in range(a, beams):
-                scale = math.sqrt((1.0 if a == b else 2.0) / (rx * count)) / total
+        k = _pick(taken, count, subcarriers, turn)
+        for first in range(antennas):
+            for second in range(first, antennas):
+                a, b = _pick(first, antennas, tx, turn + taken), _pick(second, antennas, tx, turn + taken)
+                mean = rx * diagonal_entry(u, gains, a, b)
+                scale = math.sqrt((1.0 if a == b else 2.0) / (rx * count)) / (antennas * link.history.gain)
                 for i in range(len(places)):
-                    x, entry = link.coefficients[places[i]], complex(-rx * gains[a] if a == b else 0.0, 0.0)
-                    for row in range(first, first + rx):
-                        entry += x[a, row].conjugate() * x[b, row]
+                    entry = -mean
+                    for row in range(rx):
+                        entry += link.reports[places[i], k, row, a].conjugate() * link.reports[places[i], k, row, b]
                     out[i, s] = entry * scale
                 s += 1
-    return min(1.5 * count * total * total / arrays.energy(gains), s)
+    strongest = gains[:antennas]
+    return min(1.5 * count * arrays.total(strongest) ** 2 / arrays.energy(strongest), s)
 
 
 @kernel
@@ -96,7 +101,7 @@ def learn_from_window(work: Workspace, link: Link, gains: Array) -> bool:
     for i in range(length):
         places[i], times[i] = place(history, _BACK[i]), time_of(history, _BACK[i])
 
-    block = min(beams, GRAM_BEAMS)
+    block = min(tx, _GRAM_ANTENNAS)
     most = min(_SERIES, subcarriers * max(rx * (tx - beams + (beams + 5) // 6), block * (block + 1) // 2))
     series, work = reserve(work, (WIDTH, length, most), np.complex128)
     counts, work = reserve(work, (WIDTH,), np.float64)
@@ -109,5 +114,5 @@ def learn_from_window(work: Workspace, link: Link, gains: Array) -> bool:
             counts[lane], first = _beam_series(link, places, gains, first, last - first, series[lane]), last
     if beams < tx:
         counts[GRAM - 1] = _rest_series(link, places, gains[beams], series[GRAM - 1])
-    counts[GRAM] = _gram_series(link, places, gains[:block], series[GRAM])
+    counts[GRAM] = _gram_series(link, places, gains, series[GRAM])
     return learn(work, link.spectra, times, series, counts, history.age)
