@@ -16,8 +16,9 @@ from txcov.policies.auto.eigenbeams import diagonal_entry, dimensions
 from txcov.policies.auto.history import place
 from txcov.policies.auto.link import TAPS, Filter, Link
 from txcov.policies.auto.spectrum import GRAM, lane_of
-from txcov.simd.lanes import abs2, conj, maximum, sqrt
+from txcov.simd.lanes import conj, maximum, sqrt
 from txcov.simd.matrix import Matrix, count, load, scratch, store
+from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve
 
@@ -114,43 +115,50 @@ def _product(a: Matrix, b: Matrix, out: Matrix) -> None:
 
 
 @kernel
-def _root_of_grams(work: Workspace, reports: Array, newest: int, places: Array, weights: Array, out: Array) -> None:
-    """An Ĥ whose ĤᴴĤ is near G = Σ weight HᴴH, without forming G.
+def _root_of_grams(
+    work: Workspace, start: int, stop: int, reports: Array, newest: int, places: Array, weights: Array, out: Array
+) -> None:
+    """For these subcarriers, an Ĥ whose ĤᴴĤ is near G = Σ weight HᴴH, without forming G.
 
-    It is Nyström's (G Ω)(ΩᴴG Ω)⁻¹(G Ω)ᴴ, where Ω spans the newest report's rows. That is exact if G has rank rx.
+    One power step leads from the newest report's rows to a basis Ω, and Ĥ is the root of G within it.
     """
     rx, tx = reports.shape[-2:]
     h, work = scratch(work, rx, tx)
     omega, work = scratch(work, tx, rx)
     term, work = scratch(work, rx, tx)
-    sketch, work = scratch(work, rx, tx)
-    small, work = scratch(work, rx, rx)
-    vectors, work = scratch(work, rx, rx)
-    for first in range(0, count(out), work.width):
-        load(reports[newest], first, h)
-        for j in range(rx):
-            for i in range(tx):
-                omega[i, j], sketch[j, i] = conj(h[j, i]), 0.0
-        triangulate(omega, small)
-        for n in range(len(places)):
-            load(reports[places[n]], first, h)
-            _product(h, omega, small)
+    rows, work = scratch(work, rx, tx)
+    seen, work = scratch(work, rx, rx)
+    weighted, work = scratch(work, rx, rx)
+    small_term, work = scratch(work, rx, rx)
+    core, work = scratch(work, rx, rx)
+    for first in range(start, stop, work.width):
+        load(reports[newest], first, rows)
+        for last in range(2):
+            for j in range(rx):
+                for i in range(tx):
+                    omega[i, j], rows[j, i] = conj(rows[j, i]), 0.0
+            triangulate(omega, seen)
             for i in range(rx):
                 for j in range(rx):
-                    vectors[i, j] = conj(small[j, i]) * weights[n]
-            _product(vectors, h, term)
-            add_scaled(sketch, 1.0, term)
-        multiply_hermitian(sketch, omega, small)
-        diagonalise(work, small, vectors)
-        multiply(vectors.H, sketch, term)
-        for j in range(rx):
-            energy = 1e-300
-            for i in range(tx):
-                energy += abs2(term[j, i])
-            scale = 1.0 / sqrt(maximum(small[j, j].real, 0.3 * sqrt(energy)))  # negative taps can leave G indefinite
-            for i in range(tx):
-                term[j, i] *= scale
-        store(term, out, first)
+                    core[i, j] = 0.0
+            for n in range(len(places)):
+                load(reports[places[n]], first, h)
+                _product(h, omega, seen)
+                for i in range(rx):
+                    for j in range(rx):
+                        weighted[i, j] = conj(seen[j, i]) * weights[n]
+                if last:
+                    _product(weighted, seen, small_term)
+                    add_scaled(core, 1.0, small_term)
+                else:
+                    _product(weighted, h, term)
+                    add_scaled(rows, 1.0, term)
+        diagonalise(work, core, seen)
+        for i in range(rx):
+            for j in range(rx):
+                weighted[i, j] = conj(seen[j, i]) * sqrt(maximum(core[i, i].real, 0.0))
+        multiply(weighted, omega.H, rows)
+        store(rows, out, first)
 
 
 @kernel
@@ -161,7 +169,8 @@ def expected_factor(work: Workspace, link: Link, chosen: Filter, out: Array) -> 
     channel, work = reserve(work, (subcarriers, rx, tx), np.complex128)
     if chosen.phase_free:
         places, weights, work = _gram_taps(work, link, chosen)
-        _root_of_grams(work, link.reports, place(link.history, 0), places, weights, channel)
+        each, newest = 0.5 * len(places) * rx * rx * tx, place(link.history, 0)
+        share(work, subcarriers, each, _root_of_grams, link.reports, newest, places, weights, channel)
     else:
         _filter_channel(one_at_a_time(work), link, chosen, channel)
 
