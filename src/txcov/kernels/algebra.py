@@ -112,8 +112,9 @@ def solve(u: Matrix, b: Matrix, out: Matrix) -> None:
     substitute(u, b, out)
     for j in range(b.rows - 1, 0, -1):
         for i in range(j):
+            multiplier = u[i, j] * u[i, i].imag
             for k in range(b.cols):
-                out[i, k] -= u[i, j] * out[j, k] * u[i, i].imag
+                out[i, k] -= multiplier * out[j, k]
 
 
 @inlined

@@ -1,18 +1,28 @@
 """Sums over long complex vectors, four entries to an instruction."""
 
+import math
+
 import numpy as np
 
 from txcov.simd.lanes import WIDTH, Complex, read_lanes, sum_lanes, times_i, write_lanes
+from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reals, reserve
 
 ENTRIES = WIDTH // 2  # complex numbers in one vector
+NS_PER_TERM = 0.2  # of a weighted sum, for each entry: a guess by which loops are shared among threads
 
 
 @inlined
 def padded(length: int) -> int:
     """The next length that fills whole vectors."""
     return (length + ENTRIES - 1) & -ENTRIES
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """Complex zeros that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(math.prod(shape) + ENTRIES, np.complex128)
+    return memory[-memory.ctypes.data // 16 % ENTRIES :][: math.prod(shape)].reshape(shape)
 
 
 @inlined
@@ -39,20 +49,25 @@ def weighted_sum(weights: Array, source: Array, starts: Array, out: Array) -> No
         _write(c, y, at + 2 * WIDTH)
         _write(d, y, at + 3 * WIDTH)
     for at in range(blocks, len(y), WIDTH):
-        a = 0j
+        a, b = 0j, 0j
         for i in range(len(weights)):
-            a += weights[i] * read_lanes(x, 2 * starts[i] + at)
-        _write(a, y, at)
+            a, b = b, a + weights[i] * read_lanes(x, 2 * starts[i] + at)
+        _write(a + b, y, at)
+
+
+@kernel
+def _transform_rows(work: Workspace, start: int, stop: int, matrix: Array, rows: Array, out: Array) -> None:
+    starts, work = reserve(work, (len(rows),), np.intp)
+    for j in range(len(rows)):
+        starts[j] = j * rows.shape[1]
+    for i in range(start, stop):
+        weighted_sum(matrix[i], flat(rows), starts, out[i])
 
 
 @inlined
 def transform(work: Workspace, matrix: Array, rows: Array, out: Array) -> None:
     """out = matrix rows, where the rows have a ``padded`` length."""
-    starts, work = reserve(work, (len(rows),), np.intp)
-    for j in range(len(rows)):
-        starts[j] = j * rows.shape[1]
-    for i in range(len(out)):
-        weighted_sum(matrix[i], flat(rows), starts, out[i])
+    share(work, len(out), NS_PER_TERM * rows.size, _transform_rows, matrix, rows, out)
 
 
 @kernel

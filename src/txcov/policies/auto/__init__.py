@@ -68,7 +68,7 @@ class Auto(Policy):
             new_links(group),
             columns,
             logged=update.LATE_WEIGHTS if self.delay else update.FRESH_WEIGHTS,
-            buffers=4 + math.ceil(2 * rows / max(rx, columns)),
+            buffers=5 + math.ceil(2 * rows / max(rx, columns)),
             scratch=2**20 + 1024 * tx * (rows + rx + 4) + 96 * subcarriers * rx * tx,
         )
 

@@ -52,12 +52,11 @@ def _settle_ties(work: Workspace, limits: Limits | None, values: Array, directio
 
 @kernel
 def _take_strongest(
-    work: Workspace, limits: Limits | None, budget: Budget, modes: Modes, floors: Array, out: Array
+    work: Workspace, limits: Limits | None, budget: Budget, modes: Modes, open_floor: float, floors: Array, out: Array
 ) -> None:
-    """Copy the strongest directions to `out`, with their floors. Any further floors are the background's."""
+    """Copy the strongest directions to `out`, with their floors. All other floors are `open_floor`."""
     subcarriers, tx, columns = out.shape
     order, work = reserve(work, modes.values.shape[1:], np.intp)
-    open_floor = 1.0 / (modes.attenuation * modes.background) if floors.shape[1] > columns else np.inf
     for k in range(subcarriers):
         values, directions = modes.values[k], modes.directions[k]
         _settle_ties(work, limits, values, directions, order)
@@ -74,12 +73,13 @@ def _take_strongest(
                 out[k, i, j] = directions[i, order[j]] if j < taken else 0j
 
 
-@inlined
-def _water_fill(work: Workspace, floors: Array, volume: float, powers: Array, spread: Array) -> None:
+@kernel
+def _water_fill(work: Workspace, floors: Array, open_floor: float, volume: float, powers: Array, spread: Array) -> None:
     """The background's water goes to every direction, so the columns hold only what they have beyond it."""
     bottom = lowest(floors)
-    fill(floors, bottom, depth_for(work, floors, bottom, volume), np.inf)
-    everywhere = floors[0, -1] if floors.shape[1] > powers.shape[1] else 0.0
+    depth = depth_for(work, floors, bottom, volume)
+    fill(floors, bottom, depth, np.inf)
+    everywhere = max(depth - (open_floor - bottom), 0.0) if open_floor < np.inf else 0.0
     for k in range(len(powers)):
         for j in range(powers.shape[1]):
             powers[k, j] = max(floors[k, j] - everywhere, 0.0)
@@ -98,6 +98,7 @@ def _send(
     limits: Limits | None,
     budget: Budget,
     floors: Array,
+    open_floor: float,
     errors: Array,
     power: float,
     out: Beams,
@@ -108,7 +109,7 @@ def _send(
     directions, powers, spread = out.directions[t, link], out.powers[t, link], out.spread[t, link]
     volume = power * budget.avg_power * len(floors)
     if limits is None:
-        _water_fill(one_at_a_time(work), floors, volume, powers, spread)
+        _water_fill(one_at_a_time(work), floors, open_floor, volume, powers, spread)
         return power
 
     turning = limits.linear and len(limits.antenna_power) > 0 and limits.streams > 1
@@ -118,12 +119,12 @@ def _send(
     for k in range(len(gains)):
         for j in range(gains.shape[1]):
             gains[k, j] = 1.0 / floors[k, j]
-    if limits.max_nats < np.inf and floors.shape == powers.shape:
+    if limits.max_nats < np.inf and open_floor == np.inf:
         fill_to_caps(one_at_a_time(work), floors, errors, budget.rx, volume, limits.max_nats)
         arrays.copy(floors, powers)
         arrays.set_all(spread, 0.0)
     else:
-        _water_fill(one_at_a_time(work), floors, volume, powers, spread)
+        _water_fill(one_at_a_time(work), floors, open_floor, volume, powers, spread)
     if len(limits.antenna_power) > 0:
         power = fit_slot(work, limits, out, t, link) / budget.avg_power
     if turning:
@@ -137,16 +138,17 @@ def allocate(
 ) -> float:
     """Fill in one slot of one link, and return the pacer's share in its power."""
     subcarriers, tx, columns = out.directions.shape[2:]
-    spreading = modes.background * modes.attenuation > 1e-290 and budget.streams == tx > columns
+    spreading = modes.background * modes.attenuation > 1e-290 and budget.streams == tx
+    open_floor = 1.0 / (modes.attenuation * modes.background) if spreading else np.inf
     floors, work = reserve(work, (subcarriers, tx if spreading else columns), np.float64)
-    _take_strongest(one_at_a_time(work), limits, budget, modes, floors, out.directions[t, link])
+    _take_strongest(one_at_a_time(work), limits, budget, modes, open_floor, floors, out.directions[t, link])
     _plan_rank(work, limits, budget, floors, modes.errors)
     power, share = 1.0, 0.0
     if lowest(floors) == np.inf:  # a silent channel
         power = 0.0
     elif budget.peak > 1.0:
         power, share = pace(one_at_a_time(work), pacer, floors, budget.avg_power * subcarriers, budget.peak)
-    spend(pacer, _send(work, limits, budget, floors, modes.errors, power, out, t, link))
+    spend(pacer, _send(work, limits, budget, floors, open_floor, modes.errors, power, out, t, link))
     return share
 
 

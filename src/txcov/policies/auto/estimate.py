@@ -1,7 +1,8 @@
-"""Applying a filter: the HᴴH to send for in one slot.
+"""Applying a filter: the HᴴH to send for in one slot, in the cheapest of three forms.
 
-A small array gets that matrix itself. A *wide* one gets a factor F of it, with a few rows: the estimate Ĥ, then the
-eigenbeams on which its error is largest. What FᴴF leaves out is taken as the same in every direction: the *background*.
+- The estimate Ĥ and a *background*, the same gain in every direction, if the error's shape does not matter.
+- On a small array, the tx × tx matrix itself.
+- On a wide one, a background and a factor F with a few rows: Ĥ, then the strongest eigenbeams, scaled by their error.
 """
 
 import math
@@ -11,48 +12,67 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.algebra import add_scaled, multiply, multiply_hermitian, triangulate
 from txcov.kernels.eigen import diagonalise
-from txcov.kernels.vectors import padded, transform, weighted_sum
+from txcov.kernels.vectors import NS_PER_TERM, padded, transform, weighted_sum
 from txcov.policies.auto.eigenbeams import diagonal_entry, dimensions
 from txcov.policies.auto.history import place
 from txcov.policies.auto.link import TAPS, Filter, Link
 from txcov.policies.auto.spectrum import GRAM, lane_of
 from txcov.simd.lanes import conj, maximum, sqrt
-from txcov.simd.matrix import Matrix, count, load, scratch, store
+from txcov.simd.matrix import Matrix, load, scratch, store
 from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve
 
+_REST = GRAM - 1  # its lane
 _NEGLIGIBLE = 0.003  # a tap on HᴴH, each of which costs a product
+
+
+@kernel
+def _filter_beams(work: Workspace, start: int, stop: int, link: Link, taps: Array, places: Array, out: Array) -> None:
+    """These eigenbeams' coefficients, through their own taps less the rest's."""
+    (_, beams, width), tx = link.coefficients.shape, link.reports.shape[-1]
+    starts, work = reserve(work, places.shape, np.intp)
+    weights, work = reserve(work, places.shape, np.complex128)
+    for b in range(start, stop):
+        own = lane_of(b, beams, tx) * TAPS
+        for i in range(len(places)):
+            starts[i] = (places[i] * beams + b) * width
+            weights[i] = taps[own + i] - (taps[_REST * TAPS + i] if beams < tx else 0j)
+        weighted_sum(weights, flat(link.coefficients), starts, out[b])
+
+
+@kernel
+def _to_subcarriers(
+    work: Workspace, start: int, stop: int, link: Link, taps: Array, places: Array, by_antenna: Array, out: Array
+) -> None:
+    """Lay these subcarriers out as matrices, and add their whole reports through the rest's taps."""
+    _, rx, tx = out.shape
+    for k in range(start, stop):
+        for i in range(rx):
+            for j in range(tx):
+                out[k, i, j] = by_antenna[j, k * rx + i]
+    if link.coefficients.shape[1] < tx:
+        starts, work = reserve(work, places.shape, np.intp)
+        rest, work = reserve(work, (padded((stop - start) * rx * tx),), np.complex128)
+        for i in range(len(places)):
+            starts[i] = places[i] * out.size + start * rx * tx
+        weighted_sum(taps[_REST * TAPS :][: len(places)], flat(link.reports), starts, rest)
+        arrays.blend(out[start:stop], 1.0, rest, 1.0)
 
 
 @kernel
 def _filter_channel(work: Workspace, link: Link, chosen: Filter, out: Array) -> None:
     """Ĥ, (subcarrier, rx, tx). All of it goes through the rest's taps, and each eigenbeam through the difference."""
-    (_, beams, width), tx = link.coefficients.shape, out.shape[-1]
-    length, taps, entries = min(link.history.heard, TAPS), flat(chosen.taps), flat(out)
-    starts, work = reserve(work, (length,), np.intp)
-    weights, work = reserve(work, (length,), np.complex128)
+    (_, beams, width), tx, taps = link.coefficients.shape, out.shape[-1], flat(chosen.taps)
+    places, work = reserve(work, (min(link.history.heard, TAPS),), np.intp)
     by_beam, work = reserve(work, (beams, width), np.complex128)
     by_antenna, work = reserve(work, (tx, width), np.complex128)
-    for i in range(length):
-        starts[i] = place(link.history, i) * beams * width
-    for b in range(beams):
-        own = taps[lane_of(b, beams, tx) * TAPS :][:length]
-        if beams < tx:
-            for i in range(length):
-                weights[i] = own[i] - taps[(GRAM - 1) * TAPS + i]
-            own = weights
-        weighted_sum(own, flat(link.coefficients)[b * width :], starts, by_beam[b])
+    for i in range(len(places)):
+        places[i] = place(link.history, i)
+    share(work, beams, NS_PER_TERM * TAPS * width, _filter_beams, link, taps, places, by_beam)
     transform(work, link.eigenbeams.from_beams, by_beam, by_antenna)
-    for row in range(len(entries) // tx):
-        for j in range(tx):
-            entries[row * tx + j] = by_antenna[j, row]
-    if beams < tx:
-        rest, work = reserve(work, (padded(len(entries)),), np.complex128)
-        for i in range(length):
-            starts[i] = place(link.history, i) * len(entries)
-        weighted_sum(taps[(GRAM - 1) * TAPS :][:length], flat(link.reports), starts, rest)
-        arrays.blend(entries, 1.0, rest, 1.0)
+    each = out[0].size * (0.5 + NS_PER_TERM * TAPS * (beams < tx))
+    share(work, len(out), each, _to_subcarriers, link, taps, places, by_antenna, out)
 
 
 @inlined
@@ -68,13 +88,15 @@ def _gram_taps(work: Workspace, link: Link, chosen: Filter) -> tuple[Array, Arra
 
 
 @kernel
-def _sum_grams(work: Workspace, base: Array, reports: Array, places: Array, weights: Array, out: Array) -> None:
-    """out = base + Σ weight HᴴH, over the reports in these places."""
+def _sum_grams(
+    work: Workspace, start: int, stop: int, base: Array, reports: Array, places: Array, weights: Array, out: Array
+) -> None:
+    """On these subcarriers, out = base + Σ weight HᴴH, over the reports in these places."""
     rx, tx = reports.shape[-2:]
     h, work = scratch(work, rx, tx)
     gram, work = scratch(work, tx, tx)
     total, work = scratch(work, tx, tx)
-    for first in range(0, count(out), work.width):
+    for first in range(start, stop, work.width):
         load(base, 0, total)
         for i in range(len(places)):
             load(reports[places[i]], first, h)
@@ -84,8 +106,8 @@ def _sum_grams(work: Workspace, base: Array, reports: Array, places: Array, weig
 
 
 @kernel
-def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> tuple[float, float]:
-    """Fill (subcarrier, tx, tx). Returns the background, which is none, and the discount that is still to be made.
+def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> float:
+    """Fill (subcarrier, tx, tx), and return the discount that is still to be made.
 
     A filtered HᴴH holds its own error, as the modes beyond the first rx, so only they can be discounted.
     """
@@ -97,16 +119,16 @@ def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> tu
             entry = diagonal_entry(link.eigenbeams.from_beams, flat(chosen.diagonal), i, j) * scale
             base[0, j, i], base[0, i, j] = entry.conjugate(), entry if i < j else complex(entry.real, 0.0)
     if chosen.phase_free:
+        terms = link.reports
         places, weights, work = _gram_taps(work, link, chosen)
-        _sum_grams(work, base, link.reports, places, weights, out)
     else:
-        channel, work = reserve(work, (1, *link.reports.shape[1:]), np.complex128)
+        terms, work = reserve(work, (1, *link.reports.shape[1:]), np.complex128)
         places, work = reserve(work, (1,), np.intp)
         weights, work = reserve(work, (1,), np.float64)
         places[0], weights[0] = 0, 1.0
-        _filter_channel(one_at_a_time(work), link, chosen, channel[0])
-        _sum_grams(work, base, channel, places, weights, out)
-    return 0.0, later
+        _filter_channel(one_at_a_time(work), link, chosen, terms[0])
+    share(work, len(out), 0.3 * len(places) * terms.shape[2] * base.size, _sum_grams, base, terms, places, weights, out)
+    return later
 
 
 @kernel
@@ -162,27 +184,44 @@ def _root_of_grams(
 
 
 @kernel
-def expected_factor(work: Workspace, link: Link, chosen: Filter, out: Array) -> tuple[float, float]:
-    """Fill (subcarrier, row, tx), and return what ``expected_gram`` does."""
-    (subcarriers, rx, tx), u = link.reports.shape[1:], link.eigenbeams.from_beams
-    gain = link.history.gain * chosen.discount
-    channel, work = reserve(work, (subcarriers, rx, tx), np.complex128)
-    if chosen.phase_free:
+def _estimate_channel(work: Workspace, rows: int | None, link: Link, chosen: Filter, out: Array) -> None:
+    subcarriers, rx, tx = out.shape
+    if rows is not None and chosen.phase_free:
         places, weights, work = _gram_taps(work, link, chosen)
         each, newest = 0.5 * len(places) * rx * rx * tx, place(link.history, 0)
-        share(work, subcarriers, each, _root_of_grams, link.reports, newest, places, weights, channel)
+        share(work, subcarriers, each, _root_of_grams, link.reports, newest, places, weights, out)
     else:
-        _filter_channel(one_at_a_time(work), link, chosen, channel)
+        _filter_channel(one_at_a_time(work), link, chosen, out)
 
-    beams, singled_out, background = u.shape[1], out.shape[1] - rx, 0.0
-    for b in range(singled_out, beams + 1):
-        background += chosen.diagonal[b] * dimensions(b, beams, tx) / (tx - singled_out)
-    background = max(background, 0.0)
-    for b in range(singled_out):
+
+@inlined
+def _background(link: Link, chosen: Filter, first: int) -> float:
+    """The mean of the diagonal, from this eigenbeam on."""
+    (tx, beams), total = link.eigenbeams.from_beams.shape, 0.0
+    for b in range(first, beams + 1):
+        total += chosen.diagonal[b] * dimensions(b, beams, tx)
+    return max(total, 0.0) / (tx - first)
+
+
+@inlined
+def expected_channel(work: Workspace, rows: int | None, link: Link, chosen: Filter, out: Array) -> float:
+    """Fill (subcarrier, rx, tx) with Ĥ, and return the background. `rows` is None on a small array."""
+    _estimate_channel(work, rows, link, chosen, out)
+    return _background(link, chosen, 0) * link.history.gain * chosen.discount
+
+
+@kernel
+def expected_factor(work: Workspace, link: Link, chosen: Filter, out: Array) -> float:
+    """Fill (subcarrier, row, tx) with F, and return the background."""
+    (subcarriers, rx, tx), rows = link.reports.shape[1:], out.shape[1]
+    channel, work = reserve(work, (subcarriers, rx, tx), np.complex128)
+    _estimate_channel(work, rows, link, chosen, channel)
+    background, gain = _background(link, chosen, rows - rx), link.history.gain * chosen.discount
+    for b in range(rows - rx):
         amplitude = math.sqrt(max(chosen.diagonal[b] - background, 0.0) * gain)
         for j in range(tx):
-            out[0, rx + b, j] = u[j, b] * amplitude
+            out[0, rx + b, j] = link.eigenbeams.from_beams[j, b] * amplitude
     for k in range(subcarriers):
         arrays.copy(channel[k], out[k][:rx])
         arrays.copy(out[0][rx:], out[k][rx:])
-    return background * gain, 1.0
+    return background * gain

@@ -12,7 +12,9 @@ from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve,
 
 SILENT = 1e-200  # a report with no more energy than this teaches nothing
 _LESSONS = 16  # in the time that the link's age takes to double, about
-_LONGEST_PAUSE = 128  # reports, between lessons on the smallest link, and between moves of the eigenbeams
+_PAUSE = 1024  # reports × their entries between lessons, at most, within these bounds on the reports:
+_SHORTEST_PAUSE, _LONGEST_PAUSE = KEPT, 256
+_BASIS_PAUSE = 128  # reports between moves of the eigenbeams, at most
 
 
 @inlined
@@ -38,7 +40,7 @@ def _take_lesson(work: Workspace, link: Link) -> None:
     gains, work = beam_gains(work, link, history.gain)
     if learn_from_window(work, link, gains):
         history.age = min(history.age, max(history.age // 4, KEPT))
-    pause = max(4 * _LONGEST_PAUSE // max(link.reports[0].size, 4), KEPT)  # where a slot costs more, so may learning
+    pause = min(max(_PAUSE // link.reports[0].size, _SHORTEST_PAUSE), _LONGEST_PAUSE)
     history.next_lesson = history.heard + min(history.age // _LESSONS, pause)
     history.next_basis = min(history.next_basis, history.heard + history.age)
 
@@ -70,8 +72,7 @@ def hear(work: Workspace, link: Link, time: int, report: Array, noise: float) ->
     )
     if moving:
         _move_eigenbeams(one_at_a_time(work), link)
-        history.next_basis = history.heard + min(history.age, _LONGEST_PAUSE)
-        history.epoch += 1
+        history.next_basis = history.heard + min(history.age, _BASIS_PAUSE)
     eigenbeams.measure(
         link.eigenbeams.measured, coefficients, energy, tx, 1.0 / (history.gain * subcarriers * rx), step
     )

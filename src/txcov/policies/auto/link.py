@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from txcov.kernels.vectors import padded
+from txcov.kernels.vectors import aligned_zeros, padded
 from txcov.policies.auto.eigenbeams import MAX_BEAMS, Eigenbeams
 from txcov.policies.auto.history import HISTORY, KEPT, History
 from txcov.policies.auto.pacer import PACER, Pacer
@@ -23,6 +23,7 @@ _FILTER = np.dtype(
         ("epoch", np.int64),  # of the history, and
         ("age", np.int64),  # of the newest report, for which it was designed
         ("phase_free", np.int64),  # whether it filters HᴴH, and not H
+        ("isotropic", np.int64),  # whether its diagonal may be taken as the same in every direction
         ("taps", complex, (WIDTH, TAPS)),  # for each lane, newest first
         ("diagonal", float, MAX_BEAMS + 1),  # what to add to the estimate's HᴴH on each eigenbeam, over the gain
         ("errors", float, MAX_BEAMS),  # the part of each mode's gain that is error, over the gain; strongest first
@@ -52,8 +53,8 @@ def new_links(group: Group) -> Link:
     spectra["power"], spectra["gap"] = PRIOR[:, None], 1
     return Link(
         np.zeros(links, HISTORY),
-        np.zeros((links, KEPT + 1, subcarriers, rx, tx), np.complex128),
-        np.zeros((links, KEPT, min(tx, MAX_BEAMS), padded(subcarriers * rx)), np.complex128),
+        aligned_zeros((links, KEPT + 1, subcarriers, rx, tx)),
+        aligned_zeros((links, KEPT, min(tx, MAX_BEAMS), padded(subcarriers * rx))),
         Eigenbeams.unknown(links, tx),
         spectra,
         np.zeros((links, _FILTERS), _FILTER),

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from txcov.kernels.algebra import factor, solve
+from txcov.kernels import arrays
+from txcov.kernels.algebra import factor, solve, substitute
 from txcov.kernels.elementary import phasor
 from txcov.simd.lanes import WIDTH, Complex, Real, conj, maximum, read_lanes, sum_lanes, where, write_lanes
 from txcov.simd.matrix import Matrix, load, scratch
@@ -62,34 +63,34 @@ def _power(spectra: Spectra, atom: int) -> Real:
 
 
 @kernel
-def _bin_means(gaps: float, out: Array) -> None:
-    """The means of cos and sin(2π f gaps) over each positive bin, (2, bin + 1)."""
-    for i in range(0, _BINS, WIDTH):
-        upper = phasor(read_lanes(_EDGES, i + 1) * gaps)
-        write_lanes(upper.imag, out[0], i + 1)
-        write_lanes(-upper.real, out[1], i + 1)
-    out[0, 0], out[1, 0] = 0.0, -1.0
-    for part in range(2):
+def _bin_means(lags: Array, gap: int, out: Array) -> None:
+    """The means of cos and sin(2π f lag) over each positive bin, (lag, 2, bin + 1): the rise of their integrals."""
+    for n in range(len(lags)):
+        gaps, start = lags[n] / gap, n * 2 * (_BINS + 1)
+        out[n, 0, 0], out[n, 1, 0] = 0.0, -1.0
+        for i in range(1, _BINS, WIDTH):
+            edge = phasor(read_lanes(_EDGES, i) * gaps)
+            write_lanes(edge.imag, out, start + i)
+            write_lanes(-edge.real, out, start + _BINS + 1 + i)
+    for row in range(2 * len(lags)):
+        lag, start = lags[row // 2], row * (_BINS + 1)
+        scale, at_zero = (gap / lag, 0.0) if lag else (0.0, 1.0 - row % 2)
         for i in range(0, _BINS, WIDTH):
-            rise = read_lanes(out[part], i + 1) - read_lanes(out[part], i)
-            write_lanes(rise * read_lanes(_PER_WIDTH, i) * (1.0 / gaps), out[part], i)
+            rise = read_lanes(out, start + i + 1) - read_lanes(out, start + i)
+            write_lanes(rise * read_lanes(_PER_WIDTH, i) * scale + at_zero, out, start + i)
 
 
 @kernel
 def autocorrelations(spectra: Spectra, lags: Array, means: Array, out: Array) -> None:
-    """E[x(t + lag) x(t)*], as (lag, real or imaginary, lane). Leaves each positive lag's ``_bin_means`` in `means`."""
+    """E[x(t + lag) x(t)*], as (lag, real or imaginary, lane). It leaves the ``_bin_means`` in `means`."""
+    _bin_means(lags, spectra.gap, means)
     for n in range(len(lags)):
-        if lags[n] == 0:
-            means[n, 0], means[n, 1] = 1.0, 0.0
-        else:
-            _bin_means(lags[n] / spectra.gap, means[n])
-        real, imag = _power(spectra, _LINE) + _power(spectra, _WHITE) * (1.0 if lags[n] == 0 else 0.0), 0.0
+        above, below = _power(spectra, _LINE) + _power(spectra, _WHITE) * (0.0 if lags[n] else 1.0) + 0j, 0j
         for i in range(_BINS):
-            positive, negative = _power(spectra, i), _power(spectra, _BINS + i)
-            real += (positive + negative) * means[n, 0, i]
-            imag += (positive - negative) * means[n, 1, i]
-        write_lanes(real, out[n], 0)
-        write_lanes(imag, out[n], WIDTH)
+            mean = complex(means[n, 0, i], means[n, 1, i])
+            above, below = above + mean * _power(spectra, i), below + mean * _power(spectra, _BINS + i)
+        write_lanes(above.real + below.real, out, 2 * n * WIDTH)
+        write_lanes(above.imag - below.imag, out, (2 * n + 1) * WIDTH)
 
 
 @inlined
@@ -181,21 +182,18 @@ def _score(work: Workspace, spectra: Spectra, times: Array, series: Array, seen:
     solved, work = scratch(work, length, count)
     load(series, 0, y)
     solve_covariance(c, y, solved)
-    by_lag[:] = 0.0
+    arrays.set_all(by_lag, 0.0)
     _sum_by_lag(solved, solved, index, by_lag)
     _by_atom(by_lag, means, seen)
 
     identity, work = scratch(work, length, length)
-    inverse, work = scratch(work, length, length)
+    halfway, work = scratch(work, length, length)
     for i in range(length):
         for j in range(length):
             identity[i, j] = 1.0 if i == j else 0.0
-    solve_covariance(c, identity, inverse)
-    for i in range(length):
-        for j in range(length):
-            identity[i, j] = 1.0 if i == j else 0.0
-    by_lag[:] = 0.0
-    _sum_by_lag(inverse, identity, index, by_lag)
+    substitute(c, identity, halfway)
+    arrays.set_all(by_lag, 0.0)
+    _sum_by_lag(identity.H, halfway.H, index, by_lag)
     _by_atom(by_lag, means, expected)
 
 

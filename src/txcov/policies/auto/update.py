@@ -13,7 +13,7 @@ from txcov.kernels.eigen import decompose, find_modes
 from txcov.kernels.radio import Limits
 from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
 from txcov.policies.auto.eigenbeams import MAX_BEAMS, of_link
-from txcov.policies.auto.estimate import expected_factor, expected_gram
+from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
 from txcov.policies.auto.history import KEPT, time_of
 from txcov.policies.auto.learning import SILENT, hear
 from txcov.policies.auto.link import Filter, Link
@@ -28,8 +28,8 @@ LATE_WEIGHTS = ("newest", "predicted", "mean-4", "mean-32", "mean-512", "gradien
 _PREDICTED, _PHASE_FREE, _LONG_RUN, _UNIFORM = 1, 3, 4, 6
 
 # A row of these for each slot of each link passes from the first stage to the last.
-_SOURCE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _ERRORS = range(5)
-_UNHEARD, _TRUSTED = -2, -1  # sources; any other is the place of an estimate in the stack
+_STACK, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _ERRORS = range(6)
+_UNHEARD, _CHANNELS, _SHAPED = range(3)  # which stack holds the slot: none yet, Ĥ, or the forms with the error's shape
 
 
 class Settings(NamedTuple):
@@ -43,10 +43,18 @@ class Settings(NamedTuple):
 
 
 @inlined
-def _expect(work: Workspace, rows: int | None, link: Link, chosen: Filter, out: Array) -> tuple[float, float]:
+def _expect_shaped(work: Workspace, rows: int | None, link: Link, chosen: Filter, out: Array, row: Array) -> None:
     if rows is None:
-        return expected_gram(work, link, chosen, out)
-    return expected_factor(work, link, chosen, out)
+        row[_DISCOUNT] = expected_gram(work, link, chosen, out)
+    else:
+        row[_BACKGROUND] = expected_factor(work, link, chosen, out)
+
+
+@inlined
+def _needs_shape(settings: Settings, chosen: Filter, tx: int) -> bool:
+    """Ĥ alone has the smallest eigenproblem, but no columns for streams beyond its rank, unless all can be sent."""
+    rx, streams = settings.budget.rx, settings.budget.streams
+    return not chosen.isotropic or rx >= tx or rx < streams < tx or (chosen.phase_free and settings.rows is None)
 
 
 @inlined
@@ -87,6 +95,15 @@ def _listen(work: Workspace, settings: Settings, link: Link, slot: int, report: 
         history.held_slot = 0
 
 
+@inlined
+def _filter_for(work: Workspace, settings: Settings, link: Link, slot: int) -> Filter:
+    age = slot - time_of(link.history, 0)
+    chosen = link.filters[age % len(link.filters)]
+    if chosen.epoch != link.history.epoch or chosen.age != age:
+        design(side_by_side(work), link, slot, settings.noise, settings.budget.avg_power, settings.linear, chosen)
+    return chosen
+
+
 @kernel
 def _estimate(
     work: Workspace,
@@ -95,12 +112,12 @@ def _estimate(
     slot: int,
     reports: Array,
     arrived: Array,
-    stack: Array,
+    stacks: tuple[Array, Array],
     outlook: Array,
     log: Array,
-) -> int:
-    """Fill `stack` with the estimates of the slots that need one, and return how many do."""
-    estimates = 0
+) -> tuple[int, int]:
+    """Put what each slot is expected to be on one of the stacks, and return their heights."""
+    (channels, shaped), plain, other = stacks, 0, 0
     for index in range(arrived.shape[1]):
         link = Link(
             links.history[index],
@@ -113,27 +130,37 @@ def _estimate(
             links.pacer[index],
         )
         for t in range(len(arrived)):
-            history, row = link.history, outlook[t, index]
+            row = outlook[t, index]
+            row[_DISCOUNT] = row[_ATTENUATION] = 1.0
             _listen(one_at_a_time(work), settings, link, slot + t, reports[t, index], arrived[t, index])
             if settings.trusting and arrived[t, index]:
-                row[_SOURCE], row[_ATTENUATION] = _TRUSTED, 1.0
+                arrays.copy(reports[t, index], channels[plain])
+                row[_STACK], row[_PLACE], plain = _CHANNELS, plain, plain + 1
                 continue
-            if history.heard == 0:
-                row[_SOURCE] = _UNHEARD
+            if link.history.heard == 0:
                 continue
-            age = slot + t - time_of(history, 0)
-            chosen = link.filters[age % len(link.filters)]
-            if chosen.epoch != history.epoch or chosen.age != age:
-                power = settings.budget.avg_power
-                design(side_by_side(work), link, slot + t, settings.noise, power, settings.linear, chosen)
-            row[_BACKGROUND], row[_DISCOUNT] = _expect(work, settings.rows, link, chosen, stack[estimates])
-            row[_SOURCE], row[_ATTENUATION], estimates = estimates, chosen.attenuation, estimates + 1
+            chosen = _filter_for(work, settings, link, slot + t)
+            if _needs_shape(settings, chosen, reports.shape[-1]):
+                _expect_shaped(work, settings.rows, link, chosen, shaped[other], row)
+                row[_STACK], row[_PLACE], other = _SHAPED, other, other + 1
+            else:
+                row[_BACKGROUND] = expected_channel(work, settings.rows, link, chosen, channels[plain])
+                row[_STACK], row[_PLACE], plain = _CHANNELS, plain, plain + 1
+            row[_ATTENUATION] = chosen.attenuation
             for j in range(len(row) - _ERRORS):
-                row[_ERRORS + j] = chosen.errors[min(j, MAX_BEAMS - 1)] * history.gain * chosen.attenuation
+                row[_ERRORS + j] = chosen.errors[min(j, MAX_BEAMS - 1)] * link.history.gain * chosen.attenuation
             if settings.delay:
                 log[t, index, _PHASE_FREE if chosen.phase_free else _PREDICTED] = chosen.known
                 log[t, index, _LONG_RUN] = 1.0 - chosen.known
-    return estimates
+    return plain, other
+
+
+@inlined
+def _room_for_modes(work: Workspace, stack: Array) -> tuple[Array, Array, Workspace]:
+    slots, subcarriers, rows, tx = stack.shape
+    gains, work = reserve(work, (slots, subcarriers, min(rows, tx)), np.float64)
+    directions, work = reserve(work, (slots, subcarriers, tx, min(rows, tx)), np.complex128)
+    return gains, directions, work
 
 
 @update_for(Settings)
@@ -141,35 +168,29 @@ def update(
     work: Workspace, settings: Settings, state: Link, slot: int, reports: Array, arrived: Array, out: Beams, log: Array
 ) -> None:
     slots, links, subcarriers, rx, tx = reports.shape
-    rows, n = _stack_shape(settings.rows, tx), min(rx, tx)
-    stack, work = reserve(work, (slots * links, subcarriers, rows, tx), np.complex128)
+    channels, work = reserve(work, (slots * links, subcarriers, rx, tx), np.complex128)
+    shaped, work = reserve(work, (slots * links, subcarriers, _stack_shape(settings.rows, tx), tx), np.complex128)
     outlook, work = reserve(work, (slots, links, _ERRORS + out.powers.shape[-1]), np.float64)
     arrays.set_all(outlook, 0.0)
     arrays.set_all(log, 0.0)
-    estimates = _estimate(work, settings, state, slot, reports, arrived, stack, outlook, log)
+    plain, other = _estimate(work, settings, state, slot, reports, arrived, (channels, shaped), outlook, log)
 
-    gains, work = reserve(work, (estimates, subcarriers, rows), np.float64)
-    directions, work = reserve(work, (estimates, subcarriers, tx, rows), np.complex128)
-    _decompose(work, settings.rows, stack[:estimates], gains, directions)
-    trusted = slots * links if settings.trusting and estimates < slots * links else 0
-    fresh_gains, work = reserve(work, (trusted, subcarriers, n), np.float64)
-    fresh_directions, work = reserve(work, (trusted, subcarriers, tx, n), np.complex128)
-    if trusted:
-        _gains_and_directions(work, reports, fresh_gains, fresh_directions)
+    plain_gains, plain_directions, work = _room_for_modes(work, channels[:plain])
+    other_gains, other_directions, work = _room_for_modes(work, shaped[:other])
+    _gains_and_directions(work, channels[:plain], plain_gains, plain_directions)
+    _decompose(work, settings.rows, shaped[:other], other_gains, other_directions)
 
     for link in range(links):
         for t in range(slots):
             row, share = outlook[t, link], 0.0
-            source = int(row[_SOURCE])
-            if source == _UNHEARD:
+            if row[_STACK] == _UNHEARD:
                 spread_evenly(settings.budget, out, t, link)
             else:
-                found = (gains[source], directions[source])
-                if source == _TRUSTED:
-                    found = (fresh_gains[t * links + link], fresh_directions[t * links + link])
-                modes = Modes(found[0], found[1], row[_BACKGROUND], row[_DISCOUNT], row[_ATTENUATION], row[_ERRORS:])
+                gains = (plain_gains if row[_STACK] == _CHANNELS else other_gains)[int(row[_PLACE])]
+                directions = (plain_directions if row[_STACK] == _CHANNELS else other_directions)[int(row[_PLACE])]
+                modes = Modes(gains, directions, row[_BACKGROUND], row[_DISCOUNT], row[_ATTENUATION], row[_ERRORS:])
                 share = allocate(work, settings.limits, settings.budget, state.pacer[link], modes, out, t, link)
             if settings.delay:
-                log[t, link, _UNIFORM] = source == _UNHEARD
+                log[t, link, _UNIFORM] = row[_STACK] == _UNHEARD
             else:
                 log[t, link, 0], log[t, link, 1] = 1.0 - share, share

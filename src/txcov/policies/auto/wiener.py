@@ -116,7 +116,9 @@ def _infer_noise(link: Link, found: Array, gains: Array, tx: int) -> None:
 def _prefers_gram(link: Link, found: Array, gains: Array, tx: int) -> bool:
     """Whether HᴴH is easier to predict than H. If H leaves the share f unknown, it leaves 1 - (1 - f)² of HᴴH."""
     unknown = _over_beams(found[_INNOVATION], gains, tx)
-    by_gram = found[_INNOVATION, GRAM] * min(1.5 * found[_POWER, GRAM], 1.0)
+    # Correlated receive antennas give HᴴH more power than Rayleigh fading's, which must not make its noise look small.
+    power = found[_POWER, GRAM]
+    by_gram = found[_INNOVATION, GRAM] * (unknown * min(1.5 * power, 1.0) + (1.0 - unknown) * 1.2 * power)
     if unknown > 1e-3 and by_gram < _CLEARLY_BETTER * (1.0 - (1.0 - unknown) ** 2):
         return True
     # Reports too rare for the Doppler shift alias it, which turns the phases between them the wrong way.
@@ -154,6 +156,18 @@ def _mode_errors(known: Array, error: Array, rx: int, tx: int, out: Filter) -> N
         out.errors[b] = rx * (out.known * on_modes / energy + (1.0 - out.known) * error[b])
 
 
+@inlined
+def _is_isotropic(out: Filter, beams: int, rx: int, tx: int) -> bool:
+    """Whether the diagonal's shape is lost beside its own level, or beside the gain of the estimate's modes."""
+    low, high = np.inf, -np.inf
+    for b in range(beams + (beams < tx)):
+        low, high = min(low, out.diagonal[b]), max(high, out.diagonal[b])
+    return high - low < 0.05 * high + _SHAPELESS * out.known * max(rx, tx) / out.discount
+
+
+_SHAPELESS = 0.03
+
+
 @kernel
 def design(work: Workspace, link: Link, slot: int, noise: float, power: float, linear: bool, out: Filter) -> None:
     """The filter for `slot`. `noise` is the told share of it in a report, or 0. `linear` is for an LMMSE receiver."""
@@ -188,3 +202,4 @@ def design(work: Workspace, link: Link, slot: int, noise: float, power: float, l
     delta, as_noise = (1.0 * rx, 0.0) if linear else equivalent(work, known, error, rx, tx, power * history.gain)
     out.discount, out.attenuation = delta * (1.0 + as_noise) / rx, 1.0 / (1.0 + as_noise)
     _mode_errors(known, error, rx, tx, out)
+    out.isotropic = _is_isotropic(out, beams, rx, tx)
