@@ -35,6 +35,7 @@ _POWER = 5
 
 _FLOOR_NOISE = 0.8  # of the floor under a smooth channel, taken for noise
 _CLEARLY_BETTER = 0.8
+_ALIASED = 0.3
 
 
 @kernel
@@ -94,6 +95,15 @@ def _over_beams(by_lane: Array, gains: Array, tx: int) -> float:
     return total / tx
 
 
+@kernel
+def _lowest_floor(found: Array, gains: Array, tx: int) -> float:
+    """Noise is the same on every eigenbeam, so there is no more of it than this."""
+    beams, floor = len(gains) - 1, np.inf
+    for b in range(beams + (beams < tx)):
+        floor = min(floor, found[_FLOOR, lane_of(b, beams, tx)] * gains[b])
+    return floor
+
+
 @inlined
 def _infer_noise(link: Link, found: Array, gains: Array, tx: int) -> None:
     """Take a floor for noise if the rest of the spectrum is a fading that the reports are frequent enough for.
@@ -101,12 +111,9 @@ def _infer_noise(link: Link, found: Array, gains: Array, tx: int) -> None:
     Otherwise the floor may be the channel's own: independent slots, beside a line of sight or not, or fading too fast
     for the reports' period, which can leave a correlation of up to 0.3.
     """
-    beams, floor = len(gains) - 1, np.inf
-    for b in range(beams + (beams < tx)):
-        floor = min(floor, found[_FLOOR, lane_of(b, beams, tx)] * gains[b])
     chance = 0.05 if link.spectra.gap < 3 else 0.3
     evidence = _over_beams(found[_SMOOTHNESS], gains, tx) - static_share(link.history) - chance
-    noise = _FLOOR_NOISE * floor * min(max(10.0 * evidence, 0.0), 1.0)
+    noise = _FLOOR_NOISE * _lowest_floor(found, gains, tx) * min(max(10.0 * evidence, 0.0), 1.0)
     for lane in range(GRAM):
         found[_NOISE, lane] = noise * found[_POWER + 1, lane]
         found[_ERROR, lane] = max(found[_ERROR, lane] - found[_NOISE, lane], 0.0)
@@ -122,11 +129,8 @@ def _prefers_gram(link: Link, found: Array, gains: Array, tx: int) -> bool:
     if unknown > 1e-3 and by_gram < _CLEARLY_BETTER * (1.0 - (1.0 - unknown) ** 2):
         return True
     # Reports too rare for the Doppler shift alias it, which turns the phases between them the wrong way.
-    aliased = link.spectra.gap >= 3 and unknown - _over_beams(found[_NOISE], gains, tx) > _ALIASED
-    return aliased and by_gram < _ALIASED_GRAM
-
-
-_ALIASED, _ALIASED_GRAM = 0.3, 0.8
+    # It shows as a floor under the strong eigenbeams' spectra that the weak ones lack, and so is not noise.
+    return link.spectra.gap >= 3 and _over_beams(found[_FLOOR], gains, tx) - _lowest_floor(found, gains, tx) > _ALIASED
 
 
 @inlined
