@@ -4,6 +4,7 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.policies.auto import eigenbeams, smoother
+from txcov.policies.auto.codewords import codeword_rank
 from txcov.policies.auto.history import KEPT, MEMORY, note, place, step_size
 from txcov.policies.auto.link import Link
 from txcov.policies.auto.window import learn_from_window
@@ -64,6 +65,8 @@ def hear(work: Workspace, link: Link, time: int, report: Array, noise: float) ->
     else:
         arrays.copy(report, kept)
 
+    rank = codeword_rank(report[0])
+    history.codewords = KEPT if rank > 1 else max(history.codewords - 1, 0) * rank
     note(history, time, kept, energy / report.size)
     step = step_size(history, MEMORY)
     eigenbeams.project(one_at_a_time(work), link.eigenbeams.to_beams, flat(kept), coefficients)

@@ -17,7 +17,8 @@ from txcov.simd.matrix import count, gather, load, scatter, scratch, store
 from txcov.simd.subroutine import kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
-_WORTH_A_STREAM = 0.0  # of the rate
+_WORTH_A_STREAM = 0.02  # of the rate: on a coded link a weak stream costs more than it adds
+_FADING_COST = 0.45  # nats, for each unit of an SINR's relative variance
 
 
 @kernel
@@ -43,13 +44,14 @@ def choose_rank(work: Workspace, floors: Array, errors: Array, rx: int, power: f
                 for j in range(rank):
                     floor = gather(work, floors, first, j)
                     snr = maximum(depth - (floor - bottom), 0.0) / floor
-                    strength, known = snr / (1.0 + snr), maximum(1.0 - errors[j] * floor, 0.0)
+                    known = maximum(1.0 - errors[j] * floor, 0.0)
+                    strength = snr / (snr + 2.0 - known)  # a stream that fades is strong less often
                     if not counted:
                         strong, strong_and_known = strong + strength, strong_and_known + strength * known
                         continue
                     kept = 1.0 - (strong - strength - known * (strong_and_known - strength * known)) * (1.0 / rx)
                     sinr, variance = snr * kept, (1.0 - known * known) / (rx * kept)
-                    rate += log1p(sinr) - 0.5 * variance * (sinr / (1.0 + sinr)) * (sinr / (1.0 + sinr))
+                    rate += log1p(sinr) - _FADING_COST * variance * (sinr / (1.0 + sinr)) * (sinr / (1.0 + sinr))
             better = where(depth > height, rate, 0.0) > best * (1.0 + _WORTH_A_STREAM)
             best, best_rank = where(better, rate, best), where(better, 1.0 * rank, best_rank)
         for j in range(1, modes):

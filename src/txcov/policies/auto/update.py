@@ -12,9 +12,10 @@ from txcov.kernels.beams import Beams
 from txcov.kernels.eigen import decompose, find_modes
 from txcov.kernels.radio import Limits
 from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
+from txcov.policies.auto.codewords import WORTH_FOLLOWING, as_channel, codeword_rank
 from txcov.policies.auto.eigenbeams import MAX_BEAMS, of_link
 from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
-from txcov.policies.auto.history import KEPT, time_of
+from txcov.policies.auto.history import KEPT, place, time_of
 from txcov.policies.auto.learning import SILENT, hear
 from txcov.policies.auto.link import Filter, Link
 from txcov.policies.auto.wiener import design
@@ -22,10 +23,10 @@ from txcov.policies.base import update_for
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve, side_by_side
 
-# The log's columns. With late reports they say where the expected HᴴH came from; three are kept only as names.
+# The log's columns. With late reports they say where the expected HᴴH came from; two are kept only as names.
 FRESH_WEIGHTS = ("constant", "paced")
 LATE_WEIGHTS = ("newest", "predicted", "mean-4", "mean-32", "mean-512", "gradient", "uniform")
-_PREDICTED, _PHASE_FREE, _LONG_RUN, _UNIFORM = 1, 3, 4, 6
+_NEWEST, _PREDICTED, _PHASE_FREE, _LONG_RUN, _UNIFORM = 0, 1, 3, 4, 6
 
 # A row of these for each slot of each link passes from the first stage to the last.
 _STACK, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _ERRORS = range(6)
@@ -135,11 +136,18 @@ def _estimate(
             _listen(one_at_a_time(work), settings, link, slot + t, reports[t, index], arrived[t, index])
             if settings.trusting and arrived[t, index]:
                 arrays.copy(reports[t, index], channels[plain])
+                if settings.linear and codeword_rank(reports[t, index, 0]) > 1:
+                    as_channel(reports[t, index], channels[plain])
                 row[_STACK], row[_PLACE], plain = _CHANNELS, plain, plain + 1
                 continue
             if link.history.heard == 0:
                 continue
             chosen = _filter_for(work, settings, link, slot + t)
+            if settings.linear and link.history.codewords and chosen.known > WORTH_FOLLOWING:
+                as_channel(link.reports[place(link.history, 0)], channels[plain])
+                row[_STACK], row[_PLACE], plain = _CHANNELS, plain, plain + 1
+                log[t, index, _NEWEST] = 1.0
+                continue
             if _needs_shape(settings, chosen, reports.shape[-1]):
                 _expect_shaped(work, settings.rows, link, chosen, shaped[other], row)
                 row[_STACK], row[_PLACE], other = _SHAPED, other, other + 1
