@@ -284,10 +284,37 @@ def test_follow_joins_for_feedback_and_its_codewords_are_saved(tmp_path):
     assert_allclose(abs(two[:, None] - txcov.csit.TypeI(1).codebook(2)).max(axis=(2, 3)).min(axis=1), 0, atol=1e-12)
 
 
+def on_antennas(count):
+    return lambda setup: lambda report: np.diag(np.arange(setup.tx) < count) / count
+
+
+@pytest.mark.parametrize("radio", [{}, {"antenna_power": 0.5}])
+def test_only_those_that_did_send_extra_streams_are_named(radio):
+    # Before its first report waterfill sends four streams too. On a line of sight, gradient soon sends only one.
+    policies = {"two": on_antennas(2), "three": on_antennas(3), **{n: n for n in ("waterfill", "gradient", "uniform")}}
+    found = txcov.compare("rician", policies, tx=4, k_factor=1000, slots=200, delay=5, step=0.1, **radio)
+    (note,) = (note for note in found.to_dict()["notes"] if "lmmse" in note)
+    assert note.startswith("three, uniform sent more streams than there are receive antennas (2).")
+
+
+def test_a_sweep_tells_of_extra_streams_once():
+    study = {"model": "rayleigh", "tx": 4, "slots": 20, "policies": ["uniform", "gradient"]}
+    found = txcov.sweep(study | {"grid": {"rx": [1, 2], "delay": [0, 1]}})
+    assert sum("more streams" in note for note in found["notes"]) == 1
+
+
+def test_both_plots_can_be_written_at_once(tmp_path):
+    running, cdf = tmp_path / "running.svg", tmp_path / "cdf.svg"
+    txcov.compare(H, "uniform", plot=running, plot_cdf=cdf)
+    assert ["CDF" in path.read_text() for path in (running, cdf)] == [False, True]
+    with pytest.raises(ValueError, match="name the same file"):
+        txcov.compare(H, "uniform", plot=cdf, plot_cdf=cdf)
+
+
 @pytest.mark.parametrize(
     ("options", "words", "said"),
     [
-        ({"tx": 4}, "uniform can send more streams than there are receive antennas (2)", True),
+        ({"tx": 4}, "uniform sent more streams than there are receive antennas (2)", True),
         ({"tx": 4, "max_streams": 3}, "--receiver lmmse", True),
         ({"tx": 4, "max_streams": 2}, "--receiver lmmse", False),
         ({"tx": 4, "receiver": "lmmse"}, "--receiver lmmse", False),

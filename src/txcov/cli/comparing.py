@@ -58,5 +58,5 @@ def compare_and_print(channel: Path | str, *, policy: list[str] | None, as_json:
             typer.echo(printable(f"Warning: {warning}"), err=True)
         return
     typer.echo(found)
-    if written := [values[name] for name in ("save", "plot") if values[name]]:
+    if written := [values[name] for name in ("save", "plot", "plot_cdf") if values[name]]:
         typer.echo("".join(f"\nWrote {printable(str(path))}" for path in written))

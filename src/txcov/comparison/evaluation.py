@@ -63,6 +63,7 @@ class Outcome:
         reference_rate, reference_power: the same, on the links and slots of the `Reference`.
         queue: the highest that it got, for a policy that has one.
         weights: each candidate's mean share, for a policy that has them.
+        extra_streams: whether it was seen to send more streams than there are receive antennas.
         record: every slot, if that was asked for.
     """
 
@@ -75,6 +76,7 @@ class Outcome:
     rate_quantiles: Reals
     queue: float | None
     weights: Mapping[str, float]
+    extra_streams: bool
     goodput: Goodput | None
     record: Slots | None
 

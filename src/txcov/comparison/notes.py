@@ -9,12 +9,6 @@ from txcov.comparison.evaluation import Evaluation
 from txcov.comparison.options import OPTIONS, flag
 from txcov.comparison.policies import Named
 from txcov.policies.auto import Auto
-from txcov.policies.base import Policy
-from txcov.policies.custom import Custom
-from txcov.policies.drift_plus_penalty import DriftPlusPenalty
-from txcov.policies.follow import Follow
-from txcov.policies.radio import Radio
-from txcov.policies.water_filling import WaterFilling
 
 _VISIBLY_ABOVE = 1.0005  # a ratio of rates
 _ALIKE = 0.005  # between shares
@@ -27,14 +21,22 @@ _NEAR_ONE = 10  # an average power within this factor of 1 suits the defaults of
 
 def notes_on(found: Evaluation) -> Iterator[str]:
     yield from found.experiment.origin.notes
-    yield from notes_on_settings(found)
+    yield from _notes_on_settings(found)
+    if labels := _with_extra_streams(found):
+        yield _extra_streams(", ".join(labels), f" ({found.shape.rx})")
     for note in (_left_out, _rates_alike, _best_fixed, _far_apart, _theorems, _unequal_links, _idle_options):
         yield from note(found)
 
 
-def notes_on_settings(found: Evaluation) -> Iterator[str]:
-    """Those that a sweep gives too."""
-    for note in (_doppler_in_hz, _report_snr_filled_in, _more_streams_than_antennas, _unscaled_tuning):
+def notes_on_cell(found: Evaluation) -> Iterator[str]:
+    """Those that a sweep gives too, in words that its cells can share."""
+    yield from _notes_on_settings(found)
+    if _with_extra_streams(found):
+        yield _extra_streams("Some policies")
+
+
+def _notes_on_settings(found: Evaluation) -> Iterator[str]:
+    for note in (_doppler_in_hz, _report_snr_filled_in, _unscaled_tuning):
         yield from note(found)
 
 
@@ -115,7 +117,7 @@ def _rates_alike(found: Evaluation) -> Iterator[str]:
 def _is_water_filling(found: Evaluation, label: str) -> bool:
     """Whether a policy with no delay and a constant power has nothing else to gain from."""
     policy = found.experiment.policies[label]
-    return not isinstance(policy, Auto) or (_sends_modes_only(policy, found) and not found.settings.radio)
+    return not isinstance(policy, Auto) or not (found.lost or found.settings.radio or policy.report_snr_db is not None)
 
 
 def _best_fixed(found: Evaluation) -> Iterator[str]:
@@ -139,23 +141,15 @@ def _best_fixed(found: Evaluation) -> Iterator[str]:
         )
 
 
-def _more_streams_than_antennas(found: Evaluation) -> Iterator[str]:
-    _, _, _, rx, tx = found.shape
-    streams = (found.settings.radio or Radio())._streams(rx, tx)
-    ours = {label: policy for label, policy in found.experiment.policies.items() if not isinstance(policy, Custom)}
-    spreading = [label for label, policy in ours.items() if not _sends_modes_only(policy, found)]
-    if streams > rx and spreading:
-        yield (
-            f"{', '.join(spreading)} can send more streams than there are receive antennas ({rx}). The rates "
-            "assume a receiver that decodes them jointly. For a linear one, use --receiver lmmse."
-        )
+def _with_extra_streams(found: Evaluation) -> list[str]:
+    return [label for label, outcome in found.outcomes.items() if outcome.extra_streams]
 
 
-def _sends_modes_only(policy: Policy, found: Evaluation) -> bool:
-    """Whether, once it has a report, it sends no more streams than that has rows."""
-    if isinstance(policy, Auto):
-        return not (policy.delay or found.lost) and policy.report_snr_db is None  # or it spreads power for its error
-    return isinstance(policy, WaterFilling | DriftPlusPenalty | Follow)
+def _extra_streams(who: str, antennas: str = "") -> str:
+    return (
+        f"{who} sent more streams than there are receive antennas{antennas}. "
+        "The rates assume a receiver that decodes them jointly. For a linear one, use --receiver lmmse."
+    )
 
 
 def _theorems(found: Evaluation) -> Iterator[str]:

@@ -175,7 +175,8 @@ class Options:
         "positive", "N", "Show the goodput of rateless messages of this size, and of trusting the report."
     )
     bounds: bool = _output("flag", "", "Show what is guaranteed beside what was achieved.", False)
-    plot: Path | None = _output("path", "FILE", "Draw the running rate to .png, .svg or .pdf.")
+    plot: Path | None = _output("path", "FILE", "Draw the running mean rate to .png, .svg or .pdf.")
+    plot_cdf: Path | None = _output("path", "FILE", "Draw the distribution of a slot's rate, in the same way.")
     save: Path | None = _output(
         "path",
         "FILE",

@@ -1,4 +1,4 @@
-"""The files that the options ``save`` and ``plot`` ask for. What cannot be written is refused before the work."""
+"""The files that the options ``save``, ``plot`` and ``plot_cdf`` ask for, which are checked before the work."""
 
 import os
 from collections.abc import Sequence
@@ -15,8 +15,12 @@ from txcov.report.plots.canvas import PLOT_SUFFIXES, save_figure
 
 
 def check_outputs(settings: Settings, inputs: Sequence[str | os.PathLike[str]]) -> None:
-    if settings.plot:
-        check_output(settings.plot, PLOT_SUFFIXES, inputs)
+    plots = [path for path in (settings.plot, settings.plot_cdf) if path]
+    for path in plots:
+        check_output(path, PLOT_SUFFIXES, inputs)
+    with about(["plot_cdf", "plot"]):
+        if len({path.resolve() for path in plots}) < len(plots):
+            raise ValueError("plot and plot_cdf name the same file. Give each its own.")
     if settings.save:
         check_output(settings.save, saved.SAVE_SUFFIXES, inputs)
         with about(["seed"]):
@@ -37,3 +41,5 @@ def write_outputs(found: Comparison) -> None:
         saved.save(settings.save, {label: o.record for label, o in outcomes.items() if o.record}, found.to_dict())
     if settings.plot:
         save_figure(found.plot(), settings.plot)
+    if settings.plot_cdf:
+        save_figure(found.plot("cdf"), settings.plot_cdf)

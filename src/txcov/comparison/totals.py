@@ -10,6 +10,7 @@ from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import RunningMean
 from txcov.comparison.evaluation import Outcome
 from txcov.comparison.experiment import Experiment
+from txcov.comparison.extra_streams import ExtraStreams
 from txcov.comparison.goodput import GoodputMeter
 from txcov.comparison.optima import OptimumSlots
 from txcov.comparison.sources import Tile
@@ -32,7 +33,15 @@ class Totals:
         settings, shape, policy = experiment.settings, experiment.source.shape, experiment.policies[label]
         self._label, self._shape, self._sample, self._radio = label, shape, sample, settings.radio
         self.is_users = isinstance(policy, Custom)
-        self._runner_for = partial(Runner, policy, noise_power=noise_power, threads=threads, slots=shape.slots)
+        self._extra_streams = ExtraStreams(shape)
+        self._runner_for = partial(
+            Runner,
+            policy,
+            noise_power=noise_power,
+            threads=threads,
+            slots=shape.slots,
+            watcher=self._extra_streams.look,
+        )
 
         bits, delay = settings.message_bits, max(settings.delay, policy.delay)
         self._meter = None if bits is None else GoodputMeter(shape, bits, delay, noise_power, self._radio)
@@ -93,6 +102,7 @@ class Totals:
             rate_quantiles=self._quantiles.values(),
             queue=self._queue,
             weights=dict(self._weights),
+            extra_streams=self._extra_streams.found,
             goodput=self._meter.goodput if self._meter else None,
             record=self._record,
         )

@@ -25,6 +25,10 @@ _CHUNK_BYTES = 2**19  # of each array that passes from one compiled call to the 
 np.empty(2**24, np.uint8)
 
 
+Watcher = Callable[[int, Beams | Matrices], None]
+"""Is shown what a group sends in each chunk, with the chunk's first slot, on whichever thread runs the group."""
+
+
 class Piece(NamedTuple):
     """Some slots of some links. Channels have all five axes, and any dtype and strides."""
 
@@ -51,8 +55,8 @@ def cut(arrays: Any, index: Any) -> Any:
 
 
 class GroupRun:
-    def __init__(self, policy: Policy, group: Group, gain: float) -> None:
-        self.plan = policy._plan(group)
+    def __init__(self, policy: Policy, group: Group, gain: float, watcher: Watcher | None = None) -> None:
+        self.plan, self._watcher = policy._plan(group), watcher
         self._group, self._limits, self._gain, self._slot = group, group.limits, gain, 0
         self._peak_power = policy.peak_power
         self._late_reports, self._late_arrivals = DelayLine(policy.delay), DelayLine(policy.delay)
@@ -81,6 +85,8 @@ class GroupRun:
                 sent = as_sent(self._limits, sent)
             self._score(score_work, channel, energy, sent, out)
             self._keep(sent, out)
+            if self._watcher:
+                self._watcher(self._slot, sent)
             self._slot += len(channel)
 
     def _reports(self, channel: Matrices, piece: Piece) -> tuple[Matrices, NDArray[np.bool_]]:

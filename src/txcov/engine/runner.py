@@ -12,7 +12,7 @@ from txcov import _checks
 from txcov._memory import require_memory
 from txcov.engine import blas
 from txcov.engine.compiled import matrix_bytes
-from txcov.engine.group import GroupRun, Piece, Record, cut
+from txcov.engine.group import GroupRun, Piece, Record, Watcher, cut
 from txcov.engine.radio import fit_covariances
 from txcov.engine.result import Result, result_of
 from txcov.kernels.batched_beams import precoders
@@ -49,6 +49,7 @@ class Runner:
         threads: int | None = None,
         radio: Radio | None = None,
         slots: int | None = None,
+        watcher: Watcher | None = None,
     ) -> None:
         policy = require_policy(policy) if slots is None else require_policy(policy)._for_trace(slots)
         links = links._replace(radio=checked_radio(radio) or links.radio)
@@ -59,7 +60,7 @@ class Runner:
         size = _group_size(links)
         self._links = [slice(start, min(start + size, links.links)) for start in range(0, links.links, size)]
         groups = [links._replace(first_link=links.first_link + s.start, links=s.stop - s.start) for s in self._links]
-        self._groups = [GroupRun(policy, group, gain) for group in groups]
+        self._groups = [GroupRun(policy, group, gain, watcher) for group in groups]
         if self._groups[0].plan.python_update:
             self._threads = 1  # a user's code need not be safe in threads
 

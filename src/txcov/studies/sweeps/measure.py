@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from txcov.comparison.evaluate import evaluate
 from txcov.comparison.evaluation import Evaluation
-from txcov.comparison.notes import notes_on_settings, warnings_on_input
+from txcov.comparison.notes import notes_on_cell, warnings_on_input
 from txcov.comparison.sources import Drawn
 from txcov.comparison.user_code import user_traceback
 from txcov.report.sweep_table import Measures
@@ -57,7 +57,7 @@ def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Find
         overspent=[label for label in cell.policies if any(each.overspent(label) for each in found)],
         sampled=found[0].optimum.sampled,
         far_apart=bool(found[0].ceiling.far_apart),
-        notes=list(notes_on_settings(found[0])),
+        notes=list(notes_on_cell(found[0])),
         warnings=list(warnings_on_input(found[0])),
     )
 
