@@ -118,6 +118,16 @@ def test_rank_deficient_channels_keep_their_rate_at_any_snr(rx, tx, rank, snr_db
             assert np.all(txcov.run(policy, h, radio=radio).rate < capacity + 1e-5)
 
 
+@pytest.mark.parametrize("tx", [1, 2, 5, 16, 1100])
+def test_one_receive_antenna_gets_the_matched_filter(tx):
+    h = gaussian(11, 1, 1, tx) * np.arange(11)[:, None, None, None]
+    gain, trace = (abs(h) ** 2).sum((1, 2, 3)), txcov.Trace(h, "slot,subcarrier,rx,tx")
+    assert_allclose(txcov.run(txcov.WaterFilling(2), trace).rate.ravel(), np.log2(1 + 2 * gain), atol=1e-12)
+    assert_allclose(txcov.run(txcov.Uniform(2), trace).rate.ravel(), np.log2(1 + 2 * gain / tx), atol=1e-12)
+    overlap = abs((h[2:] * h[1:-1].conj()).sum((1, 2, 3))) ** 2 / gain[1:-1]
+    assert_allclose(txcov.run(txcov.WaterFilling(2, delay=1), trace).rate.ravel()[2:], np.log2(1 + 2 * overlap))
+
+
 def test_a_weak_mode_beside_a_strong_one_still_counts():
     assert_allclose(txcov.rate(np.diag([1e10, 1]), np.eye(2)), np.log2(1e20) + 1)
     assert_allclose(txcov.rate(1e10 * np.eye(2), np.diag([1, 1e-20])), np.log2(1e20) + 1)

@@ -68,6 +68,11 @@ def test_little_work_is_not_cut_and_nor_is_work_without_helpers():
     assert not visited(1000)[1].any()
 
 
+def test_helpers_wait_until_the_work_has_proved_long():
+    with helping(3, threads=4, after_s=3600):
+        assert not visited(1000)[1].any()
+
+
 def test_an_error_in_any_part_reaches_the_caller_and_helpers_end():
     with helping(3, threads=4):
         for fails_at in (0, 50_000, 99_998):
@@ -98,6 +103,7 @@ RADIO = txcov.Radio(antenna_power=0.3, max_streams=2, receiver="lmmse")
 )
 def test_one_link_gives_the_same_bits_on_any_number_of_threads(policy, radio, monkeypatch):
     monkeypatch.setattr(runner, "_HELPER_BYTES", 1)
+    monkeypatch.setattr(runner, "_HELPERS_AFTER_S", 0)
     channel = txcov.models.Fading(3, 4, memory=0.9, subcarriers=273, taps=4).draw(20, seed=0)
     alone, *helped = (txcov.run(policy, channel, keep_covariance=True, radio=radio, threads=n) for n in (1, 2, 5))
     for result in helped:

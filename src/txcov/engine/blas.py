@@ -5,20 +5,22 @@ belongs to the whole process, so the first run to start changes it, and the last
 """
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from threading import Lock
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_lock, _limit, _runs = Lock(), ExitStack(), 0
+_lock, _runs = Lock(), 0
+_before: list[int] = []  # each library's threads
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _libraries() -> list[Any]:
     import scipy.linalg.cython_blas  # noqa: F401  # kernels load it only when they need it, too late to be found here
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -26,7 +28,9 @@ def single_threaded() -> Iterator[None]:
     global _runs
     with _lock:
         if _runs == 0:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            _before[:] = [library.num_threads for library in _libraries()]
+            for library in _libraries():
+                library.set_num_threads(1)
         _runs += 1
     try:
         yield
@@ -34,4 +38,5 @@ def single_threaded() -> Iterator[None]:
         with _lock:
             _runs -= 1
             if _runs == 0:
-                _limit.close()
+                for library, threads in zip(_libraries(), _before, strict=True):
+                    library.set_num_threads(threads)

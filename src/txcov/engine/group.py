@@ -18,7 +18,9 @@ from txcov.kernels.beams import Beams
 from txcov.policies.base import Group, Policy
 from txcov.simd.workspace import Workspace
 
-_CHUNK_BYTES = 2**19  # of each array that passes from one compiled call to the next, so that it stays in the cache
+# Of each array that passes from one compiled call to the next: enough to outweigh the calls, and little enough to stay
+# in the processor's cache. A group that has that cache to itself takes twice as much.
+_CHUNK_BYTES = 2**20
 
 # Until glibc has seen a block this large freed, it gives each chunk's arrays back to the system, and takes a page
 # fault for every 4 KB of the next ones. That doubles the time of a short run. This block is never touched.
@@ -55,7 +57,8 @@ def cut(arrays: Any, index: Any) -> Any:
 
 
 class GroupRun:
-    def __init__(self, policy: Policy, group: Group, gain: float, watcher: Watcher | None = None) -> None:
+    def __init__(self, policy: Policy, group: Group, gain: float, watcher: Watcher | None, *, alone: bool) -> None:
+        self._chunk_bytes = _CHUNK_BYTES * (2 if alone else 1)
         self.plan, self._watcher = policy._plan(group), watcher
         self._group, self._limits, self._gain, self._slot = group, group.limits, gain, 0
         self._peak_power = policy.peak_power
@@ -68,7 +71,7 @@ class GroupRun:
 
     def feed(self, piece: Piece, record: Record, stopped: Callable[[], bool]) -> None:
         group, matrices = self._group, self._group.links * self._group.subcarriers
-        chunk = max(_CHUNK_BYTES // (matrices * compiled.matrix_bytes(group, self.plan.columns)), 1)
+        chunk = max(self._chunk_bytes // (matrices * compiled.matrix_bytes(group, self.plan.columns)), 1)
         columns_sent = self.plan.columns or (group.tx if self._limits else 0)
         update_work = compiled.policy_workspace(self.plan, group, chunk)
         score_work = compiled.workspace(group, columns_sent, batch=chunk * matrices, slots=chunk)

@@ -1,6 +1,7 @@
 """A policy on some links, fed a trace piece by piece, with threads."""
 
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
@@ -26,7 +27,8 @@ _GROUPS = 8  # how many groups of links to aim for, for threads to share
 _MAX_GROUP_ROWS = 512  # of all the covariances in one slot of a group
 _THREADS_FROM = 2**15  # channel entries, below which starting threads costs more than it saves
 _SLOTS_IN_HAND = 4  # the channel, the report before and after its delay, and the beams
-_HELPER_BYTES = 2**21  # of a group's matrices, for each helper thread that it pays to start
+_HELPER_BYTES = 2**18  # of a group's matrices, for each helper thread that can find work
+_HELPERS_AFTER_S = 0.003  # of work, beside which starting them is little
 _BLAS_FROM, _BLAS_THREADS_FROM = 9, 256  # antennas, from which BLAS may be called, and from which its threads pay
 
 
@@ -60,7 +62,8 @@ class Runner:
         size = _group_size(links)
         self._links = [slice(start, min(start + size, links.links)) for start in range(0, links.links, size)]
         groups = [links._replace(first_link=links.first_link + s.start, links=s.stop - s.start) for s in self._links]
-        self._groups = [GroupRun(policy, group, gain, watcher) for group in groups]
+        self._groups = [GroupRun(policy, group, gain, watcher, alone=len(groups) == 1) for group in groups]
+        self._is_slow = False  # whether the last piece took long enough for helpers
         if self._groups[0].plan.python_update:
             self._threads = 1  # a user's code need not be safe in threads
 
@@ -83,7 +86,9 @@ class Runner:
             beams = self._groups[0].empty_beams((links, slots, subcarriers))
             precoder = partial(precoders, beams, self._all.streams)
         rate, power, log = (np.empty((links, slots, *columns)) for columns in ((), (), (len(logged),)))
+        start = time.monotonic()
         self._feed_groups(piece, Record(rate, power, log, covariance, beams))
+        self._is_slow = time.monotonic() - start > _HELPERS_AFTER_S
         return result_of(rate, power, covariance, precoder, {name: log[..., i] for i, name in enumerate(logged)})
 
     def _feed_groups(self, piece: Piece, record: Record) -> None:
@@ -92,7 +97,7 @@ class Runner:
         helpers = 0 if blas_threads else self._helpers(piece.channel.shape[1])
 
         def feed(group: GroupRun, links: slice) -> None:
-            with helping(helpers, self._threads):
+            with helping(helpers, self._threads, 0.0 if self._is_slow else _HELPERS_AFTER_S):
                 group.feed(cut(piece, links), cut(record, links), stop.is_set)
 
         with blas.single_threaded() if max(rx, tx) >= _BLAS_FROM and not blas_threads else nullcontext():

@@ -10,6 +10,7 @@ from txcov.kernels.algebra import (
     substitute,
     triangulate,
 )
+from txcov.kernels.one_antenna import one_beam_rates
 from txcov.simd.lanes import abs2, count_lanes
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch, store
 from txcov.simd.sharing import shared
@@ -98,6 +99,9 @@ def beam_rates(work: Workspace, channel: Stack, directions: Stack, powers: Table
     V may have any number of columns. `spread` has a row for each matrix, of one number or of one for each antenna.
     """
     rx, tx = channel.shape[-2:]
+    if rx == 1 and directions.shape[-1] == 1:
+        one_beam_rates(work, channel, directions, powers, spread, out)
+        return
     h, work = scratch(work, min(rx, tx), tx)
     s, work = scratch(work, h.rows, h.rows)
     for first in range(0, count(channel), work.width):

@@ -6,6 +6,7 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.kernels.algebra import multiply, multiply_hermitian, normalise_column, scale_columns
+from txcov.kernels.one_antenna import matched_filters
 from txcov.simd import lapack
 from txcov.simd.lanes import Complex, Real, abs2, conj, count_lanes, first_lane, maximum, sqrt, where
 from txcov.simd.matrix import Matrix, count, load, scatter, scratch, store
@@ -178,6 +179,9 @@ def find_modes(work: Workspace, channel: Stack, floors: Table, directions: Stack
     They come from the smaller of HᴴH and HHᴴ. A mode whose gain is only rounding has an infinite floor.
     """
     rx, tx = channel.shape[-2:]
+    if rx == 1 and tx > 1:
+        matched_filters(work, channel, _TINY, floors, directions)
+        return
     n = min(rx, tx)
     h, work = scratch(work, rx, tx)
     gram, work = scratch(work, n, n)

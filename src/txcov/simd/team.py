@@ -8,7 +8,8 @@ at its own place, and so tends to meet the same subcarriers, which its cache sti
 import ctypes
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -47,17 +48,16 @@ _working: set[int] = set()  # the threads of this process that own a team or are
 
 
 @contextmanager
-def helping(helpers: int, threads: int) -> Iterator[None]:
+def helping(helpers: int, threads: int, after_s: float = 0.0) -> Iterator[None]:
     """Share the loops of the kernels that this thread runs.
 
-    Helpers rest while `threads` threads are at work in the process, as when a comparison runs its policies at once.
+    Helpers start at the first call that comes `after_s` seconds or more from now, so short work never pays for them.
+    They rest while `threads` threads are at work in the process, as when a comparison runs its policies at once.
     """
-    team, outer = _Team(min(helpers, _MAX_PARTS - 1), threads) if helpers > 0 else None, current.team
+    team, outer = _Team(min(helpers, _MAX_PARTS - 1), threads, after_s) if helpers > 0 else None, current.team
     try:
         _working.add(threading.get_ident())
         current.team = team
-        if team:
-            team.start()
         yield
     finally:
         current.team = outer
@@ -67,37 +67,42 @@ def helping(helpers: int, threads: int) -> Iterator[None]:
 
 
 class _Team:
-    def __init__(self, helpers: int, threads: int) -> None:
+    def __init__(self, helpers: int, threads: int, after_s: float) -> None:
         self._helpers, self._threads, self._done = helpers, threads, threading.Event()
         self._board = np.zeros(_MEMORY + helpers + 1, np.int64)
         self._board[_THREADS] = helpers + 1
         self._address, self._size = self._board.ctypes.data, 0
+        self._shift = _help.machine_code(self._board, 0)
+        self._due = time.monotonic() + after_s
 
     def board_for(self, size: int) -> int:
         """The board's address, once each helper has this much scratch memory. No part is under way."""
+        if not self._size:
+            if time.monotonic() < self._due:
+                return 0
+            self._start()
         if size > self._size:
             memory = [aligned_memory(size) for _ in range(self._helpers)]
             self._board[_MEMORY + 1 :], self._board[_SIZE] = [start for _, start, _ in memory], size
             self._memory, self._size = memory, size
         return self._address
 
-    def start(self) -> None:
-        shift = _help.machine_code(self._board, 0)
+    def _start(self) -> None:
         with suppress(RuntimeError):  # no more threads are allowed, and none is needed
             for place in range(1, self._helpers + 1):
-                threading.Thread(target=self._serve, args=(shift, place), name="txcov-helper", daemon=True).start()
+                threading.Thread(target=self._serve, args=(place,), name="txcov-helper", daemon=True).start()
 
     def stop(self) -> None:
         self._board[_THREADS] = 0
         self._done.set()
 
-    def _serve(self, shift: Callable[..., bool], place: int) -> None:
+    def _serve(self, place: int) -> None:
         busy, seen = True, -1
         while not self._done.wait(0 if busy else _SLEEP_S):
             busy, posted = False, self._board[_POSTED]
             if posted != seen and len(_working) < self._threads:
                 _working.add(threading.get_ident())
-                busy = shift(self._board, place)
+                busy = self._shift(self._board, place)
                 _working.discard(threading.get_ident())
             seen = posted
 
