@@ -99,7 +99,7 @@ def holed(value):
         (lambda: txcov.run(txcov.ProjectedGradient(1, covariance=np.eye(3) / 3), holed(0)), "2 transmit antennas"),
         (lambda: txcov.Controller(POLICY, 2, 2).step(np.ones((2, 3))), r"\(rx, tx\) = \(2, 2\)"),
         (lambda: txcov.Controller(POLICY, 2, 2000), "at most 1,024"),
-        (lambda: txcov.Controller(txcov.Auto(1, delay=10_000), 2, 1024, 8192), "GB of memory"),
+        (lambda: txcov.Controller(txcov.ProjectedGradient(1, delay=10_000), 2, 1024, 8192), "GB of memory"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(call, cause):

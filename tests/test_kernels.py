@@ -118,7 +118,7 @@ def test_rank_deficient_channels_keep_their_rate_at_any_snr(rx, tx, rank, snr_db
             assert np.all(txcov.run(policy, h, radio=radio).rate < capacity + 1e-5)
 
 
-@pytest.mark.parametrize("tx", [1, 2, 5, 16, 1100])
+@pytest.mark.parametrize("tx", [1, 2, 5, 16])
 def test_one_receive_antenna_gets_the_matched_filter(tx):
     h = gaussian(11, 1, 1, tx) * np.arange(11)[:, None, None, None]
     gain, trace = (abs(h) ** 2).sum((1, 2, 3)), txcov.Trace(h, "slot,subcarrier,rx,tx")

@@ -97,6 +97,6 @@ def test_the_guard_asks_for_about_what_is_taken(prepare, tmp_path, monkeypatch):
 
 
 def test_a_comparison_adds_up_its_policies(monkeypatch):
-    monkeypatch.setattr(_memory, "spare_bytes", lambda: 1.5e8)  # each takes 0.09 GB
-    with pytest.raises(ValueError, match=r"Running gradient, mxl .* needs 0\.18 GB .* Compare fewer"):
+    monkeypatch.setattr(_memory, "spare_bytes", lambda: 1.5e8)  # each takes 0.1 GB
+    with pytest.raises(ValueError, match=r"Running gradient, mxl .* needs 0\.2 GB .* Compare fewer"):
         txcov.compare(channel(), ["gradient", "mxl"], delay=1400)

@@ -20,7 +20,7 @@ from txcov.simd.workspace import Workspace
 
 # Of each array that passes from one compiled call to the next: enough to outweigh the calls, and little enough to stay
 # in the processor's cache. A group that has that cache to itself takes twice as much.
-_CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**20
 
 # Until glibc has seen a block this large freed, it gives each chunk's arrays back to the system, and takes a page
 # fault for every 4 KB of the next ones. That doubles the time of a short run. This block is never touched.
@@ -58,7 +58,7 @@ def cut(arrays: Any, index: Any) -> Any:
 
 class GroupRun:
     def __init__(self, policy: Policy, group: Group, gain: float, watcher: Watcher | None, *, alone: bool) -> None:
-        self._chunk_bytes = _CHUNK_BYTES * (2 if alone else 1)
+        self._chunk_bytes = CHUNK_BYTES * (2 if alone else 1)
         self.plan, self._watcher = policy._plan(group), watcher
         self._group, self._limits, self._gain, self._slot = group, group.limits, gain, 0
         self._peak_power = policy.peak_power

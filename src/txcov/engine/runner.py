@@ -13,7 +13,7 @@ from txcov import _checks
 from txcov._memory import require_memory
 from txcov.engine import blas
 from txcov.engine.compiled import matrix_bytes
-from txcov.engine.group import GroupRun, Piece, Record, Watcher, cut
+from txcov.engine.group import CHUNK_BYTES, GroupRun, Piece, Record, Watcher, cut
 from txcov.engine.radio import fit_covariances
 from txcov.engine.result import Result, result_of
 from txcov.kernels.batched_beams import precoders
@@ -26,7 +26,7 @@ from txcov.simd.threads import default_threads
 _GROUPS = 8  # how many groups of links to aim for, for threads to share
 _MAX_GROUP_ROWS = 512  # of all the covariances in one slot of a group
 _THREADS_FROM = 2**15  # channel entries, below which starting threads costs more than it saves
-_SLOTS_IN_HAND = 4  # the channel, the report before and after its delay, and the beams
+_CHUNKS_IN_HAND = 4  # the channel, the report before and after its delay, and the beams
 _HELPER_BYTES = 2**18  # of a group's matrices, for each helper thread that can find work
 _HELPERS_AFTER_S = 0.003  # of work, beside which starting them is little
 _BLAS_FROM, _BLAS_THREADS_FROM = 9, 256  # antennas, from which BLAS may be called, and from which its threads pay
@@ -125,7 +125,8 @@ def runner_bytes(policy: Policy, links: Group, slots: int) -> int:
 
 def _channel_bytes(policy: Policy, links: Group) -> int:
     """Of the reports that wait out the delay, and of the slots that are being worked on."""
-    return 16 * (policy.delay + _SLOTS_IN_HAND) * math.prod(links.size)
+    slot = 16 * math.prod(links.size)
+    return policy.delay * slot + _CHUNKS_IN_HAND * max(slot, 2 * CHUNK_BYTES)
 
 
 def _group_size(links: Group) -> int:
