@@ -28,6 +28,7 @@ HISTORY = np.dtype(
         ("times", np.int64, KEPT),
         ("gains", float, KEPT),  # each report's mean |h|²
         ("gain", float),  # their long-run mean, which is the unit of every other statistic
+        ("floor_noise", float),  # the share of noise that the spectra last showed
         ("static", complex, _STATIC_ENTRIES),  # the long-run mean of a report's first entries
         ("static_power", float),  # and of their energy
     ]

@@ -12,7 +12,7 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve, side_by_side
 
 SILENT = 1e-200  # a report with no more energy than this teaches nothing
-_LESSONS = 16  # in the time that the link's age takes to double, about
+_LESSONS = 32  # in the time that the link's age takes to double, about
 _PAUSE = 1024  # reports × their entries between lessons, at most, within these bounds on the reports:
 _SHORTEST_PAUSE, _LONGEST_PAUSE = KEPT, 256
 _BASIS_PAUSE = 128  # reports between moves of the eigenbeams, at most

@@ -31,7 +31,7 @@ def check(state: Link, slot: int) -> None:
     if not all(0 <= count <= slot for count in counts) or (np.diff(times, prepend=slot) >= 0).any():
         raise ValueError(f"Its counts and times of reports do not fit {slot} slots.")
     gains = history["gains"], measured, *(pacer[name] for name in ("level", "start", "lower", "upper"))
-    positive = state.spectra["power"], state.spectra["gap"], [history["gain"], history["age"]] if len(times) else 1
+    positive = *named_arrays(state.spectra).values(), [history["gain"], history["age"]] if len(times) else 1
     if any(np.min(values) < 0 for values in gains) or any(np.min(values) <= 0 for values in positive):
         raise ValueError("Its statistics have negative powers.")
     overlaps = to_beams[0] @ from_beams[0]

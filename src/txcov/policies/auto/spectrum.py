@@ -29,10 +29,10 @@ _BELL = np.diff(np.arctan(_EDGES / 0.02))
 PRIOR = np.r_[np.tile(0.425 * _BELL / _BELL.sum(), 2), 0.1, 0.05]  # slow fading: at first, follow the newest report
 _COHERENT = 1.0 * (np.arange(WIDTH) != GRAM)
 
-_CAUTION = 9.0  # × ⁴√age: the number of series from which a window moves the spectrum half way
-_OWN = 0.5  # what a series counts for in its own lane, beside 1 in the pooled step
+_CAUTION = 5.0  # × ⁴√age: the number of series from which a window moves the spectrum half way
+_OWN = 0.15  # what a series counts for in its own lane, beside 1 in the pooled step
 _MAX_STEP = 0.7
-_SPARSITY = 0.02  # an atom must explain this much more than white noise would, or it fades
+_SPARSITY = 0.06  # an atom must explain this much more than white noise would, or it fades
 
 Spectra: TypeAlias = Any  # a record of this dtype
 SPECTRA = np.dtype(
@@ -45,8 +45,9 @@ SPECTRA = np.dtype(
 
 @inlined
 def lane_of(beam: int, beams: int, tx: int) -> int:
-    """Eigenbeams of like gain share a lane. The rest, where there is one, has the last before ``GRAM``."""
-    return beam * min(beams, GRAM if beams == tx else GRAM - 1) // beams
+    """Weak eigenbeams share a lane. The rest, where there is one, has the last before ``GRAM``."""
+    lanes = min(beams, GRAM if beams == tx else GRAM - 1)
+    return beam if lanes == beams else min(beam, int(lanes * math.sqrt(beam / beams)))
 
 
 @kernel

@@ -102,7 +102,7 @@ def learn_from_window(work: Workspace, link: Link, gains: Array) -> bool:
         places[i], times[i] = place(history, _BACK[i]), time_of(history, _BACK[i])
 
     block = min(tx, _GRAM_ANTENNAS)
-    most = min(_SERIES, subcarriers * max(rx * (tx - beams + (beams + 5) // 6), block * (block + 1) // 2))
+    most = min(_SERIES, subcarriers * max(rx * (tx - beams + (beams + 3) // 4), block * (block + 1) // 2))
     series, work = reserve(work, (WIDTH, length, most), np.complex128)
     counts, work = reserve(work, (WIDTH,), np.float64)
     arrays.set_all(series, 0.0)
