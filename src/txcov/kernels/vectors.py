@@ -67,7 +67,14 @@ def _transform_rows(work: Workspace, start: int, stop: int, matrix: Array, rows:
 @inlined
 def transform(work: Workspace, matrix: Array, rows: Array, out: Array) -> None:
     """out = matrix rows, where the rows have a ``padded`` length."""
-    share(work, len(out), NS_PER_TERM * rows.size, _transform_rows, matrix, rows, out)
+    if rows.shape[1] > ENTRIES:
+        share(work, len(out), NS_PER_TERM * rows.size, _transform_rows, matrix, rows, out)
+        return
+    for i in range(len(out)):  # a single subcarrier, where calls would cost more than the sums
+        total = 0j
+        for j in range(len(rows)):
+            total += matrix[i, j] * read_lanes(reals(rows), j * WIDTH)
+        _write(total, reals(out), i * WIDTH)
 
 
 @kernel

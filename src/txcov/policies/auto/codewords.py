@@ -2,14 +2,17 @@
 
 Their HᴴH is the same for any turn of the rows, but the receiver chose this one for its LMMSE filter, from a channel
 that the report does not show. So under that receiver a codeword is sent as it is, until little of it still holds.
+An optimal receiver can gain from further streams, so there that goes only for a codeword of full rank.
 """
 
 from txcov.kernels import arrays
 from txcov.kernels.vectors import inner
-from txcov.simd.subroutine import kernel
+from txcov.policies.auto.history import place
+from txcov.policies.auto.link import Filter, Link
+from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array
 
-WORTH_FOLLOWING = 0.45  # the share of the channel's energy that must still be known
+_WORTH_FOLLOWING = 0.45  # the share of the channel's energy that must still be known
 _TOLERANCE = 1e-5  # wide enough for single precision
 _TILT = 1e-4
 
@@ -27,6 +30,13 @@ def codeword_rank(matrix: Array) -> int:
             if abs(inner(matrix[i], matrix[j])) > _TOLERANCE * gain:
                 return 0
     return rank
+
+
+@inlined
+def is_worth_following(link: Link, chosen: Filter, linear: bool) -> bool:
+    if not (link.history.codewords and chosen.known > _WORTH_FOLLOWING):
+        return False
+    return linear or codeword_rank(link.reports[place(link.history, 0), 0]) == link.reports.shape[2]
 
 
 @kernel

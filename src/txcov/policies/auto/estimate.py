@@ -28,51 +28,50 @@ _NEGLIGIBLE = 0.003  # a tap on HᴴH, each of which costs a product
 
 
 @kernel
-def _filter_beams(work: Workspace, start: int, stop: int, link: Link, taps: Array, places: Array, out: Array) -> None:
-    """These eigenbeams' coefficients, through their own taps less the rest's."""
-    (_, beams, width), tx = link.coefficients.shape, link.reports.shape[-1]
-    starts, work = reserve(work, places.shape, np.intp)
-    weights, work = reserve(work, places.shape, np.complex128)
-    for b in range(start, stop):
-        own = lane_of(b, beams, tx) * TAPS
-        for i in range(len(places)):
-            starts[i] = (places[i] * beams + b) * width
-            weights[i] = taps[own + i] - (taps[_REST * TAPS + i] if beams < tx else 0j)
-        weighted_sum(weights, flat(link.coefficients), starts, out[b])
-
-
-@kernel
-def _to_subcarriers(
-    work: Workspace, start: int, stop: int, link: Link, taps: Array, places: Array, by_antenna: Array, out: Array
+def _filter_beams(
+    work: Workspace, start: int, stop: int, coefficients: Array, tx: int, chosen: Filter, starts: Array, out: Array
 ) -> None:
-    """Lay these subcarriers out as matrices, and add their whole reports through the rest's taps."""
-    _, rx, tx = out.shape
-    for k in range(start, stop):
-        for i in range(rx):
-            for j in range(tx):
-                out[k, i, j] = by_antenna[j, k * rx + i]
-    if link.coefficients.shape[1] < tx:
-        starts, work = reserve(work, places.shape, np.intp)
-        rest, work = reserve(work, (padded((stop - start) * rx * tx),), np.complex128)
-        for i in range(len(places)):
-            starts[i] = places[i] * out.size + start * rx * tx
-        weighted_sum(taps[_REST * TAPS :][: len(places)], flat(link.reports), starts, rest)
-        arrays.blend(out[start:stop], 1.0, rest, 1.0)
+    """These eigenbeams' coefficients, through their own taps less the rest's."""
+    beams, width = out.shape
+    difference, work = reserve(work, starts.shape, np.complex128)
+    for b in range(start, stop):
+        weights = flat(chosen.taps)[lane_of(b, beams, tx) * TAPS :][: len(starts)]
+        if beams < tx:
+            for i in range(len(starts)):
+                difference[i] = weights[i] - chosen.taps[_REST, i]
+            weights = difference
+        weighted_sum(weights, coefficients[b * width :], starts, out[b])
 
 
 @kernel
+def _add_rest(
+    work: Workspace, start: int, stop: int, reports: Array, chosen: Filter, starts: Array, out: Array
+) -> None:
+    """Add these subcarriers' whole reports, through the rest's taps."""
+    size = out[0].size
+    rest, work = reserve(work, (padded((stop - start) * size),), np.complex128)
+    weighted_sum(flat(chosen.taps)[_REST * TAPS :][: len(starts)], reports[start * size :], starts, rest)
+    arrays.blend(out[start:stop], 1.0, rest, 1.0)
+
+
+@inlined
 def _filter_channel(work: Workspace, link: Link, chosen: Filter, out: Array) -> None:
     """Ĥ, (subcarrier, rx, tx). All of it goes through the rest's taps, and each eigenbeam through the difference."""
-    (_, beams, width), tx, taps = link.coefficients.shape, out.shape[-1], flat(chosen.taps)
-    places, work = reserve(work, (min(link.history.heard, TAPS),), np.intp)
+    (_, beams, width), tx, entries = link.coefficients.shape, out.shape[-1], flat(out)
+    starts, work = reserve(work, (min(link.history.heard, TAPS),), np.intp)
     by_beam, work = reserve(work, (beams, width), np.complex128)
     by_antenna, work = reserve(work, (tx, width), np.complex128)
-    for i in range(len(places)):
-        places[i] = place(link.history, i)
-    share(work, beams, NS_PER_TERM * TAPS * width, _filter_beams, link, taps, places, by_beam)
+    for i in range(len(starts)):
+        starts[i] = place(link.history, i) * by_beam.size
+    share(work, beams, NS_PER_TERM * TAPS * width, _filter_beams, flat(link.coefficients), tx, chosen, starts, by_beam)
     transform(work, link.eigenbeams.from_beams, by_beam, by_antenna)
-    each = out[0].size * (0.5 + NS_PER_TERM * TAPS * (beams < tx))
-    share(work, len(out), each, _to_subcarriers, link, taps, places, by_antenna, out)
+    for row in range(len(out) * out.shape[1]):
+        for j in range(tx):
+            entries[row * tx + j] = by_antenna[j, row]
+    if beams < tx:
+        for i in range(len(starts)):
+            starts[i] = place(link.history, i) * out.size
+        share(work, len(out), NS_PER_TERM * TAPS * out[0].size, _add_rest, flat(link.reports), chosen, starts, out)
 
 
 @inlined

@@ -10,6 +10,7 @@ from txcov.simd.workspace import Array, flat
 
 KEPT = 32  # reports, in a ring
 MEMORY = 512  # reports, of the long-run means
+_OLDEST = 4096  # the age beyond which nothing learns any slower
 _GAIN_MEMORY = 256
 _GAIN_RANGE = 8.0  # the long-run gain stays within this factor of the kept reports', so that it follows a jump
 _STATIC_ENTRIES = 32
@@ -59,7 +60,7 @@ def note(history: History, time: int, report: Array, gain: float) -> None:
     history.evenly_spaced = history.evenly_spaced + 1 if steady else 0
     history.epoch += history.evenly_spaced < KEPT
     history.heard += 1
-    history.age += 1
+    history.age = min(history.age + 1, _OLDEST)
     history.times[place(history, 0)], history.gains[place(history, 0)] = time, gain
 
     recent = arrays.total(flat(history.gains)) / min(history.heard, KEPT)

@@ -12,9 +12,10 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve, side_by_side
 
 SILENT = 1e-200  # a report with no more energy than this teaches nothing
-_LESSONS = 32  # in the time that the link's age takes to double, about
-_PAUSE = 1024  # reports × their entries between lessons, at most, within these bounds on the reports:
-_SHORTEST_PAUSE, _LONGEST_PAUSE = KEPT, 256
+_LESSONS = 32  # in the time that a young link's age takes to grow e-fold
+_YOUTH = 256  # reports, after which lessons thin out faster
+_PAUSE = 2048  # reports × their entries between lessons, at most, within these bounds on the reports:
+_SHORTEST_PAUSE, _LONGEST_PAUSE = KEPT, 512
 _BASIS_PAUSE = 128  # reports between moves of the eigenbeams, at most
 
 
@@ -42,7 +43,7 @@ def _take_lesson(work: Workspace, link: Link) -> None:
     if learn_from_window(work, link, gains):
         history.age = min(history.age, max(history.age // 4, KEPT))
     pause = min(max(_PAUSE // link.reports[0].size, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-    history.next_lesson = history.heard + min(history.age // _LESSONS, pause)
+    history.next_lesson = history.heard + min(history.age * (history.age + _YOUTH) // (_LESSONS * _YOUTH), pause)
     history.next_basis = min(history.next_basis, history.heard + history.age)
 
 

@@ -19,6 +19,7 @@ POWER, ROWS = 5, 6
 
 _SPARSE = 3  # slots between reports, from which they may be too rare for the Doppler shift
 _ALIASED = 0.3  # the correlation that such reports can still show, and the floor by which they are known
+_ALIKE = 1.4
 _CLEARLY_BETTER = 0.8
 _DOUBT = 4.0  # how many times the told noise the reports' own floor may make it
 
@@ -34,11 +35,15 @@ def _over_beams(by_lane: Array, gains: Array, tx: int) -> float:
 
 @kernel
 def _lowest_floor(found: Array, gains: Array, tx: int) -> float:
-    """Noise is the same on every eigenbeam, so there is no more of it than this."""
-    beams, floor = len(gains) - 1, np.inf
+    """Noise is the same on every eigenbeam, so it is at most this: the mean of the floors that are about the lowest."""
+    beams, lowest, total, count = len(gains) - 1, np.inf, 0.0, 0
     for b in range(beams + (beams < tx)):
-        floor = min(floor, found[FLOOR, lane_of(b, beams, tx)] * gains[b])
-    return floor
+        lowest = min(lowest, found[FLOOR, lane_of(b, beams, tx)] * gains[b])
+    for b in range(beams + (beams < tx)):
+        floor = found[FLOOR, lane_of(b, beams, tx)] * gains[b]
+        if floor <= _ALIKE * lowest:
+            total, count = total + floor, count + 1
+    return total / count
 
 
 @inlined

@@ -107,19 +107,26 @@ def at_lag(table: Array, n: int) -> Complex:
     return complex(read_lanes(table, 2 * n * WIDTH), read_lanes(table, (2 * n + 1) * WIDTH))
 
 
+@inlined
+def find_lag(lags: Array, listed: int, lag: int, guess: int) -> int:
+    """Where `lag` is among the first `listed`. If it is not, it is put after them."""
+    n = guess
+    if n >= listed or lags[n] != lag:
+        n = 0
+        while n < listed and lags[n] != lag:
+            n += 1
+        lags[n] = lag
+    return n
+
+
 @kernel
 def distinct_lags(times: Array, lags: Array, index: Array) -> int:
     """List and count the lags between falling `times`, with 0 first. index[i, j] finds that of each i ≤ j."""
     listed = 0
     for i in range(len(times)):
         for j in range(i, len(times)):
-            lag, n = times[i] - times[j], j - i  # where it is if the times are evenly spaced
-            if n >= listed or lags[n] != lag:
-                n = 0
-                while n < listed and lags[n] != lag:
-                    n += 1
-                lags[n], listed = lag, max(listed, n + 1)
-            index[i, j] = n
+            index[i, j] = find_lag(lags, listed, times[i] - times[j], j - i)
+            listed = max(listed, index[i, j] + 1)
     return listed
 
 
@@ -214,7 +221,7 @@ def learn(work: Workspace, spectra: Spectra, times: Array, series: Array, counts
     _score(work, spectra, times, series, seen, expected)
 
     count, coherent = read_lanes(counts, 0), read_lanes(_COHERENT, 0)
-    caution, pooled_count = _CAUTION * math.sqrt(math.sqrt(min(age, 4096))), sum_lanes(count * coherent)
+    caution, pooled_count = _CAUTION * math.sqrt(math.sqrt(age)), sum_lanes(count * coherent)
     alone = count * (1.0 - (1.0 - _OWN) * coherent)
     own_step = alone / maximum(alone + caution, alone * (1.0 / _MAX_STEP))
     pooled_step = where(count * coherent > 0.0, min(pooled_count / (pooled_count + caution), _MAX_STEP) - own_step, 0.0)

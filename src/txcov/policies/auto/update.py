@@ -12,7 +12,7 @@ from txcov.kernels.beams import Beams
 from txcov.kernels.eigen import decompose, find_modes
 from txcov.kernels.radio import Limits
 from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
-from txcov.policies.auto.codewords import WORTH_FOLLOWING, as_channel, codeword_rank
+from txcov.policies.auto.codewords import as_channel, codeword_rank, is_worth_following
 from txcov.policies.auto.eigenbeams import MAX_BEAMS, of_link
 from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
 from txcov.policies.auto.history import KEPT, place, time_of
@@ -143,7 +143,7 @@ def _estimate(
             if link.history.heard == 0:
                 continue
             chosen = _filter_for(work, settings, link, slot + t)
-            if settings.linear and link.history.codewords and chosen.known > WORTH_FOLLOWING:
+            if is_worth_following(link, chosen, settings.linear):
                 as_channel(link.reports[place(link.history, 0)], channels[plain])
                 row[_STACK], row[_PLACE], plain = _CHANNELS, plain, plain + 1
                 log[t, index, _NEWEST] = 1.0

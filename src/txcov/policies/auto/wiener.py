@@ -27,6 +27,7 @@ from txcov.policies.auto.spectrum import (
     autocorrelations,
     distinct_lags,
     factor_covariance,
+    find_lag,
     lag_tables,
     lane_of,
     solve_covariance,
@@ -49,18 +50,19 @@ def _solve(work: Workspace, link: Link, slot: int, found: Array, out: Filter) ->
     index, work = reserve(work, (length, length), np.intp)
     for i in range(length):
         times[i] = time_of(history, i)
-    among = distinct_lags(times, lags, index)
-    for i in range(length):
-        lags[among + i] = slot - times[i]
-    lags[among + length] = link.spectra.gap
-    means, correlations, work = lag_tables(work, among + length + 1)
-    autocorrelations(link.spectra, lags[: among + length + 1], means, correlations)
+    listed = distinct_lags(times, lags, index)
+    ahead, work = reserve(work, (length + 1,), np.intp)  # the lags from each report to the slot, and then one gap
+    for i in range(length + 1):
+        ahead[i] = find_lag(lags, listed, slot - times[i] if i < length else link.spectra.gap, 0)
+        listed = max(listed, ahead[i] + 1)
+    means, correlations, work = lag_tables(work, listed)
+    autocorrelations(link.spectra, lags[:listed], means, correlations)
 
     c, work = scratch(work, length, length)
     b, work = scratch(work, length, 3)  # the slot's correlations, then the newest report and one in the middle
     x, work = scratch(work, length, 3)
     for i in range(length):
-        b[i, 0] = conj(at_lag(correlations, among + i))
+        b[i, 0] = conj(at_lag(correlations, ahead[i]))
         b[i, 1], b[i, 2] = 1.0 if i == 0 else 0.0, 1.0 if i == length // 2 else 0.0
     factor_covariance(correlations, index, c)
     solve_covariance(c, b, x)
@@ -73,7 +75,7 @@ def _solve(work: Workspace, link: Link, slot: int, found: Array, out: Filter) ->
     error = power - noise + (shared * (x[0, 0] - shared * x[0, 1])).real
     for i in range(length):
         taps[0, i] = conj(x[i, 0] - shared * x[i, 1])
-        error -= (taps[0, i] * conj(at_lag(correlations, among + i))).real
+        error -= (taps[0, i] * conj(at_lag(correlations, ahead[i]))).real
     for i in range(length, TAPS):
         taps[0, i] = 0.0
     stack, work = reserve(work, (WIDTH, 1, TAPS), np.complex128)
@@ -83,7 +85,7 @@ def _solve(work: Workspace, link: Link, slot: int, found: Array, out: Filter) ->
     write_lanes(noise / power, found, NOISE * WIDTH)
     write_lanes(innovation / power, found, INNOVATION * WIDTH)
     write_lanes(1.0 / (x[length // 2, 2].real * power), found, FLOOR * WIDTH)
-    write_lanes(at_lag(correlations, among + length).real / power, found, SMOOTHNESS * WIDTH)
+    write_lanes(at_lag(correlations, ahead[length]).real / power, found, SMOOTHNESS * WIDTH)
     write_lanes(power, found, POWER * WIDTH)
 
 
