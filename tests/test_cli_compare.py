@@ -352,3 +352,17 @@ def test_ctrl_c_stops_a_long_run():
 def test_help_imports_nothing_heavy():
     script = "import sys, txcov.cli.app; print(*{'numpy', 'numba', 'matplotlib'} & set(sys.modules))"
     assert not subprocess.check_output([sys.executable, "-c", script], text=True).strip()
+
+
+def test_slow_default_policies_are_kept_and_named_before_the_wait(txcov_cli, monkeypatch):
+    def stop(experiment, **_):
+        raise ValueError(f"It would run {','.join(experiment.policies)}.")
+
+    monkeypatch.setattr("txcov.comparison.compare.evaluate", stop)
+    large = "simulate multi-tap --rx 4 --tx 64 --delay 4 --json"
+    advice, error = txcov_cli(large, status=2).splitlines()
+    assert advice.startswith("gradient and mxl are slow with 64 transmit antennas")
+    assert advice.endswith("--policy auto,waterfill,uniform.")
+    assert error.endswith("auto,gradient,mxl,waterfill,uniform.")
+    for line in (f"{large} --slots 20", f"{large} --policy mxl", f"{large} --delay 0", f"{large} --tx 16"):
+        assert "slow" not in txcov_cli(line, status=2)

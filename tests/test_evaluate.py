@@ -177,14 +177,6 @@ def test_the_default_policies_suit_the_delay():
     ]
 
 
-def test_the_cubic_policies_are_no_default_for_a_long_run_of_a_large_array():
-    array = models.Fading(4, 64, subcarriers=17)
-    for model, slots, left_out in ((array, 10_000, ["gradient", "mxl"]), (array, 20, []), (MODEL, 10**9, [])):
-        experiment = Experiment.of(model, {}, Settings(delay=4, slots=slots))
-        assert (experiment.left_out, len(experiment.policies)) == (left_out, 5 - len(left_out))
-    assert "mxl" in Experiment.of(array, policy_specs("mxl"), Settings(delay=4)).policies
-
-
 def test_bounds_hold_and_own_up_to_their_limits():
     def bounds(model, name, error=None):
         found = evaluated(model, name, csit_error=error, avg_power=2, peak_power=3, delay=int(name == "gradient"))

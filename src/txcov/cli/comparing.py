@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -51,7 +52,7 @@ def compare_and_print(channel: Path | str, *, policy: list[str] | None, as_json:
 
     values["csit_error"] = ",".join(values["csit_error"]) if values["csit_error"] else None
     with redirect_stdout(sys.stderr if as_json else sys.stdout):  # a user's policy may print
-        found = compare_watched(channel, policy, values, showing_progress)
+        found = compare_watched(channel, policy, values, showing_progress, partial(typer.echo, err=True))
     if as_json:
         typer.echo(json.dumps(summary := found.to_dict(), allow_nan=False))
         for warning in summary["warnings"]:

@@ -11,6 +11,7 @@ from txcov._warnings import warn
 from txcov.comparison.evaluate import evaluate
 from txcov.comparison.experiment import Experiment
 from txcov.comparison.inputs import Channel
+from txcov.comparison.named_policies import slow_defaults
 from txcov.comparison.options import OPTIONS
 from txcov.comparison.policies import Policies, policy_specs
 from txcov.comparison.result import Comparison
@@ -42,18 +43,23 @@ def compare(channel: Channel, policies: Policies = None, **options: Any) -> Comp
         if policies is not None:
             raise ValueError("Give policies or policy, not both: they are the same.")
         policies = options.pop("policy")
-    found = compare_watched(channel, policies, options, lambda: nullcontext(lambda done: None))
+    found = compare_watched(channel, policies, options, lambda: nullcontext(lambda done: None), warn)
     for message in found._evaluation.warnings:
         warn(message)
     return found
 
 
-def compare_watched(channel: Channel, policies: Policies, options: Mapping[str, Any], watching: Watching) -> Comparison:
+def compare_watched(
+    channel: Channel, policies: Policies, options: Mapping[str, Any], watching: Watching, say: Callable[[str], None]
+) -> Comparison:
+    """`say` is given what the user should hear before the long work."""
     settings, specs = Settings.of(options), policy_specs(policies)
     inputs = [channel, settings.csit, settings.matrices, *(spec.file for spec in specs.values())]
     check_outputs(settings, [each for each in inputs if isinstance(each, str | os.PathLike)])
     experiment = Experiment.of(channel, specs, settings)
     keep = keep_for(experiment)
+    if not specs and (advice := slow_defaults(list(experiment.policies), experiment.source.shape)):
+        say(advice)
     with watching() as progress:
         found = Comparison(evaluate(experiment, keep=keep, progress=progress))
     write_outputs(found)

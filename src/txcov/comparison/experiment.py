@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from txcov._warnings import collecting
 from txcov.comparison.inputs import Channel, Origin, Reader, open_channel, open_trace
-from txcov.comparison.named_policies import default_names, too_slow
+from txcov.comparison.named_policies import default_names
 from txcov.comparison.options import about
 from txcov.comparison.policies import PolicySpec, policy_specs
 from txcov.comparison.settings import Settings
@@ -20,7 +20,6 @@ class Experiment:
 
     Attributes:
         policies: made from `specs`, under the same labels.
-        left_out: the default policies that are too slow for this source.
         warnings: the library's, from making all this.
     """
 
@@ -29,7 +28,6 @@ class Experiment:
     origin: Origin
     specs: Mapping[str, PolicySpec]
     policies: Mapping[str, Policy]
-    left_out: list[str]
     warnings: list[str]
 
     @classmethod
@@ -41,8 +39,6 @@ class Experiment:
             source, origin = open_channel(channel, settings, read)
             with about(["antenna_power"]):
                 (settings.radio or Radio())._limits(source.shape.tx)
-            usual = [] if specs else default_names(settings)
-            left_out = [name for name in usual if name in too_slow(source.shape)]
-            specs = specs or policy_specs([name for name in usual if name not in left_out])
+            specs = specs or policy_specs(default_names(settings))
             policies = {label: spec.make(label, settings, source) for label, spec in specs.items()}
-        return cls(settings, source, origin, specs, policies, left_out, warnings)
+        return cls(settings, source, origin, specs, policies, warnings)

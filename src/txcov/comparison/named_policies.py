@@ -1,7 +1,7 @@
 """txcov's own policies by name, made from a comparison's settings."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from txcov._memory import require_memory
@@ -23,6 +23,7 @@ from txcov.policies.water_filling import WaterFilling
 
 SAMPLES = 100  # slots that baselines 3 and 4 learn from
 
+_CUBIC = ("gradient", "mxl")
 _LARGE_ARRAY = 32  # transmit antennas
 _MOST_WORK = 10**9  # about a minute of one core
 
@@ -85,10 +86,16 @@ def default_names(settings: Settings) -> list[str]:
     return [name for name, named in NAMED_POLICIES.items() if named.suits(settings.delay) and named.usual(settings)]
 
 
-def too_slow(shape: Shape) -> tuple[str, ...]:
-    """The default policies that would keep the user waiting on a large array: each slot costs them about tx³."""
+def slow_defaults(names: Sequence[str], shape: Shape) -> str | None:
+    """Advice if some of the default policies will keep the user waiting, since each slot costs them about tx³."""
+    slow = [name for name in names if name in _CUBIC]
     work = shape.links * shape.slots * shape.subcarriers * shape.tx**3
-    return ("gradient", "mxl") if shape.tx >= _LARGE_ARRAY and work > _MOST_WORK else ()
+    if not slow or shape.tx < _LARGE_ARRAY or work <= _MOST_WORK:
+        return None
+    return (
+        f"{' and '.join(slow)} are slow with {shape.tx} transmit antennas, and will take most of the time. "
+        f"To leave them out, use --policy {','.join(name for name in names if name not in slow)}."
+    )
 
 
 def _finite(source: Source) -> Finite:

@@ -24,7 +24,7 @@ def notes_on(found: Evaluation) -> Iterator[str]:
     yield from _notes_on_settings(found)
     if labels := _with_extra_streams(found):
         yield _extra_streams(", ".join(labels), f" ({found.shape.rx})")
-    for note in (_left_out, _rates_alike, _best_fixed, _far_apart, _theorems, _unequal_links, _idle_options):
+    for note in (_rates_alike, _best_fixed, _far_apart, _theorems, _unequal_links, _idle_options):
         yield from note(found)
 
 
@@ -68,14 +68,6 @@ def _named(found: Evaluation, *names: str) -> list[str]:
 
 def _leader(found: Evaluation) -> str:
     return max(found.outcomes, key=lambda label: found.share(label) or 0)
-
-
-def _left_out(found: Evaluation) -> Iterator[str]:
-    if names := found.experiment.left_out:
-        yield (
-            f"{' and '.join(names)} were left out, since they are slow with {found.shape.tx} transmit antennas. "
-            f"To have them, use --policy {','.join([*found.outcomes, *names])}."
-        )
 
 
 def _doppler_in_hz(found: Evaluation) -> Iterator[str]:
