@@ -4,6 +4,7 @@ import itertools
 import os
 import pickle
 import struct
+import warnings
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
@@ -133,9 +134,31 @@ def test_cells_of_one_stream_packets_are_doubted(mat):
         mat({"csi": cells([np.ones((1, 3, 30))] * 31)})
 
 
-def test_sionna_rt_and_a_base_station_in_a_mat_file(mat):
-    assert mat({"H": np.ones((3, 2, 1, 4, 5, 8))}, axes="sionna").shape == (3, 5, 8, 2, 4)
+@pytest.mark.parametrize(
+    ("stored", "shape", "other"),
+    [
+        ((3, 2, 1, 4, 5, 8), (3, 5, 8, 2, 4), "link,link,rx,link,tx,slot"),
+        ((3, 1, 2, 1, 4, 5), (3, 5, 1, 2, 4), "link,rx,link,tx,slot,subcarrier"),
+        ((3, 1, 2, 2, 4, 5), (6, 5, 1, 2, 4), "link,rx,link,tx,slot,subcarrier"),
+    ],
+)
+def test_six_sionna_axes_in_a_mat_file_are_never_read_in_silence(stored, shape, other, mat):
+    with pytest.warns(UserWarning, match=f"pass --axes {other}.$"):
+        assert mat({"H": np.ones(stored)}, axes="sionna").shape == shape
+    with warnings.catch_warnings(action="error"):
+        assert mat({"H": np.ones(stored)}, axes=other).shape != shape
+
+
+def test_a_base_station_in_a_mat_file(mat):
     assert mat({"H": np.ones((3, 17, 4, 64))}).shape == (1, 3, 17, 4, 64)
+
+
+@pytest.mark.parametrize("log", [cells([*NARROW, np.eye(3)]), cells([cells(NARROW)] * 2)], ids=["mixed", "nested"])
+def test_a_matrix_goes_before_irregular_cells_with_a_warning(log, mat):
+    with pytest.warns(UserWarning, match="Read the matrix 'H', but the channel may be 'log'.*--variable"):
+        assert_array_equal(mat({"H": NARROW[0], "log": log}, axes="rx,tx").channel[0, 0, 0], NARROW[0])
+    with warnings.catch_warnings(action="error"):
+        mat({"H": NARROW[0], "log": log}, axes="rx,tx", variable="H")
 
 
 def test_struct_arrays(mat):

@@ -48,8 +48,7 @@ def diagnose(trace: Trace, *, late: bool = False) -> Diagnosis:
             break
         measured = gains.measure(cure.part())
 
-    doubt = origin(trace).doubt
-    warnings = [doubt] if doubt else []
+    warnings = list(origin(trace).doubts)
     warnings += [" ".join([*sentences, cause, cure.advice()]) for cause, sentences in symptoms.items()]
     if late and (uneven := spacing_warning(trace)):
         warnings.append(uneven)

@@ -76,7 +76,7 @@ def take(trace: Trace, selection: Selection) -> Trace:
     times = origin(trace).times_us
     return annotated(
         part,
-        doubt=origin(trace).doubt,
+        doubts=origin(trace).doubts,
         times_us=None if times is None else times[selection["slot"].at(slice(None))],
         cut_from=(trace, selection),
     )

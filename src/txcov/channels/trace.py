@@ -26,8 +26,8 @@ _ALL = slice(None)
 class Origin:
     """What is known of a trace besides its values."""
 
-    doubt: str | None = None
-    """A warning that its axes, which were not named, may be in another order."""
+    doubts: tuple[str, ...] = ()
+    """Warnings that it may have been read in another way than was meant."""
     times_us: NDArray[np.int64] | None = None
     """When each packet of a capture came."""
     cut_from: tuple["Trace", Mapping[str, Indices]] | None = None
@@ -71,7 +71,7 @@ class Trace:
         self._channel: NDArray[np.complex128] | None = None
         self._origin = Origin()
         if axes is None and (objection := doubt(self._array.shape)):
-            self._origin = Origin(doubt=str(objection))
+            self._origin = Origin(doubts=(str(objection),))
             warn(str(objection))
 
     @property

@@ -30,7 +30,7 @@ def convert(
     trace = open_source(file, axes, variable, select).trace
     for note in trace.notes:
         typer.echo(printable(f"Note: {note}"), err=True)
-    if doubt := origin(trace).doubt:
+    for doubt in origin(trace).doubts:
         typer.echo(printable(f"Warning: {doubt}"), err=True)
     write_trace(out, trace)
     typer.echo(printable(f"Wrote {out}: {shape_in_words(trace.shape)}."))

@@ -19,6 +19,7 @@ from txcov.formats.table import reader as table
 _HEAD_BYTES = 1 << 18
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, *(512 << doublings for doublings in range(9)))
+_OCTAVE_ORDER = "Took the axes in the order of Octave's size(). Other HDF5 tools show them reversed."
 
 
 def load(
@@ -44,7 +45,7 @@ def load(
         OSError: The file cannot be opened.
     """
     trace = open_source(path, axes, variable, select).trace
-    if doubt := origin(trace).doubt:
+    for doubt in origin(trace).doubts:
         warn(f"{path}: {doubt}")
     return trace
 
@@ -52,7 +53,7 @@ def load(
 def open_source(
     path: str | os.PathLike[str], axes: str | None = None, variable: str | None = None, select: str | None = None
 ) -> Source:
-    """Like `load`, with what else the file told. A doubt about the axes is left for `diagnose` to report."""
+    """Like `load`, with what else the file told. Doubts about the reading are left for `diagnose` to report."""
     path = Path(path)
     if axes is not None:
         parse(axes)
@@ -101,7 +102,8 @@ def _read_arrays(path: Path, head: bytes, axes: str | None, variable: str | None
         is_matlab = head.startswith(b"MATLAB")
         probe.check(path, is_matlab, variable)
         workspace, name = reader.read(path, is_matlab)
-        return arrays.to_source(workspace, variable, axes, format=name, in_pieces=True)
+        source = arrays.to_source(workspace, variable, axes, format=name, in_pieces=True)
+        return source.with_note(_OCTAVE_ORDER) if workspace.matlab and not is_matlab else source
     return None
 
 

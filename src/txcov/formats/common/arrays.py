@@ -4,9 +4,9 @@ import math
 
 from txcov._checks import dimensions
 from txcov._plurals import counted
-from txcov.channels.axes import WHOLE, AxesError, names_for, parse, resolve
+from txcov.channels.axes import PRESETS, WHOLE, AxesError, names_for, parse, resolve
 from txcov.channels.plausibility import doubt, implausible, objection
-from txcov.channels.trace import Trace, annotated
+from txcov.channels.trace import Trace, annotated, origin
 from txcov.formats.common.source import Source
 from txcov.formats.common.variable import Variable
 from txcov.formats.common.workspace import Workspace
@@ -24,15 +24,25 @@ def to_source(workspace: Workspace, name: str | None, axes: str | None, *, forma
         raise ValueError(_explain(error, variable)) from None
     if not ours and (others := workspace.listing(but=variable.name, most=5)):
         trace = annotated(trace, f"Read {variable.name!r}, and skipped {others}.")
+    if name is None and len(variable.array.shape) == 2 and (cells := workspace.irregular()):
+        warning = (
+            f"Read the matrix {variable.name!r}, but the channel may be {cells[0].name!r} ({cells[0]}). "
+            "Choose one with --variable NAME."
+        )
+        trace = annotated(trace, doubts=(*origin(trace).doubts, warning))
     return Source(trace, format, variable.name or None)
 
 
 def _to_trace(variable: Variable, axes: str | None, matlab: bool, in_pieces: bool) -> Trace:
     array = variable.array
-    notes, doubtful = _cell_notes(variable), None
+    notes, doubts = _cell_notes(variable), list[str]()
     if axes is None:
         axes, doubtful = _assume_axes(variable, matlab)
+        doubts += [_explain(doubtful, variable)] if doubtful else []
         notes.append(f"Assumed that the axes of {dimensions(array.shape)} are {axes}. If they are not, pass --axes.")
+    if matlab and names_for(axes, len(array.shape)) != parse(axes):
+        axes, ambiguity = _six_sionna_axes(variable)
+        doubts.append(ambiguity)
     if matlab:
         axes, assumed = _matlab_axes(variable, axes)
         if assumed:
@@ -45,7 +55,7 @@ def _to_trace(variable: Variable, axes: str | None, matlab: bool, in_pieces: boo
         )
     lazy = in_pieces and math.prod(array.shape) * array.dtype.itemsize > SMALL_BYTES
     trace = Trace(array if lazy else array.whole(), axes, notes=notes)
-    return annotated(trace, doubt=doubtful and _explain(doubtful, variable))
+    return annotated(trace, doubts=tuple(doubts))
 
 
 def _cell_notes(variable: Variable) -> list[str]:
@@ -82,10 +92,7 @@ def _assume_axes(variable: Variable, matlab: bool) -> tuple[str, AxesError | Non
 
 def _matlab_axes(variable: Variable, axes: str) -> tuple[str, str | None]:
     """`axes` as they apply to the array, with cells along the first; and what that assumes of missing axes."""
-    present = len(variable.array.shape)
-    names = names_for(axes, present)
-    if names != parse(axes):
-        return ",".join(names), f"it is from Sionna RT. If MATLAB dropped its last axis, pass --axes {_spelled(axes)}"
+    names, present = parse(axes), len(variable.array.shape)
     if variable.stacked and names[0] != "link":
         count, *cell = variable.array.shape
         if variable.nested:
@@ -101,8 +108,20 @@ def _matlab_axes(variable: Variable, axes: str) -> tuple[str, str | None]:
     return ",".join(names[:present]), f"{','.join(names[present:])} had length 1"
 
 
-def _spelled(preset: str) -> str:
-    return ",".join(parse(preset))
+def _six_sionna_axes(variable: Variable) -> tuple[str, str]:
+    """The likelier of two layouts, and a warning that offers the other.
+
+    Sionna RT has no batch axis, and MATLAB drops the axis of a single subcarrier. The first is taken only where it
+    gives one transmitter with several antennas, and the second would give several transmitters to one antenna.
+    """
+    shape, seven = variable.array.shape, PRESETS["sionna"]
+    layouts = {"it is from Sionna RT": seven[1:], "MATLAB dropped the axis of its one subcarrier": seven[:-1]}
+    order = 1 if shape[2] == 1 < shape[3] else -1
+    (reason, axes), (other_reason, other_axes) = [(why, ",".join(names)) for why, names in layouts.items()][::order]
+    return axes, (
+        f"{variable.name!r} is {dimensions(shape)}, which has six of Sionna's seven axes. Assumed that {reason}, "
+        f"as --axes {axes} would say. If {other_reason}, pass --axes {other_axes}."
+    )
 
 
 def _cells_within_cells(variable: Variable, axes: str) -> AxesError:

@@ -27,6 +27,10 @@ class Variable:
     skipped: tuple[int, ...] = ()
     """The cells that were left out, since they are empty or of another shape, counted from 1."""
 
+    @property
+    def is_regular(self) -> bool:
+        return not (self.nested or self.skipped)
+
     def __str__(self) -> str:
         shape = self.array.shape
         if not self.stacked:

@@ -50,6 +50,11 @@ class Workspace:
         ranked = sorted(self._all.items(), key=lambda item: not self._has_matrices(item[1]))
         return listed([f"{name!r} ({entry})" for name, entry in ranked if name not in chosen], most)
 
+    def irregular(self) -> list[Variable]:
+        """The cells that could be the channel, once they are merged or sifted."""
+        variables = (entry for entry in self._all.values() if isinstance(entry, Variable))
+        return [entry for entry in variables if not entry.is_regular and self._has_matrices(entry)]
+
     def _named(self, name: str) -> Variable:
         spellings = (name, name.strip("/"), _OCTAVE_DATASET.sub("", name.strip("/")) if self.matlab else name)
         for spelling in spellings:
@@ -65,8 +70,8 @@ class Workspace:
     def _only(self) -> Variable:
         arrays = [entry for entry in self._all.values() if isinstance(entry, Variable)]
         candidates = [entry for entry in arrays if self._has_matrices(entry) or len(self._all) == 1]
-        regular = [entry for entry in candidates if not entry.skipped and not entry.nested]
-        if len(regular) == 1 and len(regular[0].array.shape) > 2:  # it goes before cells that need merging or sifting
+        regular = [entry for entry in candidates if entry.is_regular]
+        if len(regular) == 1:  # it goes before cells that need merging or sifting
             return regular[0]
         if len(candidates) == 1:
             return candidates[0]
