@@ -189,3 +189,14 @@ def test_bounds_hold_and_own_up_to_their_limits():
     assert bounds(MODEL, "dpp")["shortfall"].caveat.endswith("which these are not")
     assert bounds(MODEL, "gradient")["shortfall"].caveat is None
     assert "lost" in bounds(MODEL, "gradient", ERROR)["shortfall"].caveat
+
+
+@pytest.mark.filterwarnings("error")
+def test_axes_that_are_known_are_never_doubted():
+    """As bare arrays, all of these would suggest another order."""
+    model = models.Fading(2, 30, subcarriers=2)
+    known = txcov.Trace(model.draw(3, seed=0), "link,slot,subcarrier,rx,tx")
+    assert not evaluated(model, "baseline4", slots=3, csit_error="noise:10").warnings
+    assert not evaluated(models.Finite(known.channel[0]), "baseline2", slots=3).warnings
+    assert not evaluated(known, "baseline3").warnings
+    txcov.run(txcov.baselines.sampled_fixed(known, 1), known, csit.Noise(10).apply(known, seed=0).csit)

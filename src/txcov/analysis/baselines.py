@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from txcov.analysis.best_adaptive import best_adaptive
 from txcov.analysis.best_fixed import best_fixed
 from txcov.analysis.samples import Samples
+from txcov.channels.axes import WHOLE
 from txcov.channels.trace import Trace, as_trace
 from txcov.policies.base import Policy
 from txcov.policies.lookup import Lookup
@@ -26,7 +27,7 @@ def known_adaptive(
 ) -> Policy:
     """Baseline 1: the optimal covariance of a known finite distribution, for the matrix nearest to the report."""
     channels = Samples.of(matrices, probabilities, noise_power).channel
-    optimum = best_adaptive(channels, avg_power, peak_power, probabilities=probabilities)
+    optimum = best_adaptive(Trace(channels, WHOLE), avg_power, peak_power, probabilities=probabilities)
     return Lookup(avg_power, peak_power, channels, optimum.covariance, noise_power=noise_power)
 
 
@@ -35,7 +36,7 @@ def known_fixed(
 ) -> Policy:
     """Baseline 2: the best fixed covariance of a known finite distribution."""
     channels = Samples.of(matrices, probabilities, noise_power).channel
-    optimum = best_fixed(channels, avg_power, probabilities=probabilities)
+    optimum = best_fixed(Trace(channels, WHOLE), avg_power, probabilities=probabilities)
     return Lookup(avg_power, avg_power, channels[:, :1], optimum.covariance[:, None], noise_power=noise_power)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from txcov._checks import numbers
+from txcov._checks import dimensions, numbers
 from txcov._warnings import warn
 from txcov.channels.axes import AxesError, arrange, resolve
 from txcov.channels.indices import Indices
@@ -101,6 +101,19 @@ class Trace:
 def as_trace(channel: ArrayLike | Trace) -> Trace:
     """`channel` itself, or a Trace around a bare array."""
     return channel if isinstance(channel, Trace) else Trace(channel)
+
+
+def as_reports(csit: ArrayLike | Trace, channel: Shape) -> Trace:
+    """Reports as a Trace, which must have the `channel`'s shape. That leaves no doubt about a bare array's axes."""
+    if not isinstance(csit, Trace):
+        array = numbers("csit", csit)
+        csit = Trace(array, ",".join(resolve(array.shape, None)[0]))
+    if csit.shape != channel:
+        raise ValueError(
+            f"csit must have the channel's shape. As link × slot × subcarrier × rx × tx, the channel is "
+            f"{dimensions(channel)} and csit is {dimensions(csit.shape)}."
+        )
+    return csit
 
 
 def origin(trace: Trace) -> Origin:

@@ -9,7 +9,9 @@ import numpy as np
 
 from txcov._memory import require_memory
 from txcov._warnings import collecting
+from txcov.channels.axes import WHOLE
 from txcov.channels.csit.norms import norms
+from txcov.channels.trace import Trace
 from txcov.comparison.evaluation import Evaluation
 from txcov.comparison.experiment import Experiment
 from txcov.comparison.optima import OptimumSlots
@@ -49,7 +51,7 @@ def evaluate(
         feeding: Iterable[None] = ()
         for tile in source.tiles(settings.avg_power, noise_power):  # each is drawn while the one before is being run
             sample.copy(tile, tile.piece.channel, sampled_channel)
-            largest = np.maximum(largest, norms(*tile.piece))
+            largest = np.maximum(largest, norms(Trace(tile.piece.channel, WHOLE), tile.piece.csit, tile.piece.lost))
             lost += 0 if tile.piece.lost is None else int(tile.piece.lost.sum())
             list(feeding)
             progress(done / math.prod(shape))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from txcov._memory import require_memory
 from txcov.analysis import baselines
+from txcov.channels.axes import BARE, WHOLE
 from txcov.channels.csit.impairment import is_feedback
 from txcov.channels.models.finite import Finite
 from txcov.channels.shape import Shape
@@ -47,13 +48,13 @@ def _never(_: Settings) -> bool:
 def _baseline1(s: Settings, source: Source) -> Policy:
     model, noise = _finite(source), s.noise_for(source.mean_gain)
     return baselines.known_adaptive(
-        model.matrices, s.avg_power, s.peak, probabilities=model.probabilities, noise_power=noise
+        _matrices(model), s.avg_power, s.peak, probabilities=model.probabilities, noise_power=noise
     )
 
 
 def _baseline2(s: Settings, source: Source) -> Policy:
     model, noise = _finite(source), s.noise_for(source.mean_gain)
-    return baselines.known_fixed(model.matrices, s.avg_power, probabilities=model.probabilities, noise_power=noise)
+    return baselines.known_fixed(_matrices(model), s.avg_power, probabilities=model.probabilities, noise_power=noise)
 
 
 def _baseline3(s: Settings, source: Source) -> Policy:
@@ -107,7 +108,11 @@ def _finite(source: Source) -> Finite:
     )
 
 
+def _matrices(model: Finite) -> Trace:
+    return Trace(model.matrices, ",".join(BARE[model.matrices.ndim]))
+
+
 def _samples(source: Source) -> Trace:
     links, _, subcarriers, rx, tx = source.shape
     require_memory("Learning from samples", 4 * 16 * math.prod((links, SAMPLES, subcarriers, max(rx, tx), tx)))
-    return Trace(source.samples(SAMPLES))
+    return Trace(source.samples(SAMPLES), WHOLE)

@@ -22,7 +22,6 @@ from txcov.channels.randomness import Seed, generator
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
 from txcov.engine.group import Piece
-from txcov.engine.run import require_same_shape
 from txcov.formats.common.errors import reading
 
 _TILE_BYTES = 4 << 20
@@ -121,7 +120,7 @@ class Recorded(Source):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.csit is not None:
-            require_same_shape(self.channel.shape, self.csit.shape)
+            trace.as_reports(self.csit, self.channel.shape)
 
     @property
     def shape(self) -> Shape:

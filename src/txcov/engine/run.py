@@ -1,13 +1,10 @@
 """Running a policy over a whole trace."""
 
-from typing import Any
-
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from txcov import _checks
 from txcov._warnings import warn
-from txcov.channels.shape import Shape
-from txcov.channels.trace import Trace, as_trace, own_axes, read
+from txcov.channels.trace import Trace, as_reports, as_trace, own_axes, read
 from txcov.engine.doubts import doubts
 from txcov.engine.group import Piece
 from txcov.engine.result import Result, without_axes
@@ -50,7 +47,7 @@ def run(
     shape = trace.shape
     piece = Piece(
         read(trace, _ALL, _ALL),
-        _reports(csit, shape),
+        None if csit is None else read(as_reports(csit, shape), _ALL, _ALL),
         None if lost is None else _checks.slot_mask("lost", lost, shape[:2]),
     )
     links = Group(0, shape.links, shape.subcarriers, shape.rx, shape.tx, checked_radio(radio))
@@ -60,19 +57,3 @@ def run(
     result = runner.feed(piece, keep_covariance=keep_covariance)
     axes = own_axes(channel, trace)
     return without_axes(result, link=axes < 5, subcarrier=axes < 4)
-
-
-def _reports(csit: ArrayLike | Trace | None, shape: Shape) -> NDArray[Any] | None:
-    if csit is None:
-        return None
-    reports = csit if isinstance(csit, Trace) else Trace(_checks.numbers("csit", csit))
-    require_same_shape(shape, reports.shape)
-    return read(reports, _ALL, _ALL)
-
-
-def require_same_shape(channel: Shape, csit: Shape) -> None:
-    if csit != channel:
-        raise ValueError(
-            f"csit must have the channel's shape. As link × slot × subcarrier × rx × tx, the channel is "
-            f"{_checks.dimensions(channel)} and csit is {_checks.dimensions(csit)}."
-        )

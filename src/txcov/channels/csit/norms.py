@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
-from txcov.channels.trace import Trace, as_trace, pieces, read
+from txcov.channels.trace import Trace, as_reports, as_trace, pieces, read
 
 
 class Norms(NamedTuple):
@@ -22,11 +22,7 @@ def norms(channel: ArrayLike | Trace, csit: ArrayLike | Trace | None = None, los
     The arguments are those of `txcov.run`. The norms of a stream are the largest of its pieces' norms.
     """
     true = as_trace(channel)
-    reported = None if csit is None else as_trace(csit)
-    if reported is not None and reported.shape != true.shape:
-        raise ValueError(
-            f"csit is {_checks.dimensions(reported.shape)}, but the channel is {_checks.dimensions(true.shape)}."
-        )
+    reported = None if csit is None else as_reports(csit, true.shape)
     arrived = _arrived(lost, true.shape[:2])
     b = delta = 0.0
     for piece in pieces(true.shape, max_bytes=1 << 20):  # small enough for the difference to stay in cache
