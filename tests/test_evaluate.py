@@ -200,3 +200,11 @@ def test_axes_that_are_known_are_never_doubted():
     assert not evaluated(models.Finite(known.channel[0]), "baseline2", slots=3).warnings
     assert not evaluated(known, "baseline3").warnings
     txcov.run(txcov.baselines.sampled_fixed(known, 1), known, csit.Noise(10).apply(known, seed=0).csit)
+
+
+def test_goodput_keeps_a_report_from_a_tile_that_lost_none(small_tiles):
+    channel = np.broadcast_to(MODEL.draw(1, seed=0), (1, 200, 2, 2, 2))
+    reports = channel.copy()
+    reports[:, 64:] = np.nan
+    outcome = evaluated(channel, "waterfill", csit=reports, message_bits=40).outcomes["waterfill"]
+    assert_allclose(outcome.goodput.from_report, outcome.rate)

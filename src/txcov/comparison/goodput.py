@@ -62,5 +62,5 @@ class _NewestReport:
             known = np.concatenate([np.zeros_like(reports[:, :1]) if self._last is None else self._last, reports], 1)
             newest = np.maximum.accumulate(np.where(piece.lost, 0, np.arange(1, known.shape[1])), axis=1)
             reports = known[np.arange(len(known))[:, None], newest]
-            self._last = reports[:, -1:]
+        self._last = reports[:, -1:]
         return self._line.shift(reports.swapaxes(0, 1)).swapaxes(0, 1)
