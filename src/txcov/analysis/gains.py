@@ -93,11 +93,12 @@ class _SlotGains:
         surplus = max(gains.shape[1] - _MOST_DOMINANT_SLOTS - 1, 0)
         order = gains.argpartition(surplus, axis=1)
         self._rest += np.take_along_axis(gains, order[:, :surplus], 1).sum(axis=1)
-        self._strongest, self._places = (np.take_along_axis(x, order[:, surplus:], 1) for x in (gains, places))
+        self._strongest = np.take_along_axis(gains, order[:, surplus:], 1)
+        self._places = np.take_along_axis(places, order[:, surplus:], 1)
 
     def _close(self, links: slice) -> None:
         order = self._strongest.argsort(axis=1)[:, ::-1]
-        strongest, places = (np.take_along_axis(x, order, 1) for x in (self._strongest, self._places))
+        strongest, places = np.take_along_axis(self._strongest, order, 1), np.take_along_axis(self._places, order, 1)
         chance = _FALSE_ALARMS / self._shape.links
         outliers = count_outliers(strongest, self._rest, self._counts, share=0.5, chance=chance, most=_RARE)
         dominant = np.arange(strongest.shape[1]) < outliers[:, None]
