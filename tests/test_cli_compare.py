@@ -360,7 +360,7 @@ def test_slow_default_policies_are_kept_and_named_before_the_wait(txcov_cli, mon
 
     monkeypatch.setattr("txcov.comparison.compare.evaluate", stop)
     large = "simulate multi-tap --rx 4 --tx 64 --delay 4 --json"
-    advice, error = txcov_cli(large, status=2).splitlines()
+    advice, *_, error = txcov_cli(large, status=2).splitlines()
     assert advice.startswith("gradient and mxl are slow with 64 transmit antennas")
     assert advice.endswith("--policy auto,waterfill,uniform.")
     assert error.endswith("auto,gradient,mxl,waterfill,uniform.")

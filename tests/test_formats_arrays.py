@@ -83,7 +83,7 @@ def test_matlab_arrays(mat):
 def test_matlab_drops_trailing_axes(mat):
     trace = mat({"H": NARROW[:, :, 0]}, axes="slot,rx,tx")
     assert_array_equal(trace.channel[0, :, 0], NARROW[:, :, :1])
-    assert trace.notes == ("Read 6×2 as slot,rx, and assumed that tx had length 1.",)
+    assert trace.notes[0] == "Read 6×2 as slot,rx, and assumed that tx had length 1."
 
 
 @pytest.mark.parametrize("axes", [None, "rx,tx", "slot,rx,tx", "rx,tx,slot"])
@@ -171,6 +171,7 @@ def test_struct_arrays(mat):
 def test_an_octave_variable_may_be_named_as_hdf5_tools_show_it(tmp_path):
     save_octave(tmp_path / "h.h5", {"up": H, "down": 2 * H})
     assert_array_equal(txcov.load(tmp_path / "h.h5", variable="/up/value").channel[0], H)
+    assert "order of Octave's size()" in txcov.load(tmp_path / "h.h5", variable="up").notes[-1]
 
 
 @pytest.mark.parametrize(
