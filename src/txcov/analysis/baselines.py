@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from txcov.analysis.best_adaptive import best_adaptive
 from txcov.analysis.best_fixed import best_fixed
-from txcov.analysis.samples import Samples
+from txcov.analysis.optima.samples import Samples
 from txcov.channels.axes import WHOLE
 from txcov.channels.trace import Trace, as_trace
 from txcov.policies.base import Policy

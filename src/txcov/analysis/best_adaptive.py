@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from txcov import _checks
 from txcov.analysis.optima.adaptive import solve_adaptive
 from txcov.analysis.optima.optimum import Optimum, optimum
-from txcov.analysis.samples import Samples
+from txcov.analysis.optima.samples import Samples
 from txcov.channels.trace import Trace
 from txcov.policies.radio import Radio
 

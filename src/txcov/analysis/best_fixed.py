@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from txcov import _checks
 from txcov.analysis.optima.fixed import solve_fixed
 from txcov.analysis.optima.optimum import Optimum, optimum
-from txcov.analysis.samples import Samples
+from txcov.analysis.optima.samples import Samples
 from txcov.channels.trace import Trace
 from txcov.policies.radio import Radio
 

@@ -117,14 +117,14 @@ def as_reports(csit: ArrayLike | Trace, channel: Shape) -> Trace:
 
 
 def origin(trace: Trace) -> Origin:
-    return trace._origin
+    return getattr(trace, "_origin", Origin())  # a Trace that 0.1.0 pickled has none
 
 
 def annotated(trace: Trace, *notes: str, **known: Any) -> Trace:
     """The same trace with more notes, or with other values for the fields of its `Origin`."""
     copied = copy.copy(trace)
     copied._notes += notes
-    copied._origin = replace(trace._origin, **known)
+    copied._origin = replace(origin(trace), **known)
     return copied
 
 

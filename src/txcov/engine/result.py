@@ -1,12 +1,15 @@
 """What a run returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+Precoder = Callable[[], NDArray[np.complex128]]
+"""Works the columns out, since few callers want them."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +29,11 @@ class Result:
     covariance: NDArray[np.complex128] | None = None
     queue: NDArray[np.float64] | None = None
     weights: Mapping[str, NDArray[np.float64]] | None = None
-    _precoder: Callable[[], NDArray[np.complex128]] | None = None
+    _precoder: InitVar[Precoder | None] = None  # no field, so that ``asdict`` gives only arrays
+
+    def __post_init__(self, _precoder: Precoder | None) -> None:
+        if _precoder:
+            vars(self)["_precoder"] = _precoder
 
     @cached_property
     def precoder(self) -> NDArray[np.complex128] | None:
@@ -35,7 +42,7 @@ class Result:
         W Wᴴ is the covariance. The strongest stream comes first, and unused ones are zero. There are tx streams, unless
         the radio allows fewer.
         """
-        return self._precoder() if self._precoder else None
+        return make() if (make := vars(self).get("_precoder")) else None
 
     def __repr__(self) -> str:
         return (
@@ -57,10 +64,11 @@ def without_axes(result: Result, *, link: bool, subcarrier: bool) -> Result:
 
     index = np.s_[0 if link else slice(None), :, 0 if subcarrier else slice(None)]
     covariance = None if result.covariance is None else result.covariance[index]
-    precoder = result._precoder and partial(_part, result._precoder, index)  # unlike a closure, it can be pickled
+    whole = vars(result).get("_precoder")
+    precoder = whole and partial(_part, whole, index)  # unlike a closure, it can be pickled
     weights = result.weights and {name: cut(share) for name, share in result.weights.items()}
     return Result(cut(result.rate), cut(result.power), covariance, cut(result.queue), weights, precoder)
 
 
-def _part(whole: Callable[[], NDArray[np.complex128]], index: Any) -> NDArray[np.complex128]:
+def _part(whole: Precoder, index: Any) -> NDArray[np.complex128]:
     return whole()[index]

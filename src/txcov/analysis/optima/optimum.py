@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,10 @@ from txcov._warnings import warn
 from txcov.analysis.optima.matrices import TINY, adjoint, antenna_powers, squares
 from txcov.analysis.optima.prices import Limits
 from txcov.analysis.optima.problem import Problem, Solution
-from txcov.analysis.samples import Samples
+from txcov.analysis.optima.samples import Samples
 from txcov.engine.blas import single_threaded
 from txcov.engine.doubts import doubts
+from txcov.kernels import functions
 from txcov.kernels.batched import Reals
 from txcov.policies.base import Group
 from txcov.policies.radio import Radio, checked_radio
@@ -43,6 +45,12 @@ class Optimum:
     power: NDArray[np.float64]
     _columns: NDArray[np.complex128] = field(repr=False)
     _streams: int = field(repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_covariance" in state:  # 0.1.0 pickled the function that made it
+            q = vars(self).pop("_covariance")()
+            vars(self).update(covariance=q, _columns=functions.precoder(q), _streams=q.shape[-1])
 
     @cached_property
     def covariance(self) -> NDArray[np.complex128]:

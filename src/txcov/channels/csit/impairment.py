@@ -97,7 +97,9 @@ class Impairment:
 
     def _reporter(self, rng: np.random.Generator, mean_gain: float) -> Reporter:
         """A function from a piece to its reports. To be blind to the cuts, it draws with the slot axis first."""
-        raise NotImplementedError
+        if type(self).stream is Impairment.stream:
+            raise NotImplementedError(f"{type(self).__name__} must define stream.")
+        return self.stream(mean_gain=mean_gain, seed=rng)  # a user's own error, in a Chain
 
 
 @dataclass(frozen=True, init=False)
