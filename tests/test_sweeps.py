@@ -346,17 +346,8 @@ def test_plots_show_the_tables_rates(scratch):
     assert [path.name for path in Path("out").glob("*.png")] == ["rate_vs_delay.png"]
 
 
-def test_the_cells_of_version_1_open_whole(monkeypatch):
+def test_a_later_txcov_keeps_the_cells_of_version_1_and_finds_the_same():
     shutil.copytree(DATA / "sweep_v1", "out")
-    monkeypatch.setattr(txcov, "__version__", "0.1.0")  # that wrote them
-    found = txcov.sweep(DATA / "study_v1.toml", "out")
-    assert (found["reused"], found["computed"]) == (2, 0)
-    assert rows() == [row | {"ceiling": "", "share_of_ceiling": ""} for row in rows(DATA / "sweep_v1")]
-
-
-def test_a_later_txcov_keeps_the_cells_of_version_1_and_finds_the_same(monkeypatch):
-    shutil.copytree(DATA / "sweep_v1", "out")
-    monkeypatch.setattr(txcov, "__version__", "0.2.0")
     found = txcov.sweep(DATA / "study_v1.toml", "out")
     assert (found["computed"], "last used by txcov 0.1.0" in found["notes"][0]) == (2, True)
     for old, new in zip(rows(DATA / "sweep_v1"), rows(), strict=True):

@@ -60,8 +60,6 @@ class Folder:
         try:
             stored = json.loads((self._cells / f"{key}.json").read_bytes())
             policies = {name: Measures(**found) for name, found in stored["policies"].items()}
-            if "warning" in stored:  # as txcov 0.1.0 wrote it
-                stored |= {"far_apart": False, "notes": [], "warnings": list(filter(None, [stored.pop("warning")]))}
             return Finding(**stored | {"policies": policies})
         except (FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
             return None
