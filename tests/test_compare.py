@@ -284,6 +284,40 @@ def test_follow_joins_for_feedback_and_its_codewords_are_saved(tmp_path):
     assert_allclose(abs(two[:, None] - txcov.csit.TypeI(1).codebook(2)).max(axis=(2, 3)).min(axis=1), 0, atol=1e-12)
 
 
+def test_arguments_of_run_are_pointed_to_their_options():
+    with pytest.raises(ValueError, match="one by one: antenna_power, max_streams"):
+        txcov.compare(H, radio=txcov.Radio())
+    with pytest.raises(ValueError, match="all NaN"):
+        txcov.compare(H, lost=np.zeros(len(H), bool))
+
+
+def test_a_note_that_holds_for_channel_and_reports_is_said_once():
+    notes = txcov.compare(H, "uniform", csit=H, select="slot=:50").to_dict()["notes"]
+    assert sum("Selected" in note for note in notes) == 1
+
+
+def test_a_bound_and_what_was_achieved_read_alike():
+    text = str(txcov.compare(H, "dpp", avg_power="43dBm", peak_power="46dBm", snr_db=10, bounds=True))
+    (row,) = (line for line in text.splitlines() if "mean power (mW)" in line)
+    assert len({"e+" in cell for cell in row.split("(mW)")[1].split()[:2]}) == 1
+
+
+@pytest.mark.parametrize("width", range(40, 60))
+def test_a_number_stays_on_the_line_of_its_unit(width):
+    text = as_text([["with 2 rx × 4 tx at 43 dBm, 30 km/h and 3.5 GHz, " * 6]], width)
+    assert [text.count(words) for words in ("2 rx × 4 tx", "43 dBm", "30 km/h", "3.5 GHz")] == [6] * 4
+
+
+def test_auto_does_not_hide_an_equal_curve():
+    for kind in ("running", "cdf"):
+        lines = {line.get_label(): line for line in txcov.compare(H, ["waterfill", "auto"]).plot(kind).axes[0].lines}
+        assert lines["auto"].zorder < lines["waterfill"].zorder
+
+
+def test_no_weights_are_shown_where_there_is_nothing_to_weigh():
+    assert "weight" not in str(txcov.compare(H, "auto", csit_error="every:5"))
+
+
 def on_antennas(count):
     return lambda setup: lambda report: np.diag(np.arange(setup.tx) < count) / count
 
@@ -322,6 +356,13 @@ def test_both_plots_can_be_written_at_once(tmp_path):
         ({}, "--receiver lmmse", False),
         ({"max_streams": 1, "bounds": True}, "theorems do not cover a radio", True),
         ({"bounds": True}, "radio", False),
+        ({"csit_error": "nr:1x1", "max_streams": 1}, "write nr:1x1:max_rank=1", True),
+        ({"csit_error": "nr:1x1:max_rank=1", "max_streams": 1}, "max_rank", False),
+        ({"csit_error": "nr:1x1", "max_streams": 2}, "max_rank", False),
+        ({"policies": "dpp", "antenna_power": 0.6}, "such as --peak-power 3", True),
+        ({"policies": "dpp", "antenna_power": 0.5}, "--peak-power", False),
+        ({"policies": "dpp", "antenna_power": 0.5, "peak_power": 3}, "no room above the average", True),
+        ({"avg_power": "23dBm", "noise_power": "-90dBm"}, "113 dB is implausible. The model has no path loss", True),
         ({"antenna_power": 0.1}, "--avg-power (1) cannot be reached", True),
         ({"policies": txcov.baselines.known_fixed(H, 1), "noise_power": 100}, "noise", True),
     ],

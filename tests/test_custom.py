@@ -109,3 +109,12 @@ def test_what_cannot_work_is_refused(tmp_path):
     with pytest.raises(ValueError, match="Custom policy cannot be saved"):
         txcov.Controller(txcov.Custom(stale, 1), 2, 3).save(tmp_path / "state")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_function_with_the_wrong_arguments_is_named():
+    def mine(rx, tx): ...
+
+    with pytest.raises(ValueError, match=r"called as start\(setup\), which does not fit mine\(rx, tx\)"):
+        txcov.Custom(mine, 1)
+    with pytest.raises(ValueError, match=r"called as step\(report\)"):
+        txcov.Controller(txcov.Custom(lambda setup: mine, 1), 2, 2)

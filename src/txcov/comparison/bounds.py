@@ -75,11 +75,11 @@ def _not_covered(found: Evaluation) -> str | None:
     """What this run has that the paper's theorems leave out."""
     present = {
         "a radio": found.settings.radio is not None,
-        "codebook or Givens feedback": is_feedback(found.settings.csit_error),
+        "5G or Wi-Fi feedback": is_feedback(found.settings.csit_error),
         "lost reports": found.lost > 0,
     }
-    outside = " or ".join(what for what, there in present.items() if there)
-    return f"does not cover {outside}" if outside else None
+    outside = [what for what, there in present.items() if there]
+    return f"does not cover {', nor '.join(outside)}" if outside else None
 
 
 _INDEPENDENCE = {

@@ -80,7 +80,7 @@ def _recorded(channel: Any, settings: Settings, read: Reader) -> tuple[Source, O
     notes = trace.notes
     if settings.csit is not None:
         reports = _trace(settings.csit, settings, settings.csit_variable or settings.variable, read)
-        notes += tuple(f"{csit_file or 'csit'}: {note}" for note in reports.notes)
+        notes += tuple(f"{csit_file or 'csit'}: {note}" for note in reports.notes if note not in trace.notes)
     with about(["^csit"]):
         late, error = settings.delay > 0, settings.csit_error
         source = Recorded(trace, reports, file, csit_file, late, error=error, seed=settings.seed)

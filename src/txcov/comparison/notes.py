@@ -4,10 +4,14 @@ import math
 from collections.abc import Iterator
 
 from txcov._plurals import counted
+from txcov.channels.csit.codebook import MAX_RANK
+from txcov.channels.csit.impairment import terms
+from txcov.channels.csit.type_i import TypeI
 from txcov.channels.snr import snr_warning
 from txcov.comparison.evaluation import Evaluation
 from txcov.comparison.options import OPTIONS, flag
 from txcov.comparison.policies import Named
+from txcov.comparison.sources import Drawn
 from txcov.policies.auto import Auto
 
 _VISIBLY_ABOVE = 1.0005  # a ratio of rates
@@ -16,6 +20,7 @@ _WELL_SHORT = 0.95  # a share
 _HIGH_SNR_DB = 15
 _FEW_ROWS = 1000  # of H, for each transmit antenna: with fewer, hindsight can gain 5% at a low SNR
 _UNEQUAL_LINKS = 10  # the ratio of the best link's optimum to the worst's
+_ABOVE_AVERAGE = 1.02  # a ratio of powers, beyond what rounding to a tenth of a dB leaves
 _NEAR_ONE = 10  # an average power within this factor of 1 suits the defaults of v and step
 
 
@@ -36,19 +41,31 @@ def notes_on_cell(found: Evaluation) -> Iterator[str]:
 
 
 def _notes_on_settings(found: Evaluation) -> Iterator[str]:
-    for note in (_doppler_in_hz, _report_snr_filled_in, _unscaled_tuning):
+    for note in (_doppler_in_hz, _report_snr_filled_in, _rank_beyond_radio, _unscaled_tuning):
         yield from note(found)
 
 
 def warnings_on_input(found: Evaluation) -> Iterator[str]:
     yield from found.warnings
     if warning := snr_warning(found.snr_db):
-        chosen = found.settings.snr_db is not None
-        yield f"No radio link works at an SNR of {found.snr_db:g} dB." if chosen else warning
+        yield _cause_of_snr(found) or warning
     if (delay := found.settings.delay) >= (slots := found.shape.slots):
         yield f"No report arrived: --delay is {counted(delay, 'slot')}, and the run has only {slots:,}."
     elif found.lost == 1:
         yield "No report arrived: all of them were lost."
+
+
+def _cause_of_snr(found: Evaluation) -> str | None:
+    """Of an implausible one, if it is not a trace's own scale."""
+    source = found.experiment.source
+    if found.settings.snr_db is not None:
+        return f"No radio link works at an SNR of {found.snr_db:g} dB."
+    if isinstance(source, Drawn) and source.mean_gain == 1:
+        return (
+            f"An SNR of {found.snr_db:.0f} dB is implausible. The model has no path loss, so include that in "
+            "--noise-power, or give --snr-db instead."
+        )
+    return None
 
 
 def warnings_on(found: Evaluation) -> Iterator[str]:
@@ -87,6 +104,16 @@ def _report_snr_filled_in(found: Evaluation) -> Iterator[str]:
         )
 
 
+def _rank_beyond_radio(found: Evaluation) -> Iterator[str]:
+    most = found.settings.max_streams
+    for error in terms(found.settings.csit_error):
+        if most and isinstance(error, TypeI) and most < min(*found.shape[3:], error.max_rank or MAX_RANK):
+            yield (
+                f"The receiver is not told of --max-streams {most}, and may report a codeword with more layers than "
+                f"are sent. A base station would restrict its rank: write nr:{error.n1}x{error.n2}:max_rank={most}."
+            )
+
+
 def _rates_alike(found: Evaluation) -> Iterator[str]:
     settings, uniform = found.settings, _named(found, "uniform")
     near_best = all(abs((found.share(label) or 0) - 1) < _ALIKE for label in (*uniform, _leader(found)))
@@ -99,11 +126,14 @@ def _rates_alike(found: Evaluation) -> Iterator[str]:
     if alike and not settings.delay and settings.peak == settings.avg_power:
         peak = 3 * settings.avg_power
         spelled = f"{10 * math.log10(peak):z.0f}dBm" if settings.in_dbm else f"{peak:g}"
-        yield (
-            f"Here {' and '.join(alike)} can do no more than waterfill, since every slot has the same power. "
-            f"A peak above the average, such as --peak-power {spelled}, "
-            "lets power move to the good slots."
-        )
+        cure = f" A peak above the average, such as --peak-power {spelled}, lets power move to the good slots."
+        why = f"Here {' and '.join(alike)} can do no more than waterfill, since every slot has the same power."
+        yield why + cure * _antennas_allow_a_peak(found)
+
+
+def _antennas_allow_a_peak(found: Evaluation) -> bool:
+    radio = found.settings.radio
+    return radio is None or bool(radio._limits(found.shape.tx).sum() > _ABOVE_AVERAGE * found.settings.avg_power)
 
 
 def _is_water_filling(found: Evaluation, label: str) -> bool:
@@ -196,5 +226,7 @@ def _idle_options(found: Evaluation) -> Iterator[str]:
         if settings.is_given(option) and not _named(found, *names):
             yield f"{flag(option)} had no effect: here it is only for {' and '.join(names)}."
     highest = max(policy.peak_power for policy in found.experiment.policies.values())
-    if settings.delay and highest <= settings.avg_power < settings.peak:
+    if settings.peak > settings.avg_power and not _antennas_allow_a_peak(found):
+        yield "--peak-power had next to no effect, since the antennas' limits leave no room above the average."
+    elif settings.delay and highest <= settings.avg_power < settings.peak:
         yield "--peak-power had no effect on the policies: here it is only for auto."

@@ -19,6 +19,10 @@ from txcov.policies.radio import Radio
 
 _LIGHT_KMH = 299_792_458 * 3.6
 _MOTION = ("speed_kmh", "carrier_ghz", "slot_ms")
+_OF_RUN = {  # what ``run`` takes, and a comparison says in another way
+    "radio": f"Give its settings one by one: {', '.join(options_on(Topic.RADIO))}.",
+    "lost": 'Make those slots of csit all NaN, or give csit_error="lost:0.1".',
+}
 _DBM = re.compile(r"(.*?)\s*dBm\s*", re.IGNORECASE)
 
 
@@ -40,6 +44,8 @@ class Settings(Options):
     def of(cls, given: Mapping[str, Any]) -> "Settings":
         """From options by name. None, like an option left out, stands for the default."""
         for name in given:
+            if name in _OF_RUN:
+                raise ValueError(f"A comparison does not take {name}. {_OF_RUN[name]}")
             _checks.choice("option", name, OPTIONS)
         values = {name: value for name, value in given.items() if value is not None}
         powers = [str(value) for name, value in values.items() if OPTIONS[name].kind in ("power", "powers")]

@@ -1,5 +1,6 @@
 """A policy of the user's own, in plain Python."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -57,6 +58,7 @@ class Custom(Policy):
     def __post_init__(self) -> None:
         if not callable(self.start):
             raise ValueError(f"start must be a function that takes a setup and returns a step, not {self.start!r}.")
+        _require_one_argument(self.start, "start", "setup")
         self._set_limits(self.peak_power, self.delay)
 
     def _for_trace(self, slots: int) -> Self:
@@ -71,6 +73,19 @@ class Custom(Policy):
 def raised_by_user(error: BaseException) -> bool:
     """Whether an error came out of a Custom policy's own code, so that its traceback is worth showing."""
     return any(note.startswith(_NOTE) for note in getattr(error, "__notes__", ()))
+
+
+def _require_one_argument(function: Callable[..., Any], role: str, argument: str) -> None:
+    """Otherwise the call would fail in txcov's frames, with none of the user's to show."""
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled functions need not have one
+        return
+    try:
+        signature.bind(None)
+    except TypeError:
+        found = f"{getattr(function, '__name__', role)}{signature}"
+        raise ValueError(f"A policy's {role} is called as {role}({argument}), which does not fit {found}.") from None
 
 
 class _Links:
@@ -108,6 +123,7 @@ class _Links:
             raise ValueError(
                 f"start(setup) must return a function step(report), but it returned a {type(step).__name__}."
             )
+        _require_one_argument(step, "step", "report")
         return step
 
     def _shaped(self, answer: object, slot: int, link: int) -> NDArray[Any]:

@@ -11,7 +11,7 @@ from txcov.report.text import columns, printable
 
 _NARROWEST, _WIDEST = 40, 110
 _TIE = "\0"  # stands for a space at which a line must not break. No printable text has one.
-_OPTION_AND_VALUE = re.compile(r"(--[a-z-]+) (?=\S)")
+_TIED = re.compile(r"--[a-z-]+ (?=\S)|\d (?:dBm?|GHz|ms|km/h|tx|rx(?: × )?)\b")
 
 
 class Table(NamedTuple):
@@ -52,8 +52,8 @@ def _lines(block: Block, width: int) -> Iterator[str]:
 
 
 def _wrapped(text: str, width: int, first: str, later: str) -> list[str]:
-    """An option stays on one line with its value, so that the two can be copied."""
-    tied = _OPTION_AND_VALUE.sub(lambda found: found[1] + _TIE, printable(text))
+    """An option stays on one line with its value, so that the two can be copied, and a number with its unit."""
+    tied = _TIED.sub(lambda found: found[0].replace(" ", _TIE), printable(text))
     lines = textwrap.wrap(
         tied, width, initial_indent=first, subsequent_indent=later, break_long_words=False, break_on_hyphens=False
     )

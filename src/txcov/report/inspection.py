@@ -91,7 +91,7 @@ def _examine_reports(path: Path, source: Source, error: NotFiniteError, command:
         raise error from None
     if not description.mean_gain:
         raise error
-    warning = f"With --csit, a slot that is all NaN is a lost report. The file cannot be the channel itself. {error}"
+    warning = f"With --csit, a slot that is all NaN is a lost report. But if the file is the channel itself: {error}"
     return Inspection(path, source, description, [warning], command)
 
 

@@ -34,7 +34,7 @@ def comparison_sections(title: str, summary: Summary, in_dbm: bool = False) -> l
         [_results(summary, in_dbm)],
         _weights(summary),
         _goodput(summary),
-        _bounds(summary),
+        _bounds(summary, in_dbm),
         [*(f"Note: {note}" for note in summary["notes"]), *(f"Warning: {text}" for text in summary["warnings"])],
     ]
 
@@ -144,8 +144,7 @@ def _optima(summary: Summary) -> dict[str, float]:
 
 def _weights(summary: Summary) -> Section:
     settings, lines = summary["settings"], list[str]()
-    trusted = not settings["delay"] and not summary["met"]["lost"] and settings["report_snr_db"] is None
-    if trusted and settings["peak_power"] == settings["avg_power"]:
+    if not settings["delay"] and settings["peak_power"] == settings["avg_power"]:
         return []  # there was nothing to choose between
     for label, policy in summary["policies"].items():
         if ranked := sorted(policy.get("weights", {}).items(), key=lambda item: -item[1]):
@@ -166,7 +165,7 @@ def _goodput(summary: Summary) -> Section:
     return [f"Goodput in bit/s/Hz, for messages of {bits:,.15g} bits and ideal codes:", _table(columns, ["policy"])]
 
 
-def _bounds(summary: Summary) -> Section:
+def _bounds(summary: Summary, in_dbm: bool) -> Section:
     if not summary["settings"]["bounds"]:
         return []
     found = [(label, bound) for label, policy in summary["policies"].items() for bound in policy["bounds"]]
@@ -178,11 +177,13 @@ def _bounds(summary: Summary) -> Section:
         own = filter(None, ["too loose to mean anything" * bound["loose"], bound["caveat"]])
         return "".join(f"[{remarks.setdefault(remark, len(remarks) + 1)}]" for remark in own)
 
+    quantities = _QUANTITIES | ({"power": "mean power (mW)"} if in_dbm else {})
+    values = in_one_format([bound[key] for _, bound in found for key in ("at_most", "achieved")])  # to read across
     columns = {
         "policy": [label for label, _ in found],
-        "quantity": [_QUANTITIES[bound["quantity"]] for _, bound in found],
-        "at most": in_one_format([bound["at_most"] for _, bound in found]),
-        "achieved": in_one_format([bound["achieved"] for _, bound in found]),
+        "quantity": [quantities[bound["quantity"]] for _, bound in found],
+        "at most": values[::2],
+        "achieved": values[1::2],
         "": [numbers(bound) for _, bound in found],
     }
     met = summary["met"]

@@ -15,6 +15,7 @@ class Style(NamedTuple):
     linestyle: Any
     marker: str
     linewidth: float = 1.7
+    zorder: float = 2.0
 
     def line(self) -> dict[str, Any]:
         """For a curve of too many points to mark."""
@@ -22,7 +23,7 @@ class Style(NamedTuple):
 
 
 POLICIES = {  # the first five colours are Okabe and Ito's, which colour-blind readers can tell apart
-    "auto": Style("#0072B2", SOLID, "o", 2.2),
+    "auto": Style("#0072B2", SOLID, "o", 2.2, zorder=1.9),  # beneath the others, so that it hides none
     "dpp": Style("#D55E00", DASHED, "s"),
     "gradient": Style("#009E73", DASH_DOT, "^"),
     "mxl": Style("#CC79A7", DASH_DOT_DOT, "v"),

@@ -14,6 +14,9 @@ SETTINGS = ("model", "file", "report_period", *(name for name, option in OPTIONS
 FILES = ("file", *(name for name, option in OPTIONS.items() if option.names_file))
 _OF_STUDY = ("version", "policies", "seed", "repeats", "grid")
 _OPTIONS_BY_FLAG = {flag(name): name for name in SETTINGS}
+_FLAG_AND_VALUE = re.compile(
+    r"(?<!\S)(?P<flag>--[\w-]+)(?: (?:(?P<number>-?\d[\d.e+-]*(?<!\.))|(?P<text>lmmse|\w+[=,]\S*[\w:]))(?!\w))?"
+)
 
 
 def split(document: Mapping[str, Any]) -> tuple[dict[str, list[Any]], dict[str, Any], Any]:
@@ -43,10 +46,17 @@ def split(document: Mapping[str, Any]) -> tuple[dict[str, list[Any]], dict[str, 
 def as_keys(message: str) -> str:
     """A message with the command line's options spelled as a study's keys.
 
-    >>> as_keys("Try --snr-db 0, or --select tx=0:2, or --help.")
-    'Try snr_db 0, or select tx=0:2, or --help.'
+    >>> print(as_keys("Try --snr-db 0, or --select tx=0:2,rx=1, or --help. A --v of 3 needs --receiver lmmse."))
+    Try snr_db = 0, or select = "tx=0:2,rx=1", or --help. A v of 3 needs receiver = "lmmse".
     """
-    return re.sub(r"(?<!\S)--[\w-]+", lambda found: _OPTIONS_BY_FLAG.get(found[0], found[0]), message)
+
+    def as_key(found: re.Match[str]) -> str:
+        if (key := _OPTIONS_BY_FLAG.get(found["flag"])) is None:
+            return found[0]
+        value = found["number"] or (found["text"] and f'"{found["text"]}"')
+        return f"{key} = {value}" if value else key
+
+    return _FLAG_AND_VALUE.sub(as_key, message)
 
 
 def _require_known(what: str, key: str, known: tuple[str, ...]) -> None:

@@ -30,7 +30,8 @@ class Failure(NamedTuple):
     def of(cls, error: BaseException) -> "Failure":
         own = user_traceback(error)
         kind = "" if isinstance(error, ValueError) and not own else f"{type(error).__name__}: "
-        return cls(" ".join([kind + as_keys(str(error)), *getattr(error, "__notes__", ())]), own)
+        message, notes = kind + as_keys(str(error)), getattr(error, "__notes__", ())
+        return cls(" ".join([message.rstrip(".") + ".", *notes]) if notes else message, own)
 
 
 Ended = Generator[tuple[str, Finding | Failure], None, None]
