@@ -1,12 +1,14 @@
 """The shortcuts of our lowering, against Python running the same function."""
 
 import itertools
+import random
 from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
 
 from txcov.simd.jit import Entry
+from txcov.simd.lowering import Lowering
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Flat, Stack, Table
 
@@ -86,6 +88,18 @@ def test_a_kernel_returns_views_and_passes_errors_on():
     assert (records["count"].tolist(), table.tolist()) == ([0, 1], [[0, 0], [7, 0]])
     with pytest.raises(IndexError, match="no such part"):
         mark(records, table, 2)
+
+
+def test_compiling_goes_on_after_ctrl_c(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    unseen = random.random()  # so that no cache holds it
+    entry = Entry(lambda x: x + unseen)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Lowering, "lower_binop", interrupted)
+        entry(1.0)
+    assert entry(1.0) == 1.0 + unseen
 
 
 @inlined

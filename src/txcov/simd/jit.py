@@ -60,11 +60,8 @@ def _wrap(routine: units.Routine, symbol: str, name: str) -> None:
     result = lowering.call(context, builder, *routine, values)
     context.call_conv.return_value(builder, context.get_return_value(builder, returns, result))
 
-    unique = module.get_unique_name("wrapper")  # until it is whole, so that an interrupted one is no obstacle
-    description = SimpleNamespace(llvm_cpython_wrapper_name=unique, qualname=name, argtypes=arguments, restype=returns)
-    wrapper, _ = _Wrapper(context, module, adapter, description, None, None, release_gil=True).build()
-    wrapper.name = symbol
-    module.globals[symbol] = module.globals.pop(unique)
+    description = SimpleNamespace(llvm_cpython_wrapper_name=symbol, qualname=name, argtypes=arguments, restype=returns)
+    _Wrapper(context, module, adapter, description, None, None, release_gil=True).build()
     units.finish(symbol, None)
 
 

@@ -116,7 +116,6 @@ class Lowering(lowering.Lower):
 
     def define(self, symbol: str, signature: Any) -> Any:
         self.function = declare(self.context, self.module, symbol, signature)
-        self.function.blocks.clear()  # of an attempt that was interrupted
         for result in self.function.args[:2]:
             result.add_attribute("noalias")
         self.builder = ir.IRBuilder(self.function.append_basic_block("entry"))

@@ -121,9 +121,8 @@ def _sharing(context: Any, callee: units.Routine, measure: Any, cut: Cut) -> uni
     result = units.Routine(f"{callee.symbol}.shared", callee.signature)
     fork = units.routine(team.fork, (_ANY_WORKSPACE, *[types.intp] * 5), False)
     function = lowering.declare(context, units.module(), *result)
-    if function.linkage == "internal":
+    if function.blocks:
         return result
-    function.blocks.clear()
     builder, values = ir.IRBuilder(function.append_basic_block()), list(function.args[2:])
     (count, time), width = measure(builder, values), _INDEX(callee.signature.args[0].width)
     most = builder.sdiv(time, _INDEX(_PART_NS))

@@ -67,7 +67,13 @@ def compiling() -> Iterator[None]:
             _workers = workers
             inference.forget()
             routine.cache_clear()
-            yield
+            try:
+                yield
+            except BaseException:  # Ctrl-C may have left anything in the module half made. Finished units are whole.
+                module.cache_clear()
+                for table in (_inlined, _texts, _libraries):
+                    table.clear()
+                raise
 
 
 @cache
