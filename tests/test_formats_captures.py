@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from wifi_logs import atheros_record, atheros_scaled, intel_record, intel_scaled, raw_csi
 
 from txcov.analysis.spacing import spacing
-from txcov.formats.load import open_source
+from txcov.formats.load import open_file
 
 PUBLIC = Path(__file__).resolve().parents[2] / "shared" / "channels"
 
@@ -21,7 +21,7 @@ def rng():
 def source(tmp_path):
     def source(*records, **options):
         (tmp_path / "log").write_bytes(b"".join(records))
-        return open_source(tmp_path / "log", **options)
+        return open_file(tmp_path / "log", **options)
 
     return source
 
@@ -123,7 +123,7 @@ def test_intervals_survive_the_clock_wrapping(rng, source):
 @pytest.mark.skipif(not PUBLIC.exists(), reason="the public captures are not part of the repository")
 def test_public_captures():
     for name, expected in json.loads((PUBLIC / "expected.json").read_text()).items():
-        channel = open_source(PUBLIC / name).trace.channel[0]
+        channel = open_file(PUBLIC / name).trace.channel[0]
         assert list(channel.shape) == expected["shape"]
         assert_allclose(np.mean(abs(channel) ** 2), expected["mean_gain"], rtol=1e-5)
         for *index, real, imaginary in expected["entries"]:

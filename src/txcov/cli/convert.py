@@ -22,12 +22,12 @@ def convert(
 ) -> None:
     """Write a channel file in a form that needs no options to read."""
     from txcov.channels.trace import origin
-    from txcov.formats.load import open_source
+    from txcov.formats.load import open_file
     from txcov.formats.output import TRACE_SUFFIXES, check_output, write_trace
     from txcov.report.inspection import shape_in_words
 
     check_output(out, TRACE_SUFFIXES, inputs=[file])
-    trace = open_source(file, axes, variable, select).trace
+    trace = open_file(file, axes, variable, select).trace
     for note in trace.notes:
         typer.echo(printable(f"Note: {note}"), err=True)
     for doubt in origin(trace).doubts:

@@ -16,10 +16,10 @@ def inspect(
 ) -> None:
     """Say what a channel file holds, and how to run it."""
     from txcov.formats.common.errors import reading
-    from txcov.formats.load import open_source
+    from txcov.formats.load import open_file
     from txcov.report.inspection import examine
 
-    source = open_source(file, axes, variable, select)
+    opened = open_file(file, axes, variable, select)
     with reading(file):
-        inspection = examine(file, source, {"--axes": axes, "--variable": variable, "--select": select})
+        inspection = examine(file, opened, {"--axes": axes, "--variable": variable, "--select": select})
     typer.echo(json.dumps(inspection.as_dict(), allow_nan=False) if as_json else inspection.as_text())

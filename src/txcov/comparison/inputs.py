@@ -17,7 +17,7 @@ from txcov.channels.trace import Trace
 from txcov.comparison.options import OPTIONS, Topic, about, options_on
 from txcov.comparison.settings import Settings
 from txcov.comparison.sources import Drawn, Recorded, Source, naming
-from txcov.formats.load import open_source
+from txcov.formats.load import open_file
 
 Channel = ArrayLike | Trace | Model | str | os.PathLike[str]
 Reader = Callable[[Path, str | None, str | None, str | None], Trace]
@@ -44,7 +44,7 @@ class Origin(NamedTuple):
 
 
 def open_trace(path: Path, axes: str | None, variable: str | None, parts: str | None) -> Trace:
-    return open_source(path, axes, variable, parts).trace
+    return open_file(path, axes, variable, parts).trace
 
 
 def open_channel(channel: Channel, settings: Settings, read: Reader) -> tuple[Source, Origin]:

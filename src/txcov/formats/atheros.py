@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from txcov._plurals import counted
 from txcov.formats.common import capture
 from txcov.formats.common.capture import ByteOrder, Bytes, Headers, Offsets
-from txcov.formats.common.source import Source
+from txcov.formats.common.trace_file import TraceFile
 
 _HEADER = np.dtype(
     [
@@ -56,7 +56,7 @@ def recognises(head: bytes) -> bool:
     return len(_find(data)[1]) > 0 or any(_opens_without_csi(data, layout) for layout in _LAYOUTS)
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> TraceFile:
     data = np.fromfile(path, np.uint8)
     layout, starts, headers = _find(data)
     if data[0] in _MARKERS and not _adds_up(_first_header(data, layout)).any():
@@ -77,7 +77,7 @@ def read(path: Path) -> Source:
     notes.append("The log has no absolute scale: each packet is scaled so that the mean of ‖H‖² / tx is its RSSI.")
     trace = capture.trace(partial(_decode, data), starts, headers, int(headers["tones"][0]), notes)
     relayed = "" if layout.order == layout.length_order else ", relayed"
-    return Source(trace, f"Atheros log, {layout.order}-endian{relayed}")
+    return TraceFile(trace, f"Atheros log, {layout.order}-endian{relayed}")
 
 
 def _find(data: Bytes) -> tuple[_Layout, Offsets, Headers]:

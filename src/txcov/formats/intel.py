@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from txcov._plurals import counted
 from txcov.formats.common import capture
 from txcov.formats.common.capture import Bytes, Headers, Offsets
-from txcov.formats.common.source import Source
+from txcov.formats.common.trace_file import TraceFile
 
 _HEADER = np.dtype(
     [
@@ -39,13 +39,13 @@ def recognises(head: bytes) -> bool:
     return len(_find(np.frombuffer(head, np.uint8))[0]) > 0
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> TraceFile:
     data = np.fromfile(path, np.uint8)
     starts, headers, notes = capture.whole_packets(data, *_find(data), "big")
     kept, kind_notes = capture.commonest_kind(headers, _TONES, wide=headers["rate"] & _RATE_40_MHZ > 0)
     starts, headers = starts[kept], headers[kept]
     notes += kind_notes + _assumptions(headers)
-    return Source(capture.trace(partial(_decode, data), starts, headers, _TONES, notes), "Intel 5300 log")
+    return TraceFile(capture.trace(partial(_decode, data), starts, headers, _TONES, notes), "Intel 5300 log")
 
 
 def _find(data: Bytes) -> tuple[Offsets, Headers]:

@@ -12,7 +12,7 @@ from txcov.channels.trace import Trace, origin
 from txcov.formats import atheros, foreign, intel, matlab, npy, npz
 from txcov.formats.common import arrays, text
 from txcov.formats.common.errors import reading
-from txcov.formats.common.source import Source
+from txcov.formats.common.trace_file import TraceFile
 from txcov.formats.common.workspace import Workspace
 from txcov.formats.table import reader as table
 
@@ -44,15 +44,15 @@ def load(
         ValueError: The content cannot be read. The message names the file, the cause and the cure.
         OSError: The file cannot be opened.
     """
-    trace = open_source(path, axes, variable, select).trace
+    trace = open_file(path, axes, variable, select).trace
     for doubt in origin(trace).doubts:
         warn(f"{path}: {doubt}")
     return trace
 
 
-def open_source(
+def open_file(
     path: str | os.PathLike[str], axes: str | None = None, variable: str | None = None, select: str | None = None
-) -> Source:
+) -> TraceFile:
     """Like `load`, with what else the file told. Doubts about the reading are left for `diagnose` to report."""
     path = Path(path)
     if axes is not None:
@@ -62,18 +62,18 @@ def open_source(
     if select is not None:
         selection.split(select)
     with reading(path):
-        source = _read(path, axes, variable)
-        return replace(source, trace=selection.select(source.trace, select))
+        opened = _read(path, axes, variable)
+        return replace(opened, trace=selection.select(opened.trace, select))
 
 
-def _read(path: Path, axes: str | None, variable: str | None) -> Source:
+def _read(path: Path, axes: str | None, variable: str | None) -> TraceFile:
     head = _head(path)
-    if source := _read_arrays(path, head, axes, variable):
-        return source
-    source = _read_records(path, head)
+    if opened := _read_arrays(path, head, axes, variable):
+        return opened
+    opened = _read_records(path, head)
     if axes is None and variable is None:
-        return source
-    return source.with_note("Ignored --axes and --variable, since this format has one layout.")
+        return opened
+    return opened.with_note("Ignored --axes and --variable, since this format has one layout.")
 
 
 def _head(path: Path) -> bytes:
@@ -85,29 +85,29 @@ def _head(path: Path) -> bytes:
     raise ValueError("The file is empty.")
 
 
-def _read_arrays(path: Path, head: bytes, axes: str | None, variable: str | None) -> Source | None:
+def _read_arrays(path: Path, head: bytes, axes: str | None, variable: str | None) -> TraceFile | None:
     if head.startswith(npy.MAGIC):
         workspace = Workspace(npy.read(path), matlab=False)
-        source = arrays.to_source(workspace, None, axes, format="NumPy .npy", in_pieces=True)
-        return source if variable is None else source.with_note("Ignored --variable, since the file is one array.")
+        opened = arrays.to_trace_file(workspace, None, axes, format="NumPy .npy", in_pieces=True)
+        return opened if variable is None else opened.with_note("Ignored --variable, since the file is one array.")
     if head.startswith(npz.MAGIC):
         workspace = Workspace(npz.read(path), matlab=False)
-        return arrays.to_source(workspace, variable, axes, format="NumPy .npz", in_pieces=False)
+        return arrays.to_trace_file(workspace, variable, axes, format="NumPy .npz", in_pieces=False)
     if matlab.recognises(head):
         workspace = Workspace(matlab.read(path), matlab=True)
-        return arrays.to_source(workspace, variable, axes, format="MATLAB v5", in_pieces=False)
+        return arrays.to_trace_file(workspace, variable, axes, format="MATLAB v5", in_pieces=False)
     if any(head.startswith(_HDF5_MAGIC, offset) for offset in _HDF5_OFFSETS):
         from txcov.formats.hdf5 import probe, reader
 
         is_matlab = head.startswith(b"MATLAB")
         probe.check(path, is_matlab, variable)
         workspace, name = reader.read(path, is_matlab)
-        source = arrays.to_source(workspace, variable, axes, format=name, in_pieces=True)
-        return source.with_note(_OCTAVE_ORDER) if workspace.matlab and not is_matlab else source
+        opened = arrays.to_trace_file(workspace, variable, axes, format=name, in_pieces=True)
+        return opened.with_note(_OCTAVE_ORDER) if workspace.matlab and not is_matlab else opened
     return None
 
 
-def _read_records(path: Path, head: bytes) -> Source:
+def _read_records(path: Path, head: bytes) -> TraceFile:
     if intel.recognises(head):
         return intel.read(path)
     if atheros.recognises(head):

@@ -11,14 +11,14 @@ from txcov.analysis.diagnosis import diagnose
 from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
 from txcov.channels.trace import NotFiniteError
-from txcov.formats.common.source import Source
+from txcov.formats.common.trace_file import TraceFile
 from txcov.report.text import printable
 
 
 @dataclass(frozen=True)
 class Inspection:
     path: Path
-    source: Source
+    opened: TraceFile
     description: Description
     warnings: list[str]
     command: str
@@ -26,24 +26,24 @@ class Inspection:
     def as_dict(self) -> dict[str, object]:
         return {
             "file": str(self.path),
-            "format": self.source.format,
-            "variable": self.source.variable,
-            "channel": self.source.trace.shape._asdict(),
+            "format": self.opened.format,
+            "variable": self.opened.variable,
+            "channel": self.opened.trace.shape._asdict(),
             "snr_db": self.description.snr_db if self.description.mean_gain else None,
             **asdict(self.description),
-            "notes": list(self.source.trace.notes),
+            "notes": list(self.opened.trace.notes),
             "warnings": self.warnings,
             "command": self.command,
         }
 
     def as_text(self) -> str:
-        variable = f", variable {self.source.variable!r}" if self.source.variable else ""
+        variable = f", variable {self.opened.variable!r}" if self.opened.variable else ""
         remarks = [
-            *(f"Note: {note}" for note in self.source.trace.notes),
+            *(f"Note: {note}" for note in self.opened.trace.notes),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
         lines = [
-            f"{self.path}: {self.source.format}{variable}",
+            f"{self.path}: {self.opened.format}{variable}",
             *(f"  {label:<16}{value}" for label, value in self._rows()),
             *(["", *remarks] if remarks else []),
             "",
@@ -52,7 +52,7 @@ class Inspection:
         return "\n".join(map(printable, lines))
 
     def _rows(self) -> Iterator[tuple[str, str]]:
-        shape, found = self.source.trace.shape, self.description
+        shape, found = self.opened.trace.shape, self.description
         yield "shape", shape_in_words(shape)
         yield "mean gain", f"{found.mean_gain:.4g}, an SNR of {found.snr_db:z.1f} dB at power 1 and noise 1"
         if spectrum := found.spectrum:
@@ -68,31 +68,31 @@ class Inspection:
             yield "packet spacing", f"{spacing.median_ms:,.3f} ms (median), {spacing.longest_ms:,.3f} ms at most"
 
 
-def examine(path: Path, source: Source, options: dict[str, str | None]) -> Inspection:
+def examine(path: Path, opened: TraceFile, options: dict[str, str | None]) -> Inspection:
     """Inspect a file that was read with these command-line `options`."""
     name = f"./{path}" if str(path).startswith("-") else str(path)
     try:
-        diagnosis = diagnose(source.trace, late=True)
+        diagnosis = diagnose(opened.trace, late=True)
     except NotFiniteError as error:
-        return _examine_reports(path, source, error, _command(["CHANNEL", "--csit", name], options))
-    description, warnings = describe(source.trace), diagnosis.warnings
+        return _examine_reports(path, opened, error, _command(["CHANNEL", "--csit", name], options))
+    description, warnings = describe(opened.trace), diagnosis.warnings
     options = options | {"--select": diagnosis.select or options["--select"]}
     if absurd := snr_warning(description.snr_db):
         warnings = [*warnings, absurd]
         options["--snr-db"] = "0" if description.mean_gain else None
-    return Inspection(path, source, description, warnings, _command([name], options))
+    return Inspection(path, opened, description, warnings, _command([name], options))
 
 
-def _examine_reports(path: Path, source: Source, error: NotFiniteError, command: str) -> Inspection:
+def _examine_reports(path: Path, opened: TraceFile, error: NotFiniteError, command: str) -> Inspection:
     """A file with NaN is no channel, but it may be reports of which some were lost."""
     try:
-        description = describe(source.trace)
+        description = describe(opened.trace)
     except ValueError:
         raise error from None
     if not description.mean_gain:
         raise error
     warning = f"With --csit, a slot that is all NaN is a lost report. But if the file is the channel itself: {error}"
-    return Inspection(path, source, description, [warning], command)
+    return Inspection(path, opened, description, [warning], command)
 
 
 def _command(arguments: list[str], options: dict[str, str | None]) -> str:

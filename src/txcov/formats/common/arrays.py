@@ -7,7 +7,7 @@ from txcov._plurals import counted
 from txcov.channels.axes import PRESETS, WHOLE, AxesError, names_for, parse, resolve
 from txcov.channels.plausibility import doubt, implausible, objection
 from txcov.channels.trace import Trace, annotated, origin
-from txcov.formats.common.source import Source
+from txcov.formats.common.trace_file import TraceFile
 from txcov.formats.common.variable import Variable
 from txcov.formats.common.workspace import Workspace
 
@@ -15,7 +15,9 @@ SMALL_BYTES = 64 << 20
 """An array up to this size is read at once, and no longer depends on its file."""
 
 
-def to_source(workspace: Workspace, name: str | None, axes: str | None, *, format: str, in_pieces: bool) -> Source:
+def to_trace_file(
+    workspace: Workspace, name: str | None, axes: str | None, *, format: str, in_pieces: bool
+) -> TraceFile:
     variable = workspace.choose(name)
     ours = variable.name == "channel" and workspace.written_by_txcov()
     try:
@@ -30,7 +32,7 @@ def to_source(workspace: Workspace, name: str | None, axes: str | None, *, forma
             "Choose one with --variable NAME."
         )
         trace = annotated(trace, doubts=(*origin(trace).doubts, warning))
-    return Source(trace, format, variable.name or None)
+    return TraceFile(trace, format, variable.name or None)
 
 
 def _to_trace(variable: Variable, axes: str | None, matlab: bool, in_pieces: bool) -> Trace:

@@ -14,7 +14,7 @@ from txcov.channels.axes import ORDER, WHOLE, arrange, join
 from txcov.channels.trace import Trace
 from txcov.formats.common import text
 from txcov.formats.common.errors import require_room
-from txcov.formats.common.source import Source
+from txcov.formats.common.trace_file import TraceFile
 from txcov.formats.table import cells, header
 from txcov.formats.table.header import Header
 
@@ -22,7 +22,7 @@ _MEMORY_PER_BYTE = 20  # each cell becomes a Python string
 _REMARK = re.compile(r"\s*([#%](\s|$)|```)")  # not #N/A, which is a spreadsheet's cell
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> TraceFile:
     require_room(_MEMORY_PER_BYTE * path.stat().st_size)
     lines = text.lines(path.read_bytes())
     top = header.find(lines)
@@ -58,7 +58,7 @@ def read(path: Path) -> Source:
             f"Line {line} has NaN. Values must be finite, unless a whole slot is NaN, as a lost report is."
         )
     trace = Trace(channel, WHOLE, notes=notes)
-    return Source(trace, f"{'wide' if wide else 'long'} table")
+    return TraceFile(trace, f"{'wide' if wide else 'long'} table")
 
 
 class _Body:

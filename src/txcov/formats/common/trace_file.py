@@ -6,12 +6,12 @@ from txcov.channels.trace import Trace, annotated
 
 
 @dataclass(frozen=True)
-class Source:
+class TraceFile:
     """A trace, and what else its file told."""
 
     trace: Trace
     format: str
     variable: str | None = None
 
-    def with_note(self, note: str) -> "Source":
+    def with_note(self, note: str) -> "TraceFile":
         return replace(self, trace=annotated(self.trace, note))
