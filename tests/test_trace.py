@@ -7,9 +7,10 @@ from numpy.testing import assert_array_equal
 
 from txcov import Trace
 from txcov.channels.axes import BARE, ORDER
+from txcov.channels.checked import count_lost, lost_reports, mean_gain
 from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
-from txcov.channels.trace import as_trace, count_lost, lost_reports, mean_gain, pieces, read
+from txcov.channels.trace import as_trace, pieces, read
 
 H = np.random.default_rng(0).normal(size=(6, 7, 4, 2, 3, 2)) @ [1, 1j]
 

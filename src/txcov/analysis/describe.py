@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov.analysis.spacing import Spacing, spacing
-from txcov.channels.trace import Trace, pieces, read_reports, require_no_overflow
+from txcov.channels.checked import read_reports, require_no_overflow, silenced
+from txcov.channels.trace import Trace, pieces
 
 _RANK_TOLERANCE = 1e-6  # of the largest singular value: above the rounding of single precision
 _MOST_MATRICES, _MOST_OPERATIONS = 20_000, 1e8  # bounds on the sample that is decomposed
@@ -63,7 +64,7 @@ def describe(trace: Trace) -> Description:
         overlap = min(slot_span.start, 1)  # the slot before this piece, to pair with its first
         h, absent = read_reports(trace, link_span, slice(slot_span.start - overlap, slot_span.stop))
         if absent.any():
-            h = np.where(absent[..., None, None, None], 0, h)
+            h = silenced(h, absent)
         flat = h.reshape(*h.shape[:3], -1)
         with np.errstate(over="ignore"):
             gains = np.einsum("...i,...i", flat.view(float), flat.view(float)).sum(axis=2)

@@ -9,9 +9,10 @@ from txcov.analysis import artefacts, gains
 from txcov.analysis.artefacts import Artefact
 from txcov.analysis.spacing import spacing_warning
 from txcov.channels.axes import ORDER
+from txcov.channels.checked import NotFiniteError
 from txcov.channels.indices import Indices
 from txcov.channels.selection import everything, spelled, take
-from txcov.channels.trace import NotFiniteError, Trace, origin, pieces, read
+from txcov.channels.trace import Trace, origin, pieces, read
 
 _MOST_PASSES = 4
 _LONGEST_LIST, _LONGEST_SELECT = 60, 1000  # characters

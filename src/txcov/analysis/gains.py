@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov.analysis.outliers import Floats, count_outliers
+from txcov.channels.checked import read_finite, require_no_overflow
 from txcov.channels.indices import Positions
 from txcov.channels.shape import Shape
-from txcov.channels.trace import Trace, pieces, read_finite, require_no_overflow
+from txcov.channels.trace import Trace, pieces
 
 INNER = ("subcarrier", "rx", "tx")
 

@@ -19,7 +19,6 @@ from txcov.channels.stored import Box, Stored
 
 PIECE_BYTES = 16 << 20
 _AHEAD_BYTES = 32 << 20
-_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -32,17 +31,6 @@ class Origin:
     """When each packet of a capture came."""
     cut_from: tuple["Trace", Mapping[str, Indices]] | None = None
     """The trace of which it is a selection, and the indices kept on each axis."""
-
-
-class NotFiniteError(ValueError):
-    """A channel holds NaN or infinity."""
-
-    def __init__(self, cause: str, cure: str = "Leave that slot out.") -> None:
-        super().__init__(cause, cure)
-        self.cause, self.cure = cause, cure
-
-    def __str__(self) -> str:
-        return f"{self.cause} {self.cure}"
 
 
 class Trace:
@@ -188,66 +176,6 @@ def read_ahead(trace: Trace, places: Iterable[tuple[slice, slice]]) -> Iterator[
         part = held[links.start - first_link : links.stop - first_link]
         yield np.array(part[:, slots.start - first_slot : slots.stop - first_slot], complex, order="C")
         del part
-
-
-def read_finite(trace: Trace, links: slice, slots: slice) -> NDArray[np.complex128]:
-    """Like `read`, but contiguous, in double precision, and refused if it holds NaN or infinity."""
-    piece = _read_double(trace, links, slots)
-    finite = np.isfinite(piece.view(float))
-    if not finite.all():
-        raise NotFiniteError(f"The channel has NaN or infinity in {_first(~finite.all(axis=(2, 3, 4)), links, slots)}.")
-    return piece
-
-
-def read_reports(trace: Trace, links: slice, slots: slice) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
-    """Like `read_finite`, but a slot may be all NaN. Also gives the `lost_reports`."""
-    piece = _read_double(trace, links, slots)
-    return piece, lost_reports(piece, links, slots)
-
-
-def lost_reports(piece: NDArray[Any], links: slice = _ALL, slots: slice = _ALL) -> NDArray[np.bool_]:
-    """True for each (link, slot) that is all NaN. Any other NaN or infinity is refused, by its place in the trace."""
-    finite = np.isfinite(piece)
-    if finite.all():
-        return np.zeros(piece.shape[:2], bool)
-    lost = np.isnan(piece).all(axis=(2, 3, 4))
-    if (broken := ~finite.all(axis=(2, 3, 4)) & ~lost).any():
-        raise ValueError(
-            f"There is NaN or infinity in {_first(broken, links, slots)}. "
-            "Only a lost report may hold NaN, and then in all of its entries."
-        )
-    return lost
-
-
-def count_lost(trace: Trace) -> int:
-    """How many `lost_reports` the whole trace has."""
-    return sum(int(lost_reports(read(trace, *piece), *piece).sum()) for piece in pieces(trace.shape))
-
-
-def mean_gain(trace: Trace) -> float:
-    """The mean of |h|² over the whole trace."""
-    total = 0.0
-    for piece in pieces(trace.shape):
-        parts = read_finite(trace, *piece).view(float).ravel()
-        with np.errstate(over="ignore"):
-            total += float(np.einsum("i,i", parts, parts))
-    require_no_overflow(total)
-    return total / math.prod(trace.shape)
-
-
-def require_no_overflow(total_gain: float) -> None:
-    if not math.isfinite(total_gain):
-        raise ValueError("The channel's values are so large that |h|² overflows. Scale them down.")
-
-
-def _read_double(trace: Trace, links: slice, slots: slice) -> NDArray[np.complex128]:
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.ascontiguousarray(read(trace, links, slots), complex)
-
-
-def _first(flagged: NDArray[np.bool_], links: slice, slots: slice) -> str:
-    link, slot = np.argwhere(flagged)[0]
-    return f"slot {slot + (slots.start or 0)} of link {link + (links.start or 0)} (counting from 0)"
 
 
 def _boxes(start: int, stop: int, lengths: list[int]) -> Iterator[Box]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from txcov import _checks
 from txcov.analysis.diagnosis import Diagnosis, diagnose
-from txcov.channels import trace
+from txcov.channels import checked, trace
 from txcov.channels.csit.impairment import Impairment, is_feedback
 from txcov.channels.models.fading import Fading
 from txcov.channels.models.finite import Finite
@@ -141,11 +141,11 @@ class Recorded(Source):
             diagnosis = diagnose(self.channel, late=self.late)
         if self.csit is not None:
             with naming(self.csit_file or Path("csit")):
-                trace.count_lost(self.csit)
+                checked.count_lost(self.csit)
         return diagnosis
 
     def samples(self, slots: int) -> Block:
-        return trace.read_finite(self.channel, slice(None), slice(slots))
+        return checked.read_finite(self.channel, slice(None), slice(slots))
 
     def _pieces(self) -> Iterator[Piece]:
         channel = trace.read_ahead(self.channel, self._places())
@@ -198,6 +198,6 @@ def naming(file: Path | None) -> AbstractContextManager[None]:
 
 def _with_reports(channel: Block, csit: Block) -> Piece:
     """A report of NaN is a lost one."""
-    if not (lost := trace.lost_reports(csit)).any():
+    if not (lost := checked.lost_reports(csit)).any():
         return Piece(channel, csit)
-    return Piece(channel, np.where(lost[..., None, None, None], 0, csit), lost)
+    return Piece(channel, checked.silenced(csit, lost), lost)

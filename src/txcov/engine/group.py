@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov.channels.checked import silenced
 from txcov.engine import compiled
 from txcov.engine.delay import DelayLine
 from txcov.engine.radio import as_sent
@@ -97,12 +98,12 @@ class GroupRun:
         reports, arrived = channel, np.ones(channel.shape[:2], np.bool_)
         if piece.csit is not None or piece.lost is not None:
             csit, lost = piece.channel if piece.csit is None else piece.csit, piece.lost
-            reports, energy = self._staged(_without(lost, csit))
+            reports, energy = self._staged(silenced(csit, lost))
             if math.isnan(energy):
                 lost = np.isnan(csit).all(axis=(2, 3, 4)) | (False if lost is None else lost)
-                reports, energy = self._staged(_without(lost, csit))
+                reports, energy = self._staged(silenced(csit, lost))
             if not energy <= MAX_MAGNITUDE**2:
-                raise self._refusal("CSIT", _without(lost, csit), " To mark a report as lost, make all of it NaN.")
+                raise self._refusal("CSIT", silenced(csit, lost), " To mark a report as lost, make all of it NaN.")
             if lost is not None:
                 arrived[...] = ~lost.T
         return self._late_reports.shift(reports), self._late_arrivals.shift(arrived)
@@ -164,7 +165,3 @@ class GroupRun:
         if np.isfinite(size[slot, link]):
             return ValueError(f"The {name} is too large beside the noise {place}.")
         return ValueError(f"The {name} holds NaN or infinity {place}.{cure_for_nan}")
-
-
-def _without(lost: NDArray[np.bool_] | None, csit: NDArray[Any]) -> NDArray[Any]:
-    return csit if lost is None else np.where(lost[..., None, None, None], 0, csit)

@@ -8,9 +8,9 @@ from pathlib import Path
 from txcov._plurals import counted
 from txcov.analysis.describe import Description, describe
 from txcov.analysis.diagnosis import diagnose
+from txcov.channels.checked import NotFiniteError
 from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
-from txcov.channels.trace import NotFiniteError
 from txcov.formats.common.trace_file import TraceFile
 from txcov.report.text import printable
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
-from txcov.channels.trace import Trace, as_trace, own_axes, read_finite
+from txcov.channels.checked import read_finite
+from txcov.channels.trace import Trace, as_trace, own_axes
 from txcov.kernels.arrays import MAX_MAGNITUDE
 
 

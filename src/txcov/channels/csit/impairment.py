@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov import _checks
-from txcov.channels import trace
+from txcov.channels import checked, trace
 from txcov.channels.models.model import Block
 from txcov.channels.randomness import Seed, generator
 from txcov.channels.trace import Trace
@@ -53,7 +53,7 @@ class Impairment:
         whole = trace.as_trace(array)
         # A subclass with a `stream` of its own need not take the powers.
         powers = {"avg_power": avg_power, "noise_power": noise_power} if is_feedback(self) else {}
-        report = self.stream(seed=seed, mean_gain=trace.mean_gain(whole), **powers)
+        report = self.stream(seed=seed, mean_gain=checked.mean_gain(whole), **powers)
         true = trace.read(whole, slice(None), slice(None))
         csit, lost = report(true)
         if np.may_share_memory(csit, true):  # or editing the reports would edit the channel

@@ -5,7 +5,8 @@ from typing import IO
 import numpy as np
 
 from txcov.channels.axes import WHOLE
-from txcov.channels.trace import Trace, read_reports
+from txcov.channels.checked import read_reports
+from txcov.channels.trace import Trace
 from txcov.formats.common.writing import pieces_in_order
 
 _PIECE_BYTES = 1 << 20
