@@ -120,7 +120,7 @@ def test_it_sees_neither_the_future_nor_the_true_channel_nor_lost_reports(policy
 
 def test_pieces_give_the_whole(policy, channel, radio):
     lost = lost_slots(channel)
-    runner = Runner(policy, Group(0, len(channel), *channel.shape[2:]), radio=radio)
+    runner = Runner(policy, Group(0, len(channel), *channel.shape[2:], radio))
     parts = [runner.feed(Piece(channel[:, s], None, lost[:, s])) for s in np.s_[:1, 1:2, 2:23, 23:64, 64:]]
     whole = txcov.run(policy, channel, lost=lost, radio=radio)
     assert_allclose(np.hstack([part.rate for part in parts]), whole.rate, atol=1e-11)

@@ -5,12 +5,14 @@ belongs to the whole process, so the first run to start changes it, and the last
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from threading import Lock
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+_CALLED_FROM = 9  # antennas
 
 _lock, _runs = Lock(), 0
 _before: list[int] = []  # each library's threads
@@ -21,6 +23,11 @@ def _libraries() -> list[Any]:
     import scipy.linalg.cython_blas  # noqa: F401  # kernels load it only when they need it, too late to be found here
 
     return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def limited_for(antennas: int) -> AbstractContextManager[None]:
+    """One thread, unless the matrices are too small for BLAS to be called. Then SciPy need not be imported."""
+    return single_threaded() if antennas >= _CALLED_FROM else nullcontext()
 
 
 @contextmanager

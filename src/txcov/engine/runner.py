@@ -18,7 +18,6 @@ from txcov.engine.radio import fit_covariances
 from txcov.engine.result import Result, result_of
 from txcov.kernels.batched_beams import precoders
 from txcov.policies.base import Group, Policy, require_policy
-from txcov.policies.radio import Radio, checked_radio
 from txcov.simd.lanes import WIDTH
 from txcov.simd.team import helping
 from txcov.simd.threads import default_threads
@@ -29,7 +28,7 @@ _THREADS_FROM = 2**15  # channel entries, below which starting threads costs mor
 _CHUNKS_IN_HAND = 4  # the channel, the report before and after its delay, and the beams
 _HELPER_BYTES = 2**18  # of a group's matrices, for each helper thread that can find work
 _HELPERS_AFTER_S = 0.003  # of work, beside which starting them is little
-_BLAS_FROM, _BLAS_THREADS_FROM = 9, 256  # antennas, from which BLAS may be called, and from which its threads pay
+_BLAS_THREADS_FROM = 256  # antennas, from which the threads of BLAS pay
 
 
 class Runner:
@@ -49,12 +48,10 @@ class Runner:
         *,
         noise_power: float = 1.0,
         threads: int | None = None,
-        radio: Radio | None = None,
         slots: int | None = None,
         watcher: Watcher | None = None,
     ) -> None:
         policy = require_policy(policy) if slots is None else require_policy(policy)._for_trace(slots)
-        links = links._replace(radio=checked_radio(radio) or links.radio)
         policy._require_room(links, _channel_bytes(policy, links))
         self._all, self._slots_left = links, math.inf if slots is None else slots
         gain = 1 / math.sqrt(_checks.positive("noise_power", noise_power))
@@ -100,7 +97,7 @@ class Runner:
             with helping(helpers, self._threads, 0.0 if self._is_slow else _HELPERS_AFTER_S):
                 group.feed(cut(piece, links), cut(record, links), stop.is_set)
 
-        with blas.single_threaded() if max(rx, tx) >= _BLAS_FROM and not blas_threads else nullcontext():
+        with nullcontext() if blas_threads else blas.limited_for(max(rx, tx)):
             if min(self._threads, len(self._groups)) == 1 or piece.channel.size < _THREADS_FROM:
                 list(map(feed, self._groups, self._links))
                 return

@@ -10,19 +10,15 @@ about 200 dB, rounding can therefore pass for another layer.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from txcov.kernels.algebra import factor, multiply_hermitian
+from txcov.kernels.batched import Indices, Matrices, Reals
 from txcov.kernels.elementary import log1p
 from txcov.simd.jit import Entry
 from txcov.simd.lanes import WIDTH, Real, abs2, count_lanes, maximum, read_lanes, where, write_lanes
 from txcov.simd.matrix import Matrix, load, scratch
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
-
-Reals = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Complexes = NDArray[np.complex128]
 
 
 class Blocks(NamedTuple):
@@ -34,9 +30,9 @@ class Blocks(NamedTuple):
         phases: Each layer's phase on each segment, as (block, co-phasing, layer, segment). The first segment's is 1.
     """
 
-    bundles: Complexes
+    bundles: Matrices
     layer_bundles: Indices
-    phases: Complexes
+    phases: Matrices
 
 
 class Best(NamedTuple):
@@ -56,7 +52,7 @@ class _Leaders(NamedTuple):
     cophasings: Reals
 
 
-def search(channel: Complexes, blocks: Blocks, subband: int, order: Indices, bounds: Reals, floor: Reals) -> Best:
+def search(channel: Matrices, blocks: Blocks, subband: int, order: Indices, bounds: Reals, floor: Reals) -> Best:
     """Search each report of (report, subcarrier, rx, tx), at unit power and noise.
 
     It goes through the blocks in its row of `order`, whose `bounds` on the rate must fall, and stops at the first that

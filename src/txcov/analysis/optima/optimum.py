@@ -1,7 +1,6 @@
 """An optimum as the user gets it: in the caller's units and axes, with a warning if its proof is loose."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,7 +13,7 @@ from txcov.analysis.optima.matrices import TINY, adjoint, antenna_powers, square
 from txcov.analysis.optima.prices import Limits
 from txcov.analysis.optima.problem import Problem, Solution
 from txcov.analysis.optima.samples import Samples
-from txcov.engine.blas import single_threaded
+from txcov.engine import blas
 from txcov.engine.doubts import doubts
 from txcov.kernels import functions
 from txcov.kernels.batched import Reals
@@ -26,7 +25,6 @@ _ROUNDING = 1e-12  # relative: upper bounds are raised by this much, so that rou
 _FAR_APART = 0.01  # relative: a gap that is worth a warning even where the problem is not convex
 _GAP, _GAP_WITH_LIMITS = 1e-5, 1e-4  # what the manual promises where it is
 _FAINT = 2e-5  # an SNR at which the rate is linear in Q, to within half this share of it
-_BLAS_FROM = 9  # antennas, from which BLAS may start threads that only slow it down
 _UNREACHABLE_BITS = 800  # above any stream's rate in the stated range, and low enough for 2 ** bits
 
 
@@ -77,7 +75,7 @@ def optimum(
     links, _, subcarriers, rx, tx = problem.h.shape
     for doubt in doubts(Uniform(avg), Group(0, links, subcarriers, rx, tx, radio), noise_power=1):
         warn(doubt)
-    with single_threaded() if max(rx, tx) >= _BLAS_FROM else nullcontext():
+    with blas.limited_for(max(rx, tx)):
         columns, bound, tight = _solve_brighter(solve, problem) if problem.limits else solve(problem)
         rate = problem.rates(columns) @ problem.weights / np.log(2)
     bound = bound * (1 + _ROUNDING) / np.log(2)

@@ -58,7 +58,5 @@ class Solution(NamedTuple):
 
 def better_of(problem: Problem, candidates: list[Matrices]) -> Matrices:
     """For each link, the columns with the best mean rate."""
-    if len(candidates) == 1:
-        return candidates[0]
     best = np.argmax([problem.rates(columns) @ problem.weights for columns in candidates], 0)
     return np.choose(best.reshape(-1, 1, 1, 1, 1), candidates)

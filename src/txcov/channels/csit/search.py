@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from txcov.channels.csit.codebook import OVERSAMPLING, Codebook
-from txcov.kernels.codeword_search import Best, Blocks, Complexes, Indices, Reals, search
+from txcov.kernels.batched import Indices, Matrices, Reals
+from txcov.kernels.codeword_search import Best, Blocks, search
 from txcov.simd.lanes import WIDTH
 
 _ROUNDING = 1e-10  # of the strongest beam's energy; added to each beam's, so that no bound is rounded below a rate
@@ -44,7 +45,7 @@ class _Layout(NamedTuple):
     sharing: Indices
 
 
-def best_codewords(channel: Complexes, books: Sequence[Codebook], subband: int) -> list[Chosen]:
+def best_codewords(channel: Matrices, books: Sequence[Codebook], subband: int) -> list[Chosen]:
     """For each codebook, the reports of (report, subcarrier, rx, tx) that it serves best. The lower rank wins a tie."""
     beams = {book.beams.shape: book.beams for book in books}  # of the whole panel, and perhaps of its halves
     energies = {shape: _beam_energies(channel, each) for shape, each in beams.items()}
@@ -66,7 +67,7 @@ def _chosen(book: Codebook, best: Best, reports: Indices) -> Chosen:
     return Chosen(reports, best.nats[reports] / np.log(2), (i11, i12, i13, best.cophasings[reports]))
 
 
-def _beam_energies(channel: Complexes, beams: Complexes) -> Reals:
+def _beam_energies(channel: Matrices, beams: Matrices) -> Reals:
     """|H v|² for each beam v, summed over the segments and averaged over the subcarriers: (report, beam)."""
     segments = channel.reshape(len(channel), -1, beams.shape[-1])
     gram = segments.mT.conj() @ segments / channel.shape[1]
