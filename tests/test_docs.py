@@ -9,14 +9,16 @@ import pytest
 import txcov
 
 ROOT = Path(__file__).parent.parent
-pages = pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
+EXAMPLES = ROOT / "examples" / "README.md"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), EXAMPLES]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 
 
 def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [p for p in pages.args[1] if blocks(p)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -34,6 +36,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_example_is_listed():
+    names = {path.name for suffix in ("py", "toml") for path in EXAMPLES.parent.glob(f"*.{suffix}")}
+    assert names == set(re.findall(r"\]\((\w+\.\w+)\)", EXAMPLES.read_text(encoding="utf-8")))
 
 
 @pytest.mark.parametrize("name", txcov.__all__)
