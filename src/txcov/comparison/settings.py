@@ -1,20 +1,14 @@
 """A comparison's options, read and checked, and what follows from them."""
 
-import os
-import re
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from txcov import _checks
 from txcov.channels.csit.errors import report_snr_db
-from txcov.channels.csit.impairment import Chain, Impairment
-from txcov.channels.csit.spec import as_text, parse
-from txcov.comparison.options import OPTIONS, Kind, Option, Options, Topic, about, options_on
+from txcov.channels.csit.spec import as_text
+from txcov.comparison.options import OPTIONS, Options, Topic, about, options_on
+from txcov.comparison.parsing import parsed
 from txcov.policies.radio import Radio
 
 _LIGHT_KMH = 299_792_458 * 3.6
@@ -23,7 +17,6 @@ _OF_RUN = {  # what ``run`` takes, and a comparison says in another way
     "radio": f"Give its settings one by one: {', '.join(options_on(Topic.RADIO))}.",
     "lost": 'Make those slots of csit all NaN, or give csit_error="lost:0.1".',
 }
-_DBM = re.compile(r"(.*?)\s*dBm\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,10 +46,10 @@ class Settings(Options):
 
     def __post_init__(self) -> None:
         written = self.csit_error
-        for name, option in OPTIONS.items():
+        for name in OPTIONS:
             if (value := getattr(self, name)) is not None:
                 with about([f"^{name}"]):
-                    vars(self)[name] = _READERS[option.kind](name, value, option)
+                    vars(self)[name] = parsed(name, value)
         with about(["avg_power", "peak_power", "snr_db", "noise_power", "doppler", *_MOTION]):
             _checks.power_limits(self.avg_power, self.peak)
             if self.snr_db is not None and self.noise_power is not None:
@@ -103,90 +96,3 @@ class Settings(Options):
         if mean_gain == 0:
             raise ValueError("The channel is zero throughout, so no noise power gives it that SNR.")
         return self.avg_power * mean_gain / 10 ** (self.snr_db / 10)
-
-
-def _flag(name: str, value: Any, _: Option) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be true or false, not {value!r}.")
-    return bool(value)
-
-
-def _number(name: str, value: Any, option: Option) -> Any:
-    if option.may_be_list and np.iterable(value) and not isinstance(value, str):
-        return value  # a matrix, which the model checks
-    return _checks.number(name, value, *option.limits)
-
-
-def _power(name: str, value: Any, _: Option) -> float:
-    if isinstance(value, str):
-        level = _DBM.fullmatch(value)
-        try:
-            value = 10 ** (float(level[1].replace("−", "-")) / 10) if level else float(value)
-        except (ValueError, OverflowError):
-            raise ValueError(f"{name} must be a number, or a level such as 43dBm, not {value!r}.") from None
-    return _checks.positive(name, value)
-
-
-def _powers(name: str, value: Any, option: Option) -> float | tuple[float, ...]:
-    """One power, or several."""
-    if isinstance(value, str) and "," in value:
-        value = value.split(",")
-    if isinstance(value, str) or not np.iterable(value):
-        return _power(name, value, option)
-    return tuple(_power(name, each, option) for each in value)
-
-
-def _numbers(name: str, value: Any, _: Option) -> Any:
-    if not isinstance(value, str):
-        return value
-    try:
-        return int(value) if value.isdecimal() else [float(word) for word in value.split(",")]
-    except ValueError:
-        raise ValueError(f"{name} must be numbers with commas between them, not {value!r}.") from None
-
-
-def _step(name: str, value: Any, _: Option) -> float | str:
-    if not isinstance(value, str):
-        return _checks.positive(name, value)
-    if value == "inv-sqrt":
-        return value
-    with suppress(ValueError):
-        return _checks.positive(name, float(value))
-    raise ValueError(f"{name} must be a positive number or inv-sqrt, not {value!r}.")
-
-
-def _text(name: str, value: Any, _: Option) -> str:
-    if not isinstance(value, str):
-        raise ValueError(f"{name} must be text, not {value!r}.")
-    return value
-
-
-def _error(name: str, value: Any, option: Option) -> Impairment:
-    """Text, an error, or a list of either to apply in order."""
-    if isinstance(value, list | tuple):
-        if value and all(isinstance(each, str) for each in value):
-            return parse(",".join(value))  # one chain, which draws as the same text with commas does
-        return Chain(*(_error(name, each, option) for each in value))
-    return value if isinstance(value, Impairment) else parse(value)
-
-
-def _path(name: str, value: Any, _: Option) -> Path:
-    if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} must be the name of a file, not {value!r}.")
-    return Path(value)
-
-
-_READERS: dict[Kind, Callable[[str, Any, Option], Any]] = {
-    "flag": _flag,
-    "integer": lambda name, value, option: _checks.integer(name, value, *option.limits),
-    "number": _number,
-    "positive": lambda name, value, _: _checks.positive(name, value),
-    "power": _power,
-    "powers": _powers,
-    "numbers": _numbers,
-    "step": _step,
-    "text": _text,
-    "error": _error,
-    "trace": lambda name, value, _: Path(value) if isinstance(value, str | os.PathLike) else value,
-    "path": _path,
-}
