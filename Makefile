@@ -22,6 +22,7 @@ lint: .venv/lint
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/threads.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/files.py
 	$(BIN)/python benchmarks/feedback.py
