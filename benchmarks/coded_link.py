@@ -1,6 +1,6 @@
 """The coded link of examples/sionna_link.py at three speeds, as the table and the figure of docs/5g-link.md.
 
-    python benchmarks/coded_link.py [--draws 8] [--snr-db 5] [--write]
+    python benchmarks/coded_link.py [--draws 16] [--snr-db 5] [--write]
 
 It needs what the example needs. With --write, it replaces the page's table and figure.
 """
@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import torch
 from matplotlib.figure import Figure
 from scipy import stats
 from threadpoolctl import threadpool_limits
@@ -23,6 +24,7 @@ import sionna_link as link  # noqa: E402
 
 PAGE = ROOT / "docs" / "5g-link.md"
 SPEEDS_KMH = (3, 30, 60)
+STEADY_SINRS_DB = (3, 6, 8, 10, 15)
 SCHEMES = {  # each baseline is followed by Auto on the same reports
     ("Type I", "following"): "#E69F00",
     ("Type I", "Auto"): "#D55E00",
@@ -47,13 +49,20 @@ def measure(speed_kmh, snr_db, draws):
     return following, auto_on_type_i, max(by_rank, key=lambda svd: svd.delivered.mean()), auto_on_channel
 
 
+def steady_shares():
+    """The share of txcov's rate that three equal layers deliver at each of STEADY_SINRS_DB, with no fading at all."""
+    sinrs = 10 ** (torch.tensor(STEADY_SINRS_DB) / 10)
+    bits, _ = link.deliver(sinrs[:, None].expand(link.SLOTS, link.SUBBANDS, -1, 3))
+    return bits[link.WARM_UP :].mean(0) / (3 * link.ELEMENTS * np.log2(1 + sinrs.numpy()))
+
+
 def margin(values):
     """Half the width of a 95% interval for the mean."""
     return stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
 
 
 def interval(values, sign=""):
-    return f"{values.mean():{sign}.1f} ± {margin(values):.1f}".replace("-", "−")
+    return f"{values.mean():{sign}z.1f} ± {margin(values):.1f}".replace("-", "−")
 
 
 def table(found):
@@ -97,7 +106,7 @@ def figure(found):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--draws", type=int, default=8)
+    parser.add_argument("--draws", type=int, default=16)
     parser.add_argument("--snr-db", type=float, default=link.SNR_DB)
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
@@ -107,7 +116,8 @@ def main():
         parser.error("The page describes the default settings. Leave out --write, or the other options.")
 
     found = {speed: measure(speed, options.snr_db, options.draws) for speed in SPEEDS_KMH}
-    print(table(found), end="")
+    print(table(found))
+    print(f"Delivered / txcov's at steady SINRs of {STEADY_SINRS_DB} dB:", *(f"{x:.2f}" for x in steady_shares()))
     if options.write:
         page = re.sub(r"(?m)^\| km/h .*\n(\|.*\n)*", lambda _: table(found), PAGE.read_text(encoding="utf-8"))
         PAGE.write_text(page, encoding="utf-8")
