@@ -93,7 +93,7 @@ def test_codewords_written_out():
 )
 def test_the_search_finds_the_best_codeword(feedback, rx, ranks, snr_db, correlation):
     h, snr = channel(rx, 2 * feedback.n1 * feedback.n2, 5, 4, correlation), 10 ** (snr_db / 10)
-    report = feedback.apply(h, avg_power=3 * snr, noise_power=3).csit
+    report = feedback.stream(mean_gain=1, avg_power=3 * snr, noise_power=3)(h[None]).csit[0]
     found = lmmse_rate(h * np.sqrt(snr), precoder_of(report)).mean(-1)
     assert_allclose(found, best_rate(h * np.sqrt(snr), feedback, ranks), rtol=1e-9)
 
