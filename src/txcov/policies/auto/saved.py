@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov.policies.auto.eigenbeams import Eigenbeams
-from txcov.policies.auto.history import KEPT, MEMORY
+from txcov.policies.auto.history import KEPT
 from txcov.policies.auto.learning import hear
 from txcov.policies.auto.link import Link, new_links
 from txcov.policies.auto.spectrum import PRIOR
@@ -49,10 +49,12 @@ def from_version_1(old: Arrays, group: Group, delay: int, slot: int, scratch: in
         if not delay or name in ("credit", "slack"):  # late levels were in other units
             state.pacer[name] = old[f"{pacers}.{name}"]
     if delay:
-        _keep_statistics(old, state)
+        times, reports = _late_reports(old, group, delay, slot)
+        if _seem_independent(old, reports):
+            _keep_statistics(old, state)
         work = Workspace(1, 1, batch=1, square=False, extra=scratch)
         link = Link(*(Eigenbeams(*(x[0] for x in f)) if isinstance(f, Eigenbeams) else f[0] for f in state))
-        _replay(work, link, *_late_reports(old, group, delay, slot))
+        _replay(work, link, times, reports)
     elif old["state.newest.heard"].all():
         modes = old["state.newest.directions"][0].conj().mT / np.sqrt(old["state.newest.floors"][0, ..., None])
         state.reports[0, KEPT, :, : modes.shape[1]], state.history["held_slot"] = modes, slot
@@ -70,22 +72,25 @@ def _late_reports(old: Arrays, group: Group, delay: int, slot: int) -> tuple[Arr
     return np.array([times[matches[-1]] if len(matches) else slot - delay - 1]), newest[None].copy()
 
 
+def _seem_independent(old: Arrays, reports: Array) -> bool:
+    """Whether the old weights had settled on long-run statistics, and HᴴH changes from slot to slot as it then would."""
+    quick, safe = old["state.hedges.quick"][0], old["state.hedges.safe"][0]
+    if len(reports) < KEPT or (safe + safe[-1] * quick)[4:7].sum() < 0.7:
+        return False
+    h = reports / abs(reports).max()
+    alone, paired = (np.mean(abs(a @ h[1:].conj().mT) ** 2) for a in (h[1:], h[:-1]))
+    return bool(paired < 0.85 * alone)
+
+
 def _keep_statistics(old: Arrays, state: Link) -> None:
-    """If the old weights had settled on long-run statistics, the slots are independent, which is slow to learn anew."""
-    hedge, reports = (
-        {name: old[f"state.hedges.{name}"][0] for name in ("quick", "safe")},
-        old["state.known.counts"][2, 0],
-    )
-    long_run = (hedge["safe"] + hedge["safe"][-1] * hedge["quick"])[4:7].sum()
-    if long_run < 0.7 or reports < 2 * KEPT:
-        return
+    """Independent slots are slow to learn anew, so the old long-run mean of HᴴH is kept, under a white spectrum."""
     gains, u = np.linalg.eigh(old["state.known.means"][2, 0].mean(0))
     to_beams, from_beams, sketch, measured = (array[0] for array in state.eigenbeams)
     gains, u = (gains[::-1] / gains.mean()).clip(min=0), u[:, ::-1][:, : len(sketch)]
     to_beams[...], from_beams[...], sketch[...] = u.T, u.conj(), (u * gains[: len(sketch)]).conj().T
     measured[...] = *gains[: len(sketch)], gains[len(sketch) :].sum() / max(len(gains) - len(sketch), 1)
     state.spectra["power"] = np.r_[0.02 * PRIOR[:-1], 1][:, None]
-    state.history["age"] = min(reports, MEMORY)
+    state.history["age"] = old["state.known.counts"][2, 0]
 
 
 @Entry
