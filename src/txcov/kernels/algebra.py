@@ -107,14 +107,20 @@ def substitute(u: Matrix, b: Matrix, out: Matrix) -> None:
 
 
 @inlined
+def substitute_back(u: Matrix, out: Matrix) -> None:
+    """Turn the `out` of ``substitute`` into S⁻¹ b."""
+    for j in range(out.rows - 1, 0, -1):
+        for i in range(j):
+            multiplier = u[i, j] * u[i, i].imag
+            for k in range(out.cols):
+                out[i, k] -= multiplier * out[j, k]
+
+
+@inlined
 def solve(u: Matrix, b: Matrix, out: Matrix) -> None:
     """Given ``factor``'s U of S, out = S⁻¹ b. `b` is overwritten."""
     substitute(u, b, out)
-    for j in range(b.rows - 1, 0, -1):
-        for i in range(j):
-            multiplier = u[i, j] * u[i, i].imag
-            for k in range(b.cols):
-                out[i, k] -= multiplier * out[j, k]
+    substitute_back(u, out)
 
 
 @inlined

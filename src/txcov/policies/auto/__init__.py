@@ -8,13 +8,11 @@ from txcov import _checks
 from txcov.policies.auto import saved, update
 from txcov.policies.auto.allocation import Budget
 from txcov.policies.auto.history import KEPT
-from txcov.policies.auto.link import Link, new_links
+from txcov.policies.auto.link import Link, factor_rows, new_links
 from txcov.policies.base import Group, Plan, Policy
 from txcov.policies.radio import Radio
 
 _MARGIN = 1 - 1e-12  # of the limits, so that rounding never shows as overspending
-_SMALL = 8  # transmit antennas, up to which the whole tx × tx matrix is cheap
-_ERROR_BEAMS = 8  # at most, that a wide array singles out
 
 
 @dataclass(frozen=True)
@@ -50,8 +48,7 @@ class Auto(Policy):
         radio = group.radio or Radio()
         reachable = radio._limits(tx).sum()
         avg, peak = (min(power, reachable) * _MARGIN for power in (self.avg_power, self.peak_power or self.avg_power))
-        wide_rows = rx + min(group.streams, _ERROR_BEAMS)
-        rows = wide_rows if tx > max(_SMALL, wide_rows) else tx
+        rows = factor_rows(group) or tx
         told = self.report_snr_db is not None
         settings = update.Settings(
             Budget(avg, peak / avg, group.streams, rx),
@@ -60,7 +57,7 @@ class Auto(Policy):
             delay=self.delay,
             noise=1 / (1 + 10 ** (min(max(self.report_snr_db or 0, -60), 200) / 10)) if told else 0.0,
             trusting=not told and self.delay == 0,
-            rows=rows if rows < tx else None,
+            rows=factor_rows(group),
         )
         columns = 2 if rx == tx == 2 else min(rows, group.streams)
         return Plan(

@@ -21,6 +21,8 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 MAX_BEAMS = 16
+LONG_RUN, _RECENT = 0, 1  # the rows of the measured gains
+RECENT_REPORTS = 32
 _SKETCHED_ROWS = 32  # of a report's subcarriers × rx: more add little
 _RIDGE = 1e-6  # keeps the directions in which nothing has been seen yet
 _TILT = 1e-4  # from one beam's gain to the next's, so that rounding never decides between equal ones
@@ -33,7 +35,7 @@ class Eigenbeams(NamedTuple):
     to_beams: Array  # Uᵀ, (beam, tx)
     from_beams: Array  # U conjugated, (tx, beam)
     sketch: Array  # (beam, tx)
-    measured: Array  # the mean |H u|² of one receive antenna, over the reports' gain, (beam + 1,)
+    measured: Array  # the mean |H u|² of one receive antenna, over the reports' gain, (2, beam + 1)
 
     @classmethod
     def unknown(cls, links: int, tx: int) -> "Eigenbeams":
@@ -41,7 +43,7 @@ class Eigenbeams(NamedTuple):
         antenna, beam = np.ogrid[:tx, : min(tx, MAX_BEAMS)]
         u = np.tile(np.exp(1j * np.pi * antenna * (antenna + 2 * beam) / tx) / math.sqrt(tx), (links, 1, 1))
         to_beams = u.swapaxes(1, 2).copy()
-        return cls(to_beams, u.conj(), np.zeros_like(to_beams), np.ones((links, beam.size + 1)))
+        return cls(to_beams, u.conj(), np.zeros_like(to_beams), np.ones((links, 2, beam.size + 1)))
 
 
 @inlined
@@ -101,14 +103,20 @@ def add_to_sketch(
 
 
 @inlined
-def measure(measured: Array, coefficients: Array, energy: float, tx: int, unit: float, step: float) -> None:
-    """Gains are measured on new reports, as the sketch's own would take chance for a favoured direction."""
-    beams = len(coefficients)
-    for b in range(beams):
-        along = arrays.energy(coefficients[b])
-        measured[b] += step * (along * unit - measured[b])
+def measure(measured: Array, coefficients: Array, energy: float, tx: int, unit: float, step: float) -> float:
+    """Gains are measured on new reports, as the sketch's own would take chance for a favoured direction.
+
+    Returns the relative square distance of the recent gains from the long-run ones.
+    """
+    beams, distance, size = len(coefficients), 0.0, 1e-30
+    for b in range(beams + 1):
+        along = arrays.energy(coefficients[b]) if b < beams else max(energy, 0.0) / max(tx - beams, 1)
         energy -= along
-    measured[beams] += step * (max(energy, 0.0) * unit / max(tx - beams, 1) - measured[beams])
+        measured[LONG_RUN, b] += step * (along * unit - measured[LONG_RUN, b])
+        measured[_RECENT, b] += max(step, 1.0 / RECENT_REPORTS) * (along * unit - measured[_RECENT, b])
+        distance += (measured[_RECENT, b] - measured[LONG_RUN, b]) ** 2
+        size += measured[LONG_RUN, b] ** 2
+    return distance / size
 
 
 @kernel

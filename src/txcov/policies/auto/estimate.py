@@ -16,6 +16,7 @@ from txcov.kernels.vectors import NS_PER_TERM, padded, transform, weighted_sum
 from txcov.policies.auto.eigenbeams import diagonal_entry, dimensions
 from txcov.policies.auto.history import place
 from txcov.policies.auto.link import TAPS, Filter, Link
+from txcov.policies.auto.selectivity import relative_attenuation, relative_gain
 from txcov.policies.auto.spectrum import GRAM, lane_of
 from txcov.simd.lanes import conj, maximum, sqrt
 from txcov.simd.matrix import Matrix, load, scratch, store
@@ -88,15 +89,15 @@ def _gram_taps(work: Workspace, link: Link, chosen: Filter) -> tuple[Array, Arra
 
 @kernel
 def _sum_grams(
-    work: Workspace, start: int, stop: int, base: Array, reports: Array, places: Array, weights: Array, out: Array
+    work: Workspace, start: int, stop: int, reports: Array, places: Array, weights: Array, out: Array
 ) -> None:
-    """On these subcarriers, out = base + Σ weight HᴴH, over the reports in these places."""
+    """On these subcarriers, out += Σ weight HᴴH, over the reports in these places."""
     rx, tx = reports.shape[-2:]
     h, work = scratch(work, rx, tx)
     gram, work = scratch(work, tx, tx)
     total, work = scratch(work, tx, tx)
     for first in range(start, stop, work.width):
-        load(base, 0, total)
+        load(out, first, total)
         for i in range(len(places)):
             load(reports[places[i]], first, h)
             multiply_hermitian(h.H, h, gram)
@@ -111,12 +112,15 @@ def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> fl
     A filtered HᴴH holds its own error, as the modes beyond the first rx, so only they can be discounted.
     """
     later = chosen.discount if chosen.phase_free else 1.0
-    base, work = reserve(work, (1, *out.shape[1:]), np.complex128)
     scale = link.history.gain * chosen.discount / later
     for i in range(out.shape[1]):
         for j in range(i, out.shape[1]):
             entry = diagonal_entry(link.eigenbeams.from_beams, flat(chosen.diagonal), i, j) * scale
-            base[0, j, i], base[0, i, j] = entry.conjugate(), entry if i < j else complex(entry.real, 0.0)
+            out[0, j, i], out[0, i, j] = entry.conjugate(), entry if i < j else complex(entry.real, 0.0)
+    if len(link.deviations):
+        for k in range(1, len(out)):
+            arrays.copy(out[0], out[k])
+        arrays.blend(out, 1.0, link.deviations, chosen.selectivity * scale)
     if chosen.phase_free:
         terms = link.reports
         places, weights, work = _gram_taps(work, link, chosen)
@@ -126,7 +130,10 @@ def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> fl
         weights, work = reserve(work, (1,), np.float64)
         places[0], weights[0] = 0, 1.0
         _filter_channel(one_at_a_time(work), link, chosen, terms[0])
-    share(work, len(out), 0.3 * len(places) * terms.shape[2] * base.size, _sum_grams, base, terms, places, weights, out)
+    share(work, len(out), 0.3 * len(places) * terms.shape[2] * out[0].size, _sum_grams, terms, places, weights, out)
+    for k in range(len(link.deviations)):
+        gain = relative_gain(link.history, link.deviations[k], terms.shape[2])
+        arrays.copy_scaled(out[k], relative_attenuation(gain, chosen.attenuation), out[k])
     return later
 
 
@@ -216,11 +223,12 @@ def expected_factor(work: Workspace, link: Link, chosen: Filter, out: Array) -> 
     channel, work = reserve(work, (subcarriers, rx, tx), np.complex128)
     _estimate_channel(work, rows, link, chosen, channel)
     background, gain = _background(link, chosen, rows - rx), link.history.gain * chosen.discount
-    for b in range(rows - rx):
-        amplitude = math.sqrt(max(chosen.diagonal[b] - background, 0.0) * gain)
-        for j in range(tx):
-            out[0, rx + b, j] = link.eigenbeams.from_beams[j, b] * amplitude
     for k in range(subcarriers):
         arrays.copy(channel[k], out[k][:rx])
-        arrays.copy(out[0][rx:], out[k][rx:])
+        own = relative_gain(link.history, link.deviations[k], rx) if subcarriers > 1 else 1.0
+        own *= relative_attenuation(own, chosen.attenuation)
+        for b in range(rows - rx):
+            amplitude = math.sqrt(max(own * chosen.diagonal[b] - background, 0.0) * gain)
+            for j in range(tx):
+                out[k, rx + b, j] = link.eigenbeams.to_beams[b, j].conjugate() * amplitude
     return background * gain

@@ -1,10 +1,12 @@
 """The last few reports of a link, with their times. They are in units of the noise, as the engine gives them."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from txcov.kernels import arrays
+from txcov.kernels.vectors import inner
 from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, flat
 
@@ -13,7 +15,8 @@ MEMORY = 512  # reports, of the long-run means
 _OLDEST = 4096  # the age beyond which nothing learns any slower
 _GAIN_MEMORY = 256
 _GAIN_RANGE = 8.0  # the long-run gain stays within this factor of the kept reports', so that it follows a jump
-_STATIC_ENTRIES = 32
+_STATIC_ENTRIES = 32  # of a report, which stand for all of it where a rough figure will do
+_UNUSUAL, _DRIFTED = 3.0, 0.75
 
 History: TypeAlias = Any  # a record of this dtype
 HISTORY = np.dtype(
@@ -30,6 +33,10 @@ HISTORY = np.dtype(
         ("gains", float, KEPT),  # each report's mean |h|²
         ("gain", float),  # their long-run mean, which is the unit of every other statistic
         ("floor_noise", float),  # the share of noise that the spectra last showed
+        ("foretold", float),  # the mean product of the subcarriers' deviations with the next report's own,
+        ("deviation", float),  # and with themselves
+        ("usual_change", float),  # the median of how unlike the one before a report is
+        ("drift", float),  # from -1 to 1: how many recent reports changed far more than usual, less those far less
         ("static", complex, _STATIC_ENTRIES),  # the long-run mean of a report's first entries
         ("static_power", float),  # and of their energy
     ]
@@ -69,8 +76,20 @@ def note(history: History, time: int, report: Array, gain: float) -> None:
     history.epoch += history.gain != mean
 
     entries, step = flat(report)[:_STATIC_ENTRIES], step_size(history, MEMORY)
-    arrays.blend(flat(history.static)[: len(entries)], 1.0 - step, entries, step / np.sqrt(history.gain))
+    arrays.blend(flat(history.static)[: len(entries)], 1.0 - step, entries, step / math.sqrt(history.gain))
     history.static_power += step * (arrays.energy(entries) / history.gain - history.static_power)
+
+
+@inlined
+def has_drifted(history: History, previous: Array, report: Array) -> bool:
+    """Whether the channel has begun to move much faster or slower, going by each report's angle to the one before."""
+    x, y = flat(previous)[:_STATIC_ENTRIES], flat(report)[:_STATIC_ENTRIES]
+    overlap = inner(x, y) * (1.0 / (math.sqrt(arrays.energy(x)) * math.sqrt(arrays.energy(y)) + 1e-300))
+    change, usual = max(1.0 - overlap.real**2 - overlap.imag**2, 1e-9), history.usual_change
+    step = 1.0 + 4.0 * step_size(history, MEMORY)
+    history.usual_change = change if history.heard <= 2 else usual * step if change > usual else usual / step
+    history.drift += ((change > _UNUSUAL * usual) - (_UNUSUAL * change < usual) - history.drift) * (1.0 / 16)
+    return abs(history.drift) > _DRIFTED
 
 
 @inlined

@@ -3,13 +3,13 @@
 import numpy as np
 
 from txcov.kernels import arrays
-from txcov.policies.auto import eigenbeams, smoother
+from txcov.policies.auto import eigenbeams, selectivity, smoother
 from txcov.policies.auto.codewords import codeword_rank
-from txcov.policies.auto.history import KEPT, MEMORY, note, place, step_size
+from txcov.policies.auto.history import KEPT, MEMORY, has_drifted, note, place, step_size
 from txcov.policies.auto.link import Link
 from txcov.policies.auto.window import learn_from_window
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve, side_by_side
+from txcov.simd.workspace import Array, Workspace, flat, reserve, side_by_side
 
 SILENT = 1e-200  # a report with no more energy than this teaches nothing
 _LESSONS = 32  # in the time that a young link's age takes to grow e-fold
@@ -22,9 +22,9 @@ _BASIS_PAUSE = 128  # reports between moves of the eigenbeams, at most
 @inlined
 def beam_gains(work: Workspace, link: Link, unit: float) -> tuple[Array, Workspace]:
     """The reports' mean gain on each eigenbeam and on the rest, with a mean of `unit`."""
-    _, subcarriers, rx, tx = link.reports.shape
-    gains, work = reserve(work, link.eigenbeams.measured.shape, np.float64)
-    eigenbeams.shrunk_gains(link.eigenbeams.measured, tx, min(link.history.age, 2 * MEMORY) * subcarriers * rx, gains)
+    (_, subcarriers, rx, tx), measured = link.reports.shape, link.eigenbeams.measured[eigenbeams.LONG_RUN]
+    gains, work = reserve(work, measured.shape, np.float64)
+    eigenbeams.shrunk_gains(measured, tx, min(link.history.age, 2 * MEMORY) * subcarriers * rx, gains)
     arrays.copy_scaled(gains, unit, gains)
     return gains, work
 
@@ -34,6 +34,7 @@ def _move_eigenbeams(work: Workspace, link: Link) -> None:
     eigenbeams.refresh(work, link.eigenbeams)
     for i in range(min(link.history.heard, KEPT)):
         eigenbeams.project(work, link.eigenbeams.to_beams, flat(link.reports[i]), link.coefficients[i])
+    link.history.next_basis = link.history.heard + min(link.history.age, _BASIS_PAUSE)
 
 
 @kernel
@@ -45,41 +46,59 @@ def _take_lesson(work: Workspace, link: Link) -> None:
     pause = min(max(_PAUSE // link.reports[0].size, _SHORTEST_PAUSE), _LONGEST_PAUSE)
     history.next_lesson = history.heard + min(history.age * (history.age + _YOUTH) // (_LESSONS * _YOUTH), pause)
     history.next_basis = min(history.next_basis, history.heard + history.age)
+    history.epoch += 1
+
+
+@inlined
+def _keep(work: Workspace, link: Link, report: Array, noise: float, out: Array) -> None:
+    """Copy a report into the ring, smoothed across subcarriers if its noise is known."""
+    history = link.history
+    if noise > 0.0 and len(report) > 1:
+        smoother.observe(link.smoother, report, step_size(history, MEMORY))
+        if history.heard + 1 >= history.next_basis:
+            smoother.redesign(work, link.smoother, len(report), noise)
+    if link.smoother.noise_gain > 0.0:
+        smoother.smooth(work, link.smoother, report, out)
+    else:
+        arrays.copy(report, out)
+
+
+@inlined
+def _follow_eigenbeams(work: Workspace, link: Link, energy: float) -> bool:
+    """Update the spatial statistics with the newest report, and say whether they have changed by more than chance."""
+    history, (_, subcarriers, rx, tx), (to_beams, _, sketch, measured) = (
+        link.history,
+        link.reports.shape,
+        link.eigenbeams,
+    )
+    report, coefficients = link.reports[place(history, 0)], link.coefficients[place(history, 0)]
+    step, rows = step_size(history, MEMORY), subcarriers * rx
+    if len(link.deviations):
+        selectivity.observe(side_by_side(work), history, link.deviations, report, step)
+    eigenbeams.project(work, to_beams, flat(report), coefficients)
+    eigenbeams.add_to_sketch(work, sketch, flat(report), coefficients, history.gain, step, history.heard)
+    if history.heard >= history.next_basis:
+        _move_eigenbeams(work, link)
+    shift = eigenbeams.measure(measured, coefficients, energy, tx, 1.0 / (history.gain * rows), step)
+    # On a slow channel the recent gains are one draw of the fading, and say nothing.
+    return history.usual_change > 0.5 and shift > 0.08 + 8.0 / (eigenbeams.RECENT_REPORTS * rows)
 
 
 @kernel
 def hear(work: Workspace, link: Link, time: int, report: Array, noise: float) -> None:
     """Take in a report about slot `time`. `noise` is the share of its energy that is known to be noise."""
-    history, (subcarriers, rx, tx) = link.history, report.shape
-    energy = arrays.energy(report)
-    if not energy > SILENT:
+    history = link.history
+    if not arrays.energy(report) > SILENT:
         return
-    kept, coefficients = link.reports[place(history, -1)], link.coefficients[place(history, -1)]
-    moving = history.heard + 1 >= history.next_basis
-    if noise > 0.0 and subcarriers > 1:
-        smoother.observe(link.smoother, report, energy / report.size, step_size(history, MEMORY))
-        if moving:
-            smoother.redesign(one_at_a_time(work), link.smoother, subcarriers, noise)
-    if link.smoother.noise_gain > 0.0:
-        smoother.smooth(one_at_a_time(work), link.smoother, report, kept)
-        energy = max(arrays.energy(kept), SILENT)
-    else:
-        arrays.copy(report, kept)
-
-    rank = codeword_rank(report[0])
+    kept, rank = link.reports[place(history, -1)], codeword_rank(report[0])
+    _keep(work, link, report, noise, kept)
+    energy = max(arrays.energy(kept), SILENT)
+    note(history, time, kept, energy / kept.size)
     history.codewords = KEPT if rank > 1 else max(history.codewords - 1, 0) * rank
-    note(history, time, kept, energy / report.size)
-    step = step_size(history, MEMORY)
-    eigenbeams.project(one_at_a_time(work), link.eigenbeams.to_beams, flat(kept), coefficients)
-    eigenbeams.add_to_sketch(
-        one_at_a_time(work), link.eigenbeams.sketch, flat(kept), coefficients, history.gain, step, history.heard
-    )
-    if moving:
-        _move_eigenbeams(one_at_a_time(work), link)
-        history.next_basis = history.heard + min(history.age, _BASIS_PAUSE)
-    eigenbeams.measure(
-        link.eigenbeams.measured, coefficients, energy, tx, 1.0 / (history.gain * subcarriers * rx), step
-    )
+
+    moving = history.heard >= history.next_basis
+    changed = _follow_eigenbeams(work, link, energy) | has_drifted(history, link.reports[place(history, 1)], kept)
+    if changed and history.age > 2 * KEPT:
+        history.age, history.next_lesson, history.next_basis = KEPT, 0, 0
     if history.heard >= max(history.next_lesson, 2) and (not moving or history.heard <= 4):
         _take_lesson(side_by_side(work), link)
-        history.epoch += 1

@@ -15,6 +15,8 @@ from txcov.simd.lanes import WIDTH
 from txcov.simd.workspace import Array
 
 TAPS = 24  # reports that an estimate is made from
+_SMALL = 8  # transmit antennas, up to which the whole tx × tx matrix is cheap
+_ERROR_BEAMS = 8  # at most, that a wide array singles out
 _FILTERS = 40  # kept, one for each age of the newest report: reports up to this far apart reuse them
 
 Filter: TypeAlias = Any  # a record of this dtype
@@ -27,6 +29,7 @@ _FILTER = np.dtype(
         ("taps", complex, (WIDTH, TAPS)),  # for each lane, newest first
         ("diagonal", float, MAX_BEAMS + 1),  # what to add to the estimate's HᴴH on each eigenbeam, over the gain
         ("errors", float, MAX_BEAMS),  # the part of each mode's gain that is error, over the gain; strongest first
+        ("selectivity", float),  # how much of the subcarriers' deviations to add with it
         ("discount", float),  # of the error's gain beside the estimate's
         ("attenuation", float),  # of all gains, since the error also acts as noise
         ("known", float),  # the share of the channel's energy that the estimate holds
@@ -41,14 +44,22 @@ class Link(NamedTuple):
     reports: Array  # (place, subcarrier, rx, tx). One more place holds a report that was put aside.
     coefficients: Array  # the same on the eigenbeams, (place, beam, subcarrier × rx)
     eigenbeams: Eigenbeams
+    deviations: Array  # see ``selectivity``; empty with one subcarrier
     spectra: Spectra
     filters: Array
     smoother: Smoother
     pacer: Pacer
 
 
+def factor_rows(group: Group) -> int | None:
+    """The rows of a wide array's factor (see ``estimate``), or None if the array is small."""
+    rows = group.rx + min(group.streams, _ERROR_BEAMS)
+    return rows if group.tx > max(_SMALL, rows) else None
+
+
 def new_links(group: Group) -> Link:
     links, subcarriers, rx, tx = group.size
+    side = 1 if factor_rows(group) else tx
     spectra = np.zeros(links, SPECTRA)
     spectra["power"], spectra["gap"] = PRIOR[:, None], 1
     return Link(
@@ -56,6 +67,7 @@ def new_links(group: Group) -> Link:
         aligned_zeros((links, KEPT + 1, subcarriers, rx, tx)),
         aligned_zeros((links, KEPT, min(tx, MAX_BEAMS), padded(subcarriers * rx))),
         Eigenbeams.unknown(links, tx),
+        np.zeros((links, subcarriers if subcarriers > 1 else 0, side, side), np.complex128),
         spectra,
         np.zeros((links, _FILTERS), _FILTER),
         np.zeros(links, SMOOTHER),

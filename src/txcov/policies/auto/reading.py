@@ -18,7 +18,9 @@ SMOOTHNESS = 4  # the correlation of one report with the next
 POWER, ROWS = 5, 6
 
 _SPARSE = 3  # slots between reports, from which they may be too rare for the Doppler shift
-_ALIASED = 0.3  # the correlation that such reports can still show, and the floor by which they are known
+_ALIASED = 0.3  # the correlation that such reports can still show,
+_ALIASED_FLOOR = 0.3  # and the floor by which they are known
+_IF_STATIC = 0.5  # of a floor under a static channel, which is as likely to be scattering as noise
 _ALIKE = 1.4
 _CLEARLY_BETTER = 0.8
 _DOUBT = 4.0  # how many times the told noise the reports' own floor may make it
@@ -53,8 +55,9 @@ def floor_noise(link: Link, found: Array, gains: Array) -> float:
     Otherwise it may be the channel's own: independent slots, beside a line of sight or not, or aliasing.
     """
     tx, chance = link.reports.shape[-1], 0.05 if link.spectra.gap < _SPARSE else _ALIASED
-    evidence = _over_beams(found[SMOOTHNESS], gains, tx) - static_share(link.history) - chance
-    return _lowest_floor(found, gains, tx) * min(max(10.0 * evidence, 0.0), 1.0) * (link.history.heard > 8)
+    smooth = _over_beams(found[SMOOTHNESS], gains, tx) - chance
+    share = max(min(10.0 * (smooth - static_share(link.history)), 1.0), min(10.0 * smooth, _IF_STATIC), 0.0)
+    return _lowest_floor(found, gains, tx) * share * (link.history.heard > 8)
 
 
 @inlined
@@ -77,4 +80,4 @@ def prefers_gram(link: Link, found: Array, gains: Array) -> bool:
         return True
     # Aliasing turns the phases between reports the wrong way. It shows as a floor that only strong eigenbeams have.
     own_floor = _over_beams(found[FLOOR], gains, tx) - _lowest_floor(found, gains, tx)
-    return link.spectra.gap >= _SPARSE and own_floor > _ALIASED
+    return link.spectra.gap >= _SPARSE and own_floor > _ALIASED_FLOOR

@@ -22,7 +22,9 @@ _REPLAYED = 256  # reports, at most
 def check(state: Link, slot: int) -> None:
     """Raise a ValueError for what would overspend, give NaN, or index outside an array."""
     history, pacer, (to_beams, from_beams, _, measured) = state.history[0], state.pacer[0], state.eigenbeams
-    if not all(np.isfinite(array).all() and abs(array).max() < 1e290 for array in named_arrays(state).values()):
+    if not all(
+        np.isfinite(array).all() and abs(array).max(initial=0) < 1e290 for array in named_arrays(state).values()
+    ):
         raise ValueError("Its state holds numbers that are infinite or too large.")
     if not 0 <= pacer["credit"] <= slot * (1 + 1e-9):
         raise ValueError(f"Its credit of {pacer['credit']:g} cannot have been saved in {slot} slots.")
@@ -88,7 +90,7 @@ def _keep_statistics(old: Arrays, state: Link) -> None:
     to_beams, from_beams, sketch, measured = (array[0] for array in state.eigenbeams)
     gains, u = (gains[::-1] / gains.mean()).clip(min=0), u[:, ::-1][:, : len(sketch)]
     to_beams[...], from_beams[...], sketch[...] = u.T, u.conj(), (u * gains[: len(sketch)]).conj().T
-    measured[...] = *gains[: len(sketch)], gains[len(sketch) :].sum() / max(len(gains) - len(sketch), 1)
+    measured[:] = *gains[: len(sketch)], gains[len(sketch) :].sum() / max(len(gains) - len(sketch), 1)
     state.spectra["power"] = np.r_[0.02 * PRIOR[:-1], 1][:, None]
     state.history["age"] = old["state.known.counts"][2, 0]
 

@@ -29,8 +29,8 @@ SMOOTHER = np.dtype(
 
 
 @kernel
-def observe(smoother: Smoother, report: Array, gain: float, step: float) -> None:
-    entries, size = flat(report), report[0].size
+def observe(smoother: Smoother, report: Array, step: float) -> None:
+    entries, size, gain = flat(report), report[0].size, arrays.energy(report) / report.size
     for lag in range(min(len(report), _SPAN)):
         later = entries[lag * size :]
         seen = inner(entries, later) * (1.0 / (len(later) * gain))

@@ -125,6 +125,7 @@ def _estimate(
             links.reports[index],
             links.coefficients[index],
             of_link(links.eigenbeams, index),
+            links.deviations[index],
             links.spectra[index],
             links.filters[index],
             links.smoother[index],

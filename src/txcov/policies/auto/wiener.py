@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from txcov.kernels import arrays
+from txcov.kernels.algebra import substitute, substitute_back
 from txcov.policies.auto.eigenbeams import dimensions
 from txcov.policies.auto.history import time_of
 from txcov.policies.auto.learning import beam_gains
@@ -21,6 +22,7 @@ from txcov.policies.auto.reading import (
     floor_noise,
     prefers_gram,
 )
+from txcov.policies.auto.selectivity import trust
 from txcov.policies.auto.spectrum import (
     GRAM,
     at_lag,
@@ -30,15 +32,31 @@ from txcov.policies.auto.spectrum import (
     find_lag,
     lag_tables,
     lane_of,
-    solve_covariance,
 )
 from txcov.policies.auto.uncertainty import equivalent
+from txcov.policies.auto.window import SERIES
 from txcov.simd.lanes import WIDTH, conj, maximum, read_lanes, where, write_lanes
-from txcov.simd.matrix import scratch, store
+from txcov.simd.matrix import Matrix, scratch, store
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
+_LEARNT_FROM = 96  # reports, about, that a spectrum rests on
 _SHAPELESS = 0.05, 0.03  # of the diagonal's level, and of a mode's gain: differences along it that count for nothing
+
+
+@inlined
+def _shrink_chance(b: Matrix, x: Matrix, power: float, samples: float) -> None:
+    """Half way through the solution, b x is what each report explains beyond the newer ones.
+
+    A spectrum that was learnt from so many samples makes each seem to explain error / samples more than it does.
+    """
+    error = power
+    for i in range(b.rows):
+        error -= (conj(b[i, 0]) * x[i, 0]).real
+    chance = maximum(error, 0.0) * (1.0 / samples)
+    for i in range(1, b.rows):
+        explained = (conj(b[i, 0]) * x[i, 0]).real
+        x[i, 0] *= explained / (explained + chance + 1e-300)
 
 
 @kernel
@@ -65,9 +83,11 @@ def _solve(work: Workspace, link: Link, slot: int, found: Array, out: Filter) ->
         b[i, 0] = conj(at_lag(correlations, ahead[i]))
         b[i, 1], b[i, 2] = 1.0 if i == 0 else 0.0, 1.0 if i == length // 2 else 0.0
     factor_covariance(correlations, index, c)
-    solve_covariance(c, b, x)
-
     power = read_lanes(correlations, 0)
+    substitute(c, b, x)
+    _shrink_chance(b, x, power, min(history.age, _LEARNT_FROM) * min(link.reports[0].size, SERIES))
+    substitute_back(c, x)
+
     innovation, assumed = 1.0 / x[0, 1].real, read_lanes(found, NOISE * WIDTH) * power
     noise = where(assumed > innovation, innovation, assumed)
     shared = noise * (1.0 if slot == times[0] else 0.0)  # a report of this very slot holds noise, and the channel none
@@ -101,14 +121,20 @@ def _lane_gains(gains: Array, tx: int, out: Array) -> None:
         out[lane] = total / members
 
 
+@inlined
+def _tap_sum(out: Filter) -> float:
+    total = 0.0
+    for i in range(TAPS):
+        total += out.taps[GRAM, i].real
+    return total
+
+
 @kernel
 def _split_gains(
     gains: Array, lane_gains: Array, found: Array, rx: int, tx: int, known: Array, error: Array, out: Filter
 ) -> None:
     """On each eigenbeam, the channel's variance that the estimate holds and that it misses. Fills the diagonal."""
-    beams, tap_sum = len(gains) - 1, 0.0
-    for i in range(TAPS):
-        tap_sum += out.taps[GRAM, i].real
+    beams, tap_sum = len(gains) - 1, _tap_sum(out)
     gram_error = found[ERROR, GRAM] * min(found[POWER, GRAM], 1.0) / max(1.0 - found[NOISE, GRAM], 1e-3)
     for b in range(beams + 1):
         lane = lane_of(min(b, tx - 1), beams, tx)
@@ -136,11 +162,14 @@ def _mode_errors(known: Array, error: Array, rx: int, tx: int, out: Filter) -> N
 
 
 @inlined
-def _is_isotropic(out: Filter, beams: int, rx: int, tx: int) -> bool:
+def _is_isotropic(out: Filter, deviation: float, beams: int, rx: int, tx: int) -> bool:
     low, high = np.inf, -np.inf
     for b in range(beams + (beams < tx)):
         low, high = min(low, out.diagonal[b]), max(high, out.diagonal[b])
-    return high - low < _SHAPELESS[0] * high + _SHAPELESS[1] * out.known * max(rx, tx) / out.discount
+    return (
+        high - low + abs(out.selectivity) * math.sqrt(deviation)
+        < _SHAPELESS[0] * high + _SHAPELESS[1] * out.known * max(rx, tx) / out.discount
+    )
 
 
 @kernel
@@ -164,4 +193,5 @@ def design(work: Workspace, link: Link, slot: int, told: float, power: float, li
     delta, as_noise = (1.0 * rx, 0.0) if linear else equivalent(work, known, error, rx, tx, power * history.gain)
     out.discount, out.attenuation = delta * (1.0 + as_noise) / rx, 1.0 / (1.0 + as_noise)
     _mode_errors(known, error, rx, tx, out)
-    out.isotropic = _is_isotropic(out, len(gains) - 1, rx, tx)
+    out.selectivity = trust(history) * (1.0 - (_tap_sum(out) if out.phase_free else out.known))
+    out.isotropic = _is_isotropic(out, history.deviation, len(gains) - 1, rx, tx)

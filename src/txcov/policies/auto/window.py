@@ -8,13 +8,14 @@ from txcov.kernels import arrays
 from txcov.policies.auto.eigenbeams import diagonal_entry
 from txcov.policies.auto.history import KEPT, History, place, time_of
 from txcov.policies.auto.link import Link
+from txcov.policies.auto.selectivity import relative_gain, trust
 from txcov.policies.auto.spectrum import GRAM, Spectra, lane_of, learn, restart
 from txcov.simd.lanes import WIDTH
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _GRAM_ANTENNAS = 4  # whose block of HᴴH stands for the whole
-_SERIES = 32  # at most, in a lane
+SERIES = 32  # at most, in a lane
 _BACK = np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 15, 18, 22, 26, 31])  # every lag to 31, from half the reports
 
 
@@ -65,24 +66,39 @@ def _rest_series(link: Link, places: Array, gain: float, out: Array) -> float:
     return count
 
 
+@inlined
+def _window_gain(link: Link, places: Array, k: int) -> float:
+    """The mean |h|² of a subcarrier in the window. One that is merely strong must not seem predictable."""
+    if link.reports.shape[1] == 1:
+        return link.history.gain
+    energy = 0.0
+    for i in range(len(places)):
+        energy += arrays.energy(link.reports[places[i], k])
+    return energy / (len(places) * link.reports[0, k].size) + 1e-3 * link.history.gain
+
+
 @kernel
 def _gram_series(link: Link, places: Array, gains: Array, out: Array) -> float:
     """The same for the entries of HᴴH on a few antennas, less their means, over their variance in Rayleigh fading."""
-    (subcarriers, rx, tx), turn, s = link.reports.shape[1:], link.history.heard, 0
-    antennas, u = min(tx, _GRAM_ANTENNAS), link.eigenbeams.from_beams
+    (subcarriers, rx, tx), history, s = link.reports.shape[1:], link.history, 0
+    antennas = min(tx, _GRAM_ANTENNAS)
     count = min(subcarriers, out.shape[1] // (antennas * (antennas + 1) // 2))
     for taken in range(count):
-        k = _pick(taken, count, subcarriers, turn)
+        k, turn = _pick(taken, count, subcarriers, history.heard), history.heard + taken
+        unit = 1.0 / _window_gain(link, places, k)
         for first in range(antennas):
             for second in range(first, antennas):
-                a, b = _pick(first, antennas, tx, turn + taken), _pick(second, antennas, tx, turn + taken)
-                mean = rx * diagonal_entry(u, gains, a, b)
-                scale = math.sqrt((1.0 if a == b else 2.0) / (rx * count)) / (antennas * link.history.gain)
+                a, b = _pick(first, antennas, tx, turn), _pick(second, antennas, tx, turn)
+                mean = diagonal_entry(link.eigenbeams.from_beams, gains, a, b) * (rx / history.gain)
+                if subcarriers > 1 and link.deviations.shape[1] == tx:
+                    mean += link.deviations[k, a, b] * trust(history)
+                    mean *= 1.0 / relative_gain(history, link.deviations[k], rx)
+                scale = math.sqrt((1.0 if a == b else 2.0) / (rx * count)) / antennas
                 for i in range(len(places)):
-                    entry = -mean
+                    h, entry = link.reports[places[i], k], 0j
                     for row in range(rx):
-                        entry += link.reports[places[i], k, row, a].conjugate() * link.reports[places[i], k, row, b]
-                    out[i, s] = entry * scale
+                        entry += h[row, a].conjugate() * h[row, b]
+                    out[i, s] = (entry * unit - mean) * scale
                 s += 1
     strongest = gains[:antennas]
     return min(1.5 * count * arrays.total(strongest) ** 2 / arrays.energy(strongest), s)
@@ -102,7 +118,7 @@ def learn_from_window(work: Workspace, link: Link, gains: Array) -> bool:
         places[i], times[i] = place(history, _BACK[i]), time_of(history, _BACK[i])
 
     block = min(tx, _GRAM_ANTENNAS)
-    most = min(_SERIES, subcarriers * max(rx * (tx - beams + (beams + 3) // 4), block * (block + 1) // 2))
+    most = min(SERIES, subcarriers * max(rx * (tx - beams + (beams + 3) // 4), block * (block + 1) // 2))
     series, work = reserve(work, (WIDTH, length, most), np.complex128)
     counts, work = reserve(work, (WIDTH,), np.float64)
     arrays.set_all(series, 0.0)
