@@ -32,6 +32,7 @@ class Modes(NamedTuple):
     background: float  # which every other direction has too
     discount: float  # a factor on the values beyond the first rx
     attenuation: float
+    is_codeword: bool  # whose columns must stay as they are
     errors: Array  # the part of a gain that is error, for the strongest mode first
 
 
@@ -99,7 +100,7 @@ def _send(
     budget: Budget,
     floors: Array,
     open_floor: float,
-    errors: Array,
+    modes: Modes,
     power: float,
     out: Beams,
     t: int,
@@ -112,15 +113,15 @@ def _send(
         _water_fill(one_at_a_time(work), floors, open_floor, volume, powers, spread)
         return power
 
-    turning = limits.linear and len(limits.antenna_power) > 0 and limits.streams > 1
-    modes, work = reserve(work, (len(floors) * turning, *directions.shape[1:]), np.complex128)
+    turning = limits.linear and len(limits.antenna_power) > 0 and limits.streams > 1 and not modes.is_codeword
+    unscaled, work = reserve(work, (len(floors) * turning, *directions.shape[1:]), np.complex128)
     gains, work = reserve(work, (len(floors) * turning, floors.shape[1]), np.float64)
-    arrays.copy(directions, modes)
+    arrays.copy(directions, unscaled)
     for k in range(len(gains)):
         for j in range(gains.shape[1]):
             gains[k, j] = 1.0 / floors[k, j]
     if limits.max_nats < np.inf and open_floor == np.inf:
-        fill_to_caps(one_at_a_time(work), floors, errors, budget.rx, volume, limits.max_nats)
+        fill_to_caps(one_at_a_time(work), floors, modes.errors, budget.rx, volume, limits.max_nats)
         arrays.copy(floors, powers)
         arrays.set_all(spread, 0.0)
     else:
@@ -128,7 +129,7 @@ def _send(
     if len(limits.antenna_power) > 0:
         power = fit_slot(work, limits, out, t, link) / budget.avg_power
     if turning:
-        turn_columns(work, modes, gains, directions, powers)
+        turn_columns(work, unscaled, gains, directions, powers)
     return power
 
 
@@ -148,7 +149,7 @@ def allocate(
         power = 0.0
     elif budget.peak > 1.0:
         power, share = pace(one_at_a_time(work), pacer, floors, budget.avg_power * subcarriers, budget.peak)
-    spend(pacer, _send(work, limits, budget, floors, open_floor, modes.errors, power, out, t, link))
+    spend(pacer, _send(work, limits, budget, floors, open_floor, modes, power, out, t, link))
     return share
 
 

@@ -1,18 +1,18 @@
-"""Reports that are codewords: orthogonal rows of equal gain.
+"""Reports that are codewords: orthogonal rows whose entries all have one magnitude.
 
-Their HᴴH is the same for any turn of the rows, but the receiver chose this one for its LMMSE filter, from a channel
-that the report does not show. So under that receiver a codeword is sent as it is, until little of it still holds.
-An optimal receiver can gain from further streams, so there that goes only for a codeword of full rank.
+A receiver hops between codewords that are almost equally good, so they foretell each other worse than they foretell
+the channel. Their HᴴH is also the same for any turn of the rows, while the receiver chose this one for its LMMSE
+filter. So a codeword is sent as it is, unless the reports show that it has lapsed, or an optimal receiver could use
+further streams.
 """
 
 from txcov.kernels import arrays
 from txcov.kernels.vectors import inner
-from txcov.policies.auto.history import place
 from txcov.policies.auto.link import Filter, Link
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array
 
-_WORTH_FOLLOWING = 0.45  # the share of the channel's energy that must still be known
+_LAPSED, _WELL_KNOWN = 0.04, 0.6  # shares of the channel's energy that the estimate holds
 _TOLERANCE = 1e-5  # wide enough for single precision
 _TILT = 1e-4
 
@@ -20,28 +20,30 @@ _TILT = 1e-4
 @kernel
 def codeword_rank(matrix: Array) -> int:
     """The number of rows that are not zero, or 0 if they are not a codeword's."""
-    rank, gain = 0, arrays.energy(matrix[0])
-    for i in range(len(matrix)):
-        own = arrays.energy(matrix[i])
-        if own > 0.0 and abs(own - gain) > _TOLERANCE * gain:
-            return 0
-        rank += own > 0.0
-        for j in range(i):
-            if abs(inner(matrix[i], matrix[j])) > _TOLERANCE * gain:
+    (rx, tx), rank = matrix.shape, 0
+    gain = matrix[0, 0].real ** 2 + matrix[0, 0].imag ** 2
+    while rank < rx and tx > 1 and matrix[rank, 0] != 0.0:
+        for j in range(tx):
+            if abs(matrix[rank, j].real ** 2 + matrix[rank, j].imag ** 2 - gain) > _TOLERANCE * gain:
                 return 0
-    return rank
+        for earlier in range(rank):
+            if abs(inner(matrix[rank], matrix[earlier])) > _TOLERANCE * gain * tx:
+                return 0
+        rank += 1
+    return rank if arrays.energy(matrix[rank:]) == 0.0 else 0
 
 
 @inlined
 def is_worth_following(link: Link, chosen: Filter, linear: bool) -> bool:
-    if not (link.history.codewords and chosen.known > _WORTH_FOLLOWING):
+    if not (link.history.codeword_rank and chosen.known > _LAPSED):
         return False
-    return linear or codeword_rank(link.reports[place(link.history, 0), 0]) == link.reports.shape[2]
+    return linear or link.history.codeword_rank == link.reports.shape[2] or chosen.known < _WELL_KNOWN
 
 
 @kernel
-def as_channel(report: Array, out: Array) -> None:
-    """The report with each row a little weaker than the one before, so that the rows are its modes."""
-    for k in range(len(report)):
+def as_channel(report: Array, is_codeword: bool, out: Array) -> None:
+    """Copy a report. Each row of a codeword is made a little weaker than the one before, so that they are its modes."""
+    arrays.copy(report, out)
+    for k in range(len(report) if is_codeword else 0):
         for i in range(report.shape[1]):
             arrays.copy_scaled(report[k, i], 1.0 - _TILT * i, out[k, i])

@@ -47,12 +47,6 @@ class Eigenbeams(NamedTuple):
 
 
 @inlined
-def of_link(all_links: Eigenbeams, link: int) -> Eigenbeams:
-    to_beams, from_beams, sketch, measured = all_links
-    return Eigenbeams(to_beams[link], from_beams[link], sketch[link], measured[link])
-
-
-@inlined
 def dimensions(beam: int, beams: int, tx: int) -> int:
     """How many directions an entry of a table of beams stands for."""
     return 1 if beam < beams else tx - beams

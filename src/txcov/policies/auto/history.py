@@ -28,7 +28,7 @@ HISTORY = np.dtype(
         ("next_lesson", np.int64),  # the count of reports at which the spectra next learn,
         ("next_basis", np.int64),  # and at which the eigenbeams next move
         ("held_slot", np.int64),  # 1 + the slot of a report that was put aside unheard; 0 if there is none
-        ("codewords", np.int64),  # positive while the reports are codewords, as one of several rows lately showed
+        ("codeword_rank", np.int64),  # of the newest report; 0 if it is not a codeword
         ("times", np.int64, KEPT),
         ("gains", float, KEPT),  # each report's mean |h|²
         ("gain", float),  # their long-run mean, which is the unit of every other statistic

@@ -90,11 +90,10 @@ def hear(work: Workspace, link: Link, time: int, report: Array, noise: float) ->
     history = link.history
     if not arrays.energy(report) > SILENT:
         return
-    kept, rank = link.reports[place(history, -1)], codeword_rank(report[0])
+    kept, history.codeword_rank = link.reports[place(history, -1)], codeword_rank(report[0])
     _keep(work, link, report, noise, kept)
     energy = max(arrays.energy(kept), SILENT)
     note(history, time, kept, energy / kept.size)
-    history.codewords = KEPT if rank > 1 else max(history.codewords - 1, 0) * rank
 
     moving = history.heard >= history.next_basis
     changed = _follow_eigenbeams(work, link, energy) | has_drifted(history, link.reports[place(history, 1)], kept)

@@ -12,6 +12,7 @@ from txcov.policies.auto.smoother import SMOOTHER, Smoother
 from txcov.policies.auto.spectrum import PRIOR, SPECTRA, Spectra
 from txcov.policies.base import Group
 from txcov.simd.lanes import WIDTH
+from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array
 
 TAPS = 24  # reports that an estimate is made from
@@ -72,4 +73,20 @@ def new_links(group: Group) -> Link:
         np.zeros((links, _FILTERS), _FILTER),
         np.zeros(links, SMOOTHER),
         np.zeros(links, PACER),
+    )
+
+
+@inlined
+def link_at(links: Link, i: int) -> Link:
+    to_beams, from_beams, sketch, measured = links.eigenbeams
+    return Link(
+        links.history[i],
+        links.reports[i],
+        links.coefficients[i],
+        Eigenbeams(to_beams[i], from_beams[i], sketch[i], measured[i]),
+        links.deviations[i],
+        links.spectra[i],
+        links.filters[i],
+        links.smoother[i],
+        links.pacer[i],
     )

@@ -19,7 +19,7 @@ POWER, ROWS = 5, 6
 
 _SPARSE = 3  # slots between reports, from which they may be too rare for the Doppler shift
 _ALIASED = 0.3  # the correlation that such reports can still show,
-_ALIASED_FLOOR = 0.3  # and the floor by which they are known
+_ALIASED_FLOOR = 0.4  # and the floor by which they are known
 _IF_STATIC = 0.5  # of a floor under a static channel, which is as likely to be scattering as noise
 _ALIKE = 1.4
 _CLEARLY_BETTER = 0.8
@@ -76,7 +76,7 @@ def prefers_gram(link: Link, found: Array, gains: Array) -> bool:
     unknown = _over_beams(found[INNOVATION], gains, tx)
     # Correlated receive antennas give HᴴH more power than Rayleigh fading's, which must not make its noise look small.
     by_gram = found[INNOVATION, GRAM] * (unknown * min(1.5 * power, 1.0) + (1.0 - unknown) * 1.2 * power)
-    if link.history.codewords or (unknown > 1e-3 and by_gram < _CLEARLY_BETTER * (1.0 - (1.0 - unknown) ** 2)):
+    if link.history.codeword_rank or (unknown > 1e-3 and by_gram < _CLEARLY_BETTER * (1.0 - (1.0 - unknown) ** 2)):
         return True
     # Aliasing turns the phases between reports the wrong way. It shows as a floor that only strong eigenbeams have.
     own_floor = _over_beams(found[FLOOR], gains, tx) - _lowest_floor(found, gains, tx)

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from txcov.policies.auto.eigenbeams import Eigenbeams
 from txcov.policies.auto.history import KEPT
 from txcov.policies.auto.learning import hear
-from txcov.policies.auto.link import Link, new_links
+from txcov.policies.auto.link import Link, link_at, new_links
 from txcov.policies.auto.spectrum import PRIOR
 from txcov.policies.base import Group, named_arrays
 from txcov.simd.jit import Entry
@@ -55,8 +54,7 @@ def from_version_1(old: Arrays, group: Group, delay: int, slot: int, scratch: in
         if _seem_independent(old, reports):
             _keep_statistics(old, state)
         work = Workspace(1, 1, batch=1, square=False, extra=scratch)
-        link = Link(*(Eigenbeams(*(x[0] for x in f)) if isinstance(f, Eigenbeams) else f[0] for f in state))
-        _replay(work, link, times, reports)
+        _replay(work, state, times, reports)
     elif old["state.newest.heard"].all():
         modes = old["state.newest.directions"][0].conj().mT / np.sqrt(old["state.newest.floors"][0, ..., None])
         state.reports[0, KEPT, :, : modes.shape[1]], state.history["held_slot"] = modes, slot
@@ -96,6 +94,6 @@ def _keep_statistics(old: Arrays, state: Link) -> None:
 
 
 @Entry
-def _replay(work: Workspace, link: Link, times: Array, reports: Array) -> None:
+def _replay(work: Workspace, state: Link, times: Array, reports: Array) -> None:
     for i in range(len(times)):
-        hear(work, link, times[i], reports[i], 0.0)
+        hear(work, link_at(state, 0), times[i], reports[i], 0.0)

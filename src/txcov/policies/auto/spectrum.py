@@ -63,6 +63,16 @@ def _power(spectra: Spectra, atom: int) -> Real:
     return read_lanes(spectra.power, atom * WIDTH)
 
 
+@inlined
+def lingering_white(spectra: Spectra, age: int, noise: Real) -> Real:
+    """The correlation that HᴴH's white part keeps for less than a gap.
+
+    Its spectrum is twice as wide as the channel's, so what looks white at the reports' times has mostly been aliased.
+    """
+    kept = math.cos(0.5 * math.pi * age / spectra.gap) ** 2 if 0 < age < spectra.gap else 0.0
+    return maximum(_power(spectra, _WHITE) - noise, 0.0) * (1.0 - read_lanes(_COHERENT, 0)) * kept
+
+
 @kernel
 def _bin_means(lags: Array, gap: int, out: Array) -> None:
     """The means of cos and sin(2π f lag) over each positive bin, (lag, 2, bin + 1): the rise of their integrals."""

@@ -13,11 +13,11 @@ from txcov.kernels.eigen import decompose, find_modes
 from txcov.kernels.radio import Limits
 from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
 from txcov.policies.auto.codewords import as_channel, codeword_rank, is_worth_following
-from txcov.policies.auto.eigenbeams import MAX_BEAMS, of_link
+from txcov.policies.auto.eigenbeams import MAX_BEAMS
 from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
 from txcov.policies.auto.history import KEPT, place, time_of
 from txcov.policies.auto.learning import SILENT, hear
-from txcov.policies.auto.link import Filter, Link
+from txcov.policies.auto.link import Filter, Link, link_at
 from txcov.policies.auto.wiener import design
 from txcov.policies.base import update_for
 from txcov.simd.subroutine import inlined, kernel
@@ -29,8 +29,8 @@ LATE_WEIGHTS = ("newest", "predicted", "mean-4", "mean-32", "mean-512", "gradien
 _NEWEST, _PREDICTED, _PHASE_FREE, _LONG_RUN, _UNIFORM = 0, 1, 3, 4, 6
 
 # A row of these for each slot of each link passes from the first stage to the last.
-_STACK, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _ERRORS = range(6)
-_UNHEARD, _CHANNELS, _SHAPED = range(3)  # which stack holds the slot: none yet, Ĥ, or the forms with the error's shape
+_KIND, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _ERRORS = range(6)
+_UNHEARD, _SHAPED, _CHANNEL, _CODEWORD = range(4)  # kinds of slot: the last two share the stack of channels
 
 
 class Settings(NamedTuple):
@@ -120,41 +120,30 @@ def _estimate(
     """Put what each slot is expected to be on one of the stacks, and return their heights."""
     (channels, shaped), plain, other = stacks, 0, 0
     for index in range(arrived.shape[1]):
-        link = Link(
-            links.history[index],
-            links.reports[index],
-            links.coefficients[index],
-            of_link(links.eigenbeams, index),
-            links.deviations[index],
-            links.spectra[index],
-            links.filters[index],
-            links.smoother[index],
-            links.pacer[index],
-        )
+        link = link_at(links, index)
         for t in range(len(arrived)):
             row = outlook[t, index]
             row[_DISCOUNT] = row[_ATTENUATION] = 1.0
             _listen(one_at_a_time(work), settings, link, slot + t, reports[t, index], arrived[t, index])
             if settings.trusting and arrived[t, index]:
-                arrays.copy(reports[t, index], channels[plain])
-                if settings.linear and codeword_rank(reports[t, index, 0]) > 1:
-                    as_channel(reports[t, index], channels[plain])
-                row[_STACK], row[_PLACE], plain = _CHANNELS, plain, plain + 1
+                is_codeword = settings.linear and codeword_rank(reports[t, index, 0]) > 1
+                as_channel(reports[t, index], is_codeword, channels[plain])
+                row[_KIND], row[_PLACE], plain = _CODEWORD if is_codeword else _CHANNEL, plain, plain + 1
                 continue
             if link.history.heard == 0:
                 continue
             chosen = _filter_for(work, settings, link, slot + t)
             if is_worth_following(link, chosen, settings.linear):
-                as_channel(link.reports[place(link.history, 0)], channels[plain])
-                row[_STACK], row[_PLACE], plain = _CHANNELS, plain, plain + 1
+                as_channel(link.reports[place(link.history, 0)], True, channels[plain])
+                row[_KIND], row[_PLACE], plain = _CODEWORD, plain, plain + 1
                 log[t, index, _NEWEST] = 1.0
                 continue
             if _needs_shape(settings, chosen, reports.shape[-1]):
                 _expect_shaped(work, settings.rows, link, chosen, shaped[other], row)
-                row[_STACK], row[_PLACE], other = _SHAPED, other, other + 1
+                row[_KIND], row[_PLACE], other = _SHAPED, other, other + 1
             else:
                 row[_BACKGROUND] = expected_channel(work, settings.rows, link, chosen, channels[plain])
-                row[_STACK], row[_PLACE], plain = _CHANNELS, plain, plain + 1
+                row[_KIND], row[_PLACE], plain = _CHANNEL, plain, plain + 1
             row[_ATTENUATION] = chosen.attenuation
             for j in range(len(row) - _ERRORS):
                 row[_ERRORS + j] = chosen.errors[min(j, MAX_BEAMS - 1)] * link.history.gain * chosen.attenuation
@@ -192,14 +181,17 @@ def update(
     for link in range(links):
         for t in range(slots):
             row, share = outlook[t, link], 0.0
-            if row[_STACK] == _UNHEARD:
+            if row[_KIND] == _UNHEARD:
                 spread_evenly(settings.budget, out, t, link)
             else:
-                gains = (plain_gains if row[_STACK] == _CHANNELS else other_gains)[int(row[_PLACE])]
-                directions = (plain_directions if row[_STACK] == _CHANNELS else other_directions)[int(row[_PLACE])]
-                modes = Modes(gains, directions, row[_BACKGROUND], row[_DISCOUNT], row[_ATTENUATION], row[_ERRORS:])
+                gains = (plain_gains if row[_KIND] >= _CHANNEL else other_gains)[int(row[_PLACE])]
+                directions = (plain_directions if row[_KIND] >= _CHANNEL else other_directions)[int(row[_PLACE])]
+                scales = row[_BACKGROUND], row[_DISCOUNT], row[_ATTENUATION]
+                modes = Modes(
+                    gains, directions, scales[0], scales[1], scales[2], row[_KIND] == _CODEWORD, row[_ERRORS:]
+                )
                 share = allocate(work, settings.limits, settings.budget, state.pacer[link], modes, out, t, link)
             if settings.delay:
-                log[t, link, _UNIFORM] = row[_STACK] == _UNHEARD
+                log[t, link, _UNIFORM] = row[_KIND] == _UNHEARD
             else:
                 log[t, link, 0], log[t, link, 1] = 1.0 - share, share

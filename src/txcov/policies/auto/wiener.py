@@ -32,6 +32,7 @@ from txcov.policies.auto.spectrum import (
     find_lag,
     lag_tables,
     lane_of,
+    lingering_white,
 )
 from txcov.policies.auto.uncertainty import equivalent
 from txcov.policies.auto.window import SERIES
@@ -79,23 +80,25 @@ def _solve(work: Workspace, link: Link, slot: int, found: Array, out: Filter) ->
     c, work = scratch(work, length, length)
     b, work = scratch(work, length, 3)  # the slot's correlations, then the newest report and one in the middle
     x, work = scratch(work, length, 3)
-    for i in range(length):
-        b[i, 0] = conj(at_lag(correlations, ahead[i]))
-        b[i, 1], b[i, 2] = 1.0 if i == 0 else 0.0, 1.0 if i == length // 2 else 0.0
-    factor_covariance(correlations, index, c)
     power = read_lanes(correlations, 0)
+    assumed = read_lanes(found, NOISE * WIDTH) * power
+    wanted, work = scratch(work, 1, length)
+    for i in range(length):
+        wanted[0, i] = at_lag(correlations, ahead[i]) + lingering_white(link.spectra, slot - times[i], assumed)
+        b[i, 0], b[i, 1], b[i, 2] = conj(wanted[0, i]), 1.0 if i == 0 else 0.0, 1.0 if i == length // 2 else 0.0
+    factor_covariance(correlations, index, c)
     substitute(c, b, x)
     _shrink_chance(b, x, power, min(history.age, _LEARNT_FROM) * min(link.reports[0].size, SERIES))
     substitute_back(c, x)
 
-    innovation, assumed = 1.0 / x[0, 1].real, read_lanes(found, NOISE * WIDTH) * power
+    innovation = 1.0 / x[0, 1].real
     noise = where(assumed > innovation, innovation, assumed)
     shared = noise * (1.0 if slot == times[0] else 0.0)  # a report of this very slot holds noise, and the channel none
     taps, work = scratch(work, 1, TAPS)
     error = power - noise + (shared * (x[0, 0] - shared * x[0, 1])).real
     for i in range(length):
         taps[0, i] = conj(x[i, 0] - shared * x[i, 1])
-        error -= (taps[0, i] * conj(at_lag(correlations, ahead[i]))).real
+        error -= (taps[0, i] * conj(wanted[0, i])).real
     for i in range(length, TAPS):
         taps[0, i] = 0.0
     stack, work = reserve(work, (WIDTH, 1, TAPS), np.complex128)
