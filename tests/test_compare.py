@@ -135,7 +135,7 @@ def test_an_unfair_policy_is_refused(policy, message):
 def test_a_policy_with_no_advantage_keeps_its_own_settings():
     rivals = [txcov.WaterFilling(0.5, 3), txcov.Uniform(1), txcov.baselines.known_fixed(H, 1)]
     rows = txcov.compare(H, rivals, delay=2).rows
-    assert [row["policy"] for row in rows] == ["WaterFilling", "Uniform", "Lookup"]
+    assert [row["policy"] for row in rows] == ["WaterFilling", "Uniform", "baseline"]
     assert_allclose([row["rate"] for row in rows], [txcov.run(rival, H).rate.mean() for rival in rivals])
 
 

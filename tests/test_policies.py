@@ -90,7 +90,7 @@ def test_the_default_step_of_matrix_exponential_warns_where_it_fails(recwarn):
     assert txcov.run(txcov.MatrixExponential(0.01, step=0.005), h).rate.mean() > 0.99 * uniform
     txcov.run(txcov.MatrixExponential(1), h)
     assert not recwarn
-    with pytest.warns(UserWarning, match="default step.* Try a step of 0.005"):
+    with pytest.warns(UserWarning, match="default step of mxl.* MatrixExponential step=0.005"):
         assert txcov.run(txcov.MatrixExponential(0.01), h).rate.mean() < 0.8 * uniform
 
 

@@ -172,6 +172,8 @@ def _in_file(text: str, home: Path) -> InFile:
 
 
 def _name_of(choice: Any) -> str:
+    if isinstance(choice, Lookup):  # whose class is private
+        return "baseline"
     function = getattr(choice, "func", choice)  # of a functools.partial
     return getattr(function, "__name__", type(function).__name__)
 

@@ -48,8 +48,8 @@ class MatrixExponential(Policy):
         matters = links.tx > 1 and (gain is None or gain * self.avg_power > _HARMLESS_SNR)
         if matters and self.step == MatrixExponential.step > _RISKY_MOVE * safe_step:
             yield (
-                f"MatrixExponential's default step of 1 is large for a power of {self.avg_power:g} on {links.tx} "
-                f"antennas, and its rate can fall far below uniform power's. Try a step of {safe_step:.2g}."
+                f"The default step of mxl is large for a power of {self.avg_power:g} on {links.tx} antennas, so its "
+                f"rate can fall far below uniform power's. In Python, give MatrixExponential step={safe_step:.2g}."
             )
 
     def _stored_covariances(self) -> int:

@@ -91,7 +91,7 @@ def _examine_reports(path: Path, opened: TraceFile, error: NotFiniteError, comma
         raise error from None
     if not description.mean_gain:
         raise error
-    warning = f"With --csit, a slot that is all NaN is a lost report. But if the file is the channel itself: {error}"
+    warning = f"With --csit, a slot that is all NaN is a lost report. As the channel itself, it is refused. {error}"
     return Inspection(path, opened, description, [warning], command)
 
 
