@@ -10,7 +10,7 @@ import txcov
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples" / "README.md"
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), EXAMPLES]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md")), EXAMPLES]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 
 
