@@ -24,7 +24,7 @@ MAX_BEAMS = 16
 LONG_RUN, _RECENT = 0, 1  # the rows of the measured gains
 RECENT_REPORTS = 32
 _SKETCHED_ROWS = 32  # of a report's subcarriers × rx: more add little
-_RIDGE = 1e-6  # keeps the directions in which nothing has been seen yet
+_RIDGE = 1e-5  # keeps the directions in which nothing has been seen yet, and their order
 _TILT = 1e-4  # from one beam's gain to the next's, so that rounding never decides between equal ones
 _CHANCE = 3.0
 
@@ -139,7 +139,7 @@ def refresh(work: Workspace, eigenbeams: Eigenbeams) -> None:
     for b in range(beams):
         for j in range(tx):
             u[0, j, b] = to_beams[b, j]
-            root[0, b, j] = sketch[b, j] + ridge * from_beams[j, b]
+            root[0, b, j] = sketch[b, j] + from_beams[j, b] * (ridge * (2.0 - b / beams))
     _nystrom_root(work, root, u)
     find_modes(work, root, gains, u)
     for b in range(beams):
@@ -164,7 +164,7 @@ def _nystrom_root(work: Workspace, sketch: Array, basis: Array) -> None:
     load(sketch, 0, s)
     load(basis, 0, u)
     multiply_hermitian(s, u, core)
-    factor(core, 1e-3 * _RIDGE)
+    factor(core, 1e-6 * _RIDGE)
     substitute(core, s, solved)
     for b in range(beams):
         for j in range(tx):

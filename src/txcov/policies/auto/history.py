@@ -7,7 +7,7 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.kernels.vectors import inner
-from txcov.simd.subroutine import inlined
+from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, flat
 
 KEPT = 32  # reports, in a ring
@@ -15,7 +15,8 @@ MEMORY = 512  # reports, of the long-run means
 _OLDEST = 4096  # the age beyond which nothing learns any slower
 _GAIN_MEMORY = 256
 _GAIN_RANGE = 8.0  # the long-run gain stays within this factor of the kept reports', so that it follows a jump
-_STATIC_ENTRIES = 32  # of a report, which stand for all of it where a rough figure will do
+_FEW_ENTRIES = 32  # of a report, which stand for all of it where a rough figure will do
+_FAINT = 0.035  # the likeness that fading leaves between reports which are too rare for its Doppler shift
 _UNUSUAL, _DRIFTED = 3.0, 0.75
 
 History: TypeAlias = Any  # a record of this dtype
@@ -29,6 +30,7 @@ HISTORY = np.dtype(
         ("next_basis", np.int64),  # and at which the eigenbeams next move
         ("held_slot", np.int64),  # 1 + the slot of a report that was put aside unheard; 0 if there is none
         ("codeword_rank", np.int64),  # of the newest report; 0 if it is not a codeword
+        ("is_feedback", np.int64),  # whether it is that, or Wi-Fi's angles
         ("times", np.int64, KEPT),
         ("gains", float, KEPT),  # each report's mean |h|²
         ("gain", float),  # their long-run mean, which is the unit of every other statistic
@@ -36,8 +38,11 @@ HISTORY = np.dtype(
         ("foretold", float),  # the mean product of the subcarriers' deviations with the next report's own,
         ("deviation", float),  # and with themselves
         ("usual_change", float),  # the median of how unlike the one before a report is
+        ("near", float),  # a report's mean likeness to the last few,
+        ("far", float),  # and to old ones,
+        ("compared", np.int64),  # over so many reports
         ("drift", float),  # from -1 to 1: how many recent reports changed far more than usual, less those far less
-        ("static", complex, _STATIC_ENTRIES),  # the long-run mean of a report's first entries
+        ("static", complex, _FEW_ENTRIES),  # the long-run mean of a report's first entries
         ("static_power", float),  # and of their energy
     ]
 )
@@ -75,17 +80,43 @@ def note(history: History, time: int, report: Array, gain: float) -> None:
     history.gain = min(max(mean, recent * (1.0 / _GAIN_RANGE)), recent * _GAIN_RANGE)
     history.epoch += history.gain != mean
 
-    entries, step = flat(report)[:_STATIC_ENTRIES], step_size(history, MEMORY)
+    entries, step = flat(report)[:_FEW_ENTRIES], step_size(history, MEMORY)
     arrays.blend(flat(history.static)[: len(entries)], 1.0 - step, entries, step / math.sqrt(history.gain))
     history.static_power += step * (arrays.energy(entries) / history.gain - history.static_power)
 
 
-@inlined
-def has_drifted(history: History, previous: Array, report: Array) -> bool:
-    """Whether the channel has begun to move much faster or slower, going by each report's angle to the one before."""
-    x, y = flat(previous)[:_STATIC_ENTRIES], flat(report)[:_STATIC_ENTRIES]
+@kernel
+def _likeness(first: Array, second: Array) -> float:
+    """The squared cosine of the angle between two reports, which no phase affects."""
+    x, y = flat(first)[:_FEW_ENTRIES], flat(second)[:_FEW_ENTRIES]
     overlap = inner(x, y) * (1.0 / (math.sqrt(arrays.energy(x)) * math.sqrt(arrays.energy(y)) + 1e-300))
-    change, usual = max(1.0 - overlap.real**2 - overlap.imag**2, 1e-9), history.usual_change
+    return overlap.real**2 + overlap.imag**2
+
+
+@kernel
+def compare_near_and_far(history: History, reports: Array) -> None:
+    """Is the newest report more like the last three than like the oldest three?"""
+    oldest, newest = min(history.heard, KEPT) - 1, reports[place(history, 0)]
+    history.compared = min(history.compared + 1, MEMORY)
+    for back in range(3):
+        near, far = reports[place(history, back + 1)], reports[place(history, oldest - back)]
+        history.near += (_likeness(newest, near) - history.near) / (3 * history.compared - 2 + back)
+        history.far += (_likeness(newest, far) - history.far) / (3 * history.compared - 2 + back)
+
+
+@inlined
+def continuity(history: History) -> float:
+    """The probability, from even odds, that the channel fades continuously between reports, and is not independent."""
+    variance = (history.far**2 + 1e-9) * 2.0 / (3 * history.compared + 1e-9)
+    log_odds = _FAINT * (history.near - history.far - 0.5 * _FAINT) / variance
+    return 1.0 / (1.0 + math.exp(-max(log_odds, -50.0)))
+
+
+@inlined
+def has_drifted(history: History, reports: Array) -> bool:
+    """Whether the channel has begun to move much faster or slower, going by each report's angle to the one before."""
+    change = max(1.0 - _likeness(reports[place(history, 1)], reports[place(history, 0)]), 1e-9)
+    usual = history.usual_change
     step = 1.0 + 4.0 * step_size(history, MEMORY)
     history.usual_change = change if history.heard <= 2 else usual * step if change > usual else usual / step
     history.drift += ((change > _UNUSUAL * usual) - (_UNUSUAL * change < usual) - history.drift) * (1.0 / 16)

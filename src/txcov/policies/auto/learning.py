@@ -4,8 +4,8 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.policies.auto import eigenbeams, selectivity, smoother
-from txcov.policies.auto.codewords import codeword_rank
-from txcov.policies.auto.history import KEPT, MEMORY, has_drifted, note, place, step_size
+from txcov.policies.auto.feedback import codeword_rank, has_fixed_phase
+from txcov.policies.auto.history import KEPT, MEMORY, compare_near_and_far, has_drifted, note, place, step_size
 from txcov.policies.auto.link import Link
 from txcov.policies.auto.window import learn_from_window
 from txcov.simd.subroutine import inlined, kernel
@@ -91,12 +91,15 @@ def hear(work: Workspace, link: Link, time: int, report: Array, noise: float) ->
     if not arrays.energy(report) > SILENT:
         return
     kept, history.codeword_rank = link.reports[place(history, -1)], codeword_rank(report[0])
+    history.is_feedback = history.codeword_rank > 0 or has_fixed_phase(report[0])
     _keep(work, link, report, noise, kept)
     energy = max(arrays.energy(kept), SILENT)
     note(history, time, kept, energy / kept.size)
 
+    if link.spectra.gap > 1 and history.heard > 8:
+        compare_near_and_far(history, link.reports)
     moving = history.heard >= history.next_basis
-    changed = _follow_eigenbeams(work, link, energy) | has_drifted(history, link.reports[place(history, 1)], kept)
+    changed = _follow_eigenbeams(work, link, energy) | has_drifted(history, link.reports)
     if changed and history.age > 2 * KEPT:
         history.age, history.next_lesson, history.next_basis = KEPT, 0, 0
     if history.heard >= max(history.next_lesson, 2) and (not moving or history.heard <= 4):

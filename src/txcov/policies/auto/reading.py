@@ -20,9 +20,9 @@ POWER, ROWS = 5, 6
 _SPARSE = 3  # slots between reports, from which they may be too rare for the Doppler shift
 _ALIASED = 0.3  # the correlation that such reports can still show,
 _ALIASED_FLOOR = 0.4  # and the floor by which they are known
-_IF_STATIC = 0.5  # of a floor under a static channel, which is as likely to be scattering as noise
-_ALIKE = 1.4
-_CLEARLY_BETTER = 0.8
+_CHANCE = 0.05  # the correlation that independent reports can seem to have
+_ALIKE = 1.4  # the ratio within which floors count as equal
+_CLEARLY_BETTER = 0.8  # the ratio of errors from which HᴴH is filtered, and not H
 _DOUBT = 4.0  # how many times the told noise the reports' own floor may make it
 
 
@@ -52,11 +52,13 @@ def _lowest_floor(found: Array, gains: Array, tx: int) -> float:
 def floor_noise(link: Link, found: Array, gains: Array) -> float:
     """A floor is taken for noise if the rest of the spectrum is a fading that the reports are frequent enough for.
 
-    Otherwise it may be the channel's own: independent slots, beside a line of sight or not, or aliasing.
+    If the rest is static the floor may as well be scattering, and if it is faint in sparse reports, aliasing. Then
+    half of it is. With no rest at all, the slots are independent.
     """
-    tx, chance = link.reports.shape[-1], 0.05 if link.spectra.gap < _SPARSE else _ALIASED
-    smooth = _over_beams(found[SMOOTHNESS], gains, tx) - chance
-    share = max(min(10.0 * (smooth - static_share(link.history)), 1.0), min(10.0 * smooth, _IF_STATIC), 0.0)
+    tx, sparse = link.reports.shape[-1], link.spectra.gap >= _SPARSE
+    smooth = _over_beams(found[SMOOTHNESS], gains, tx)
+    surely = smooth - static_share(link.history) - (_ALIASED if sparse else _CHANCE)
+    share = max(min(10.0 * surely, 1.0), min(10.0 * (smooth - _CHANCE * (1 + sparse)), 0.5), 0.0)
     return _lowest_floor(found, gains, tx) * share * (link.history.heard > 8)
 
 
@@ -76,7 +78,7 @@ def prefers_gram(link: Link, found: Array, gains: Array) -> bool:
     unknown = _over_beams(found[INNOVATION], gains, tx)
     # Correlated receive antennas give HᴴH more power than Rayleigh fading's, which must not make its noise look small.
     by_gram = found[INNOVATION, GRAM] * (unknown * min(1.5 * power, 1.0) + (1.0 - unknown) * 1.2 * power)
-    if link.history.codeword_rank or (unknown > 1e-3 and by_gram < _CLEARLY_BETTER * (1.0 - (1.0 - unknown) ** 2)):
+    if link.history.is_feedback or (unknown > 1e-3 and by_gram < _CLEARLY_BETTER * (1.0 - (1.0 - unknown) ** 2)):
         return True
     # Aliasing turns the phases between reports the wrong way. It shows as a floor that only strong eigenbeams have.
     own_floor = _over_beams(found[FLOOR], gains, tx) - _lowest_floor(found, gains, tx)

@@ -73,7 +73,7 @@ def _late_reports(old: Arrays, group: Group, delay: int, slot: int) -> tuple[Arr
 
 
 def _seem_independent(old: Arrays, reports: Array) -> bool:
-    """Whether the old weights had settled on long-run statistics, and HᴴH changes from slot to slot as it then would."""
+    """Whether the old weights had settled on long-run statistics, and HᴴH changes much from slot to slot."""
     quick, safe = old["state.hedges.quick"][0], old["state.hedges.safe"][0]
     if len(reports) < KEPT or (safe + safe[-1] * quick)[4:7].sum() < 0.7:
         return False

@@ -31,6 +31,7 @@ _COHERENT = 1.0 * (np.arange(WIDTH) != GRAM)
 
 _CAUTION = 5.0  # × ⁴√age: the number of series from which a window moves the spectrum half way
 _OWN = 0.15  # what a series counts for in its own lane, beside 1 in the pooled step
+_REACH = 0.9  # of a gap: how long aliased fading is taken to stay correlated
 _MAX_STEP = 0.7
 _SPARSITY = 0.06  # an atom must explain this much more than white noise would, or it fades
 
@@ -65,12 +66,10 @@ def _power(spectra: Spectra, atom: int) -> Real:
 
 @inlined
 def lingering_white(spectra: Spectra, age: int, noise: Real) -> Real:
-    """The correlation that HᴴH's white part keeps for less than a gap.
-
-    Its spectrum is twice as wide as the channel's, so what looks white at the reports' times has mostly been aliased.
-    """
-    kept = math.cos(0.5 * math.pi * age / spectra.gap) ** 2 if 0 < age < spectra.gap else 0.0
-    return maximum(_power(spectra, _WHITE) - noise, 0.0) * (1.0 - read_lanes(_COHERENT, 0)) * kept
+    """The correlation that the white part, less the noise, keeps for less than a gap if it is aliased fading."""
+    reach = _REACH * spectra.gap
+    kept = math.cos(0.5 * math.pi * age / reach) ** 2 if 0 < age < reach else 0.0
+    return maximum(_power(spectra, _WHITE) - noise, 0.0) * kept
 
 
 @kernel

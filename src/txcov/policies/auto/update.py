@@ -12,7 +12,7 @@ from txcov.kernels.beams import Beams
 from txcov.kernels.eigen import decompose, find_modes
 from txcov.kernels.radio import Limits
 from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
-from txcov.policies.auto.codewords import as_channel, codeword_rank, is_worth_following
+from txcov.policies.auto.feedback import as_channel, codeword_rank, is_worth_following
 from txcov.policies.auto.eigenbeams import MAX_BEAMS
 from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
 from txcov.policies.auto.history import KEPT, place, time_of

@@ -7,7 +7,7 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.algebra import substitute, substitute_back
 from txcov.policies.auto.eigenbeams import dimensions
-from txcov.policies.auto.history import time_of
+from txcov.policies.auto.history import continuity, time_of
 from txcov.policies.auto.learning import beam_gains
 from txcov.policies.auto.link import TAPS, Filter, Link
 from txcov.policies.auto.reading import (
@@ -84,7 +84,9 @@ def _solve(work: Workspace, link: Link, slot: int, found: Array, out: Filter) ->
     assumed = read_lanes(found, NOISE * WIDTH) * power
     wanted, work = scratch(work, 1, length)
     for i in range(length):
-        wanted[0, i] = at_lag(correlations, ahead[i]) + lingering_white(link.spectra, slot - times[i], assumed)
+        wanted[0, i] = at_lag(correlations, ahead[i]) + continuity(history) * lingering_white(
+            link.spectra, slot - times[i], assumed
+        )
         b[i, 0], b[i, 1], b[i, 2] = conj(wanted[0, i]), 1.0 if i == 0 else 0.0, 1.0 if i == length // 2 else 0.0
     factor_covariance(correlations, index, c)
     substitute(c, b, x)

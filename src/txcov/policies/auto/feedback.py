@@ -1,4 +1,4 @@
-"""Reports that are codewords: orthogonal rows whose entries all have one magnitude.
+"""Telling quantised feedback from a report of the channel itself. Neither a codeword nor Wi-Fi's angles have a phase.
 
 A receiver hops between codewords that are almost equally good, so they foretell each other worse than they foretell
 the channel. Their HᴴH is also the same for any turn of the rows, while the receiver chose this one for its LMMSE
@@ -19,7 +19,7 @@ _TILT = 1e-4
 
 @kernel
 def codeword_rank(matrix: Array) -> int:
-    """The number of rows that are not zero, or 0 if they are not a codeword's."""
+    """The number of rows that are not zero, if they are orthogonal and all their entries have one magnitude, or 0."""
     (rx, tx), rank = matrix.shape, 0
     gain = matrix[0, 0].real ** 2 + matrix[0, 0].imag ** 2
     while rank < rx and tx > 1 and matrix[rank, 0] != 0.0:
@@ -31,6 +31,16 @@ def codeword_rank(matrix: Array) -> int:
                 return 0
         rank += 1
     return rank if arrays.energy(matrix[rank:]) == 0.0 else 0
+
+
+@kernel
+def has_fixed_phase(matrix: Array) -> bool:
+    """Whether each row has been turned so that its last entry is real, as in Wi-Fi. A real channel has not."""
+    rx, tx = matrix.shape
+    for i in range(rx):
+        if abs(matrix[i, tx - 1].imag) > 1e-9 * matrix[i, tx - 1].real:
+            return False
+    return matrix[0, 0].imag != 0.0
 
 
 @inlined
