@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from txcov.kernels import arrays
-from txcov.kernels.algebra import add_scaled, multiply, multiply_hermitian, triangulate
+from txcov.kernels.algebra import add_scaled, multiply, multiply_hermitian, normalise_column
 from txcov.kernels.eigen import diagonalise
 from txcov.kernels.vectors import NS_PER_TERM, padded, transform, weighted_sum
 from txcov.policies.auto.eigenbeams import diagonal_entry, dimensions
@@ -18,7 +18,7 @@ from txcov.policies.auto.history import place
 from txcov.policies.auto.link import TAPS, Filter, Link
 from txcov.policies.auto.selectivity import relative_attenuation, relative_gain
 from txcov.policies.auto.spectrum import GRAM, lane_of
-from txcov.simd.lanes import conj, maximum, sqrt
+from txcov.simd.lanes import abs2, conj, maximum, sqrt, where
 from txcov.simd.matrix import Matrix, load, scratch, store
 from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
@@ -26,6 +26,7 @@ from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve
 
 _REST = GRAM - 1  # its lane
 _NEGLIGIBLE = 0.003  # a tap on HᴴH, each of which costs a product
+_ROUNDING = 1e-9  # of a matrix's norm
 
 
 @kernel
@@ -143,6 +144,25 @@ def _product(a: Matrix, b: Matrix, out: Matrix) -> None:
 
 
 @kernel
+def _orthonormalise(a: Matrix) -> None:
+    """Gram-Schmidt on the columns. One that the others span becomes zero: its rounding would not be orthogonal."""
+    energy = 0.0
+    for i in range(a.rows):
+        for j in range(a.cols):
+            energy += abs2(a[i, j])
+    for j in range(a.cols):
+        kept = where(normalise_column(a, j) > _ROUNDING * sqrt(energy), 1.0, 0.0)
+        for i in range(a.rows):
+            a[i, j] *= kept
+        for k in range(j + 1, a.cols):
+            overlap = conj(a[0, j]) * a[0, k]
+            for i in range(1, a.rows):
+                overlap += conj(a[i, j]) * a[i, k]
+            for i in range(a.rows):
+                a[i, k] -= a[i, j] * overlap
+
+
+@kernel
 def _root_of_grams(
     work: Workspace, start: int, stop: int, reports: Array, newest: int, places: Array, weights: Array, out: Array
 ) -> None:
@@ -161,11 +181,11 @@ def _root_of_grams(
     core, work = scratch(work, rx, rx)
     for first in range(start, stop, work.width):
         load(reports[newest], first, rows)
-        for last in range(2):
+        for last in range(2):  # the power step, and then G within Ω
             for j in range(rx):
                 for i in range(tx):
                     omega[i, j], rows[j, i] = conj(rows[j, i]), 0.0
-            triangulate(omega, seen)
+            _orthonormalise(omega)
             for i in range(rx):
                 for j in range(rx):
                     core[i, j] = 0.0
