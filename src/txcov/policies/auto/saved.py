@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from txcov.policies.auto.history import KEPT
+from txcov.policies.auto.history import KEPT, History
 from txcov.policies.auto.learning import hear
 from txcov.policies.auto.link import Link, link_at, new_links
+from txcov.policies.auto.pacer import Pacer
 from txcov.policies.auto.spectrum import PRIOR
 from txcov.policies.base import Group, named_arrays
 from txcov.simd.jit import Entry
@@ -16,31 +17,46 @@ from txcov.simd.workspace import Array, Workspace
 Arrays = dict[str, NDArray[Any]]
 
 _REPLAYED = 256  # reports, at most
+_LARGEST = 1e45  # of a report's entries, which smoothing may take a little beyond what the engine lets in
 
 
 def check(state: Link, slot: int) -> None:
     """Raise a ValueError for what would overspend, give NaN, or index outside an array."""
-    history, pacer, (to_beams, from_beams, _, measured) = state.history[0], state.pacer[0], state.eigenbeams
-    if not all(
-        np.isfinite(array).all() and abs(array).max(initial=0) < 1e290 for array in named_arrays(state).values()
-    ):
+    if not all(abs(array).max(initial=0) < 1e290 for array in named_arrays(state).values()):
         raise ValueError("Its state holds numbers that are infinite or too large.")
+    _check_counts(state.history[0], state.pacer[0], slot)
+    _check_powers(state)
+    _check_eigenbeams(*(array[0] for array in state.eigenbeams[:3]))
+
+
+def _check_counts(history: History, pacer: Pacer, slot: int) -> None:
     if not 0 <= pacer["credit"] <= slot * (1 + 1e-9):
         raise ValueError(f"Its credit of {pacer['credit']:g} cannot have been saved in {slot} slots.")
     counts = history["heard"], history["held_slot"], pacer["seen"], pacer["idle"]
     times = history["times"][(history["heard"] - 1 - np.arange(min(history["heard"], KEPT))) % KEPT]
     if not all(0 <= count <= slot for count in counts) or (np.diff(times, prepend=slot) >= 0).any():
         raise ValueError(f"Its counts and times of reports do not fit {slot} slots.")
-    gains = history["gains"], measured, *(pacer[name] for name in ("level", "start", "lower", "upper"))
-    positive = *named_arrays(state.spectra).values(), [history["gain"], history["age"]] if len(times) else 1
+
+
+def _check_powers(state: Link) -> None:
+    history, pacer = state.history[0], state.pacer[0]
+    gains = history["gains"], state.eigenbeams.measured, *(pacer[name] for name in ("level", "start", "lower", "upper"))
+    positive = *named_arrays(state.spectra).values(), [history["gain"], history["age"]] if history["heard"] else 1
     if any(np.min(values) < 0 for values in gains) or any(np.min(values) <= 0 for values in positive):
         raise ValueError("Its statistics have negative powers.")
-    overlaps = to_beams[0] @ from_beams[0]
-    if not np.allclose(overlaps, np.eye(len(overlaps)), atol=1e-4) or not np.allclose(to_beams.mT.conj(), from_beams):
-        raise ValueError("Its eigenbeams are not orthonormal.")
-    in_use = state.filters[state.filters["epoch"] > 0]
-    if not ((in_use["attenuation"] > 0) & (in_use["attenuation"] <= 1)).all() or abs(state.reports).max() > 1e45:
+    attenuations = state.filters["attenuation"][state.filters["epoch"] > 0]
+    if not ((attenuations > 0) & (attenuations <= 1)).all() or abs(state.reports).max() > _LARGEST:
         raise ValueError("Its filters or reports have impossible gains.")
+
+
+def _check_eigenbeams(to_beams: Array, from_beams: Array, sketch: Array) -> None:
+    overlaps = to_beams @ from_beams
+    if not np.allclose(overlaps, np.eye(len(overlaps)), atol=1e-4) or not np.allclose(to_beams.conj().T, from_beams):
+        raise ValueError("Its eigenbeams are not orthonormal.")
+    largest = abs(sketch).max()
+    core = sketch / (1 + largest) @ to_beams.T  # Uᴴ mean(HᴴH) U
+    if largest > _LARGEST or abs(core - core.conj().T).max() > 1e-6 or np.linalg.eigvalsh(core)[0] < -1e-6:
+        raise ValueError("Its mean of HᴴH is not a covariance.")
 
 
 def from_version_1(old: Arrays, group: Group, delay: int, slot: int, scratch: int) -> Arrays:
@@ -75,7 +91,7 @@ def _late_reports(old: Arrays, group: Group, delay: int, slot: int) -> tuple[Arr
 def _seem_independent(old: Arrays, reports: Array) -> bool:
     """Whether the old weights had settled on long-run statistics, and HᴴH changes much from slot to slot."""
     quick, safe = old["state.hedges.quick"][0], old["state.hedges.safe"][0]
-    if len(reports) < KEPT or (safe + safe[-1] * quick)[4:7].sum() < 0.7:
+    if len(reports) < KEPT or not reports.any() or (safe + safe[-1] * quick)[4:7].sum() < 0.7:
         return False
     h = reports / abs(reports).max()
     alone, paired = (np.mean(abs(a @ h[1:].conj().mT) ** 2) for a in (h[1:], h[:-1]))
