@@ -20,8 +20,8 @@ def padded(length: int) -> int:
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Complex zeros that start on a cache line, so that no vector straddles two."""
-    memory = np.zeros(math.prod(shape) + ENTRIES, np.complex128)
+    """Complex zeros that start on a cache line, so that no vector straddles two, with a spare vector after them."""
+    memory = np.zeros(math.prod(shape) + 2 * ENTRIES, np.complex128)
     return memory[-memory.ctypes.data // 16 % ENTRIES :][: math.prod(shape)].reshape(shape)
 
 
@@ -33,7 +33,11 @@ def _write(total: Complex, out: Array, start: int) -> None:
 
 @kernel
 def weighted_sum(weights: Array, source: Array, starts: Array, out: Array) -> None:
-    """out = Σ weights[i] source[starts[i]:], for flat arrays. The length of `out` must be ``padded``."""
+    """out = Σ weights[i] source[starts[i]:], for flat arrays. The length of `out` must be ``padded``.
+
+    That many entries are read from each start, so `source` may need a spare vector after it. What is there reaches only
+    the padding of `out`.
+    """
     x, y = reals(source), reals(out)
     blocks = len(y) & -(4 * WIDTH)
     for at in range(0, blocks, 4 * WIDTH):  # four sums at once hide each one's latency

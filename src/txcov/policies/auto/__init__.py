@@ -7,12 +7,12 @@ from typing import Any
 from txcov import _checks
 from txcov.policies.auto import saved, update
 from txcov.policies.auto.allocation import Budget
-from txcov.policies.auto.history import KEPT
-from txcov.policies.auto.link import Link, factor_rows, new_links
+from txcov.policies.auto.link import Link, factor_rows, link_bytes, new_links
 from txcov.policies.base import Group, Plan, Policy
 from txcov.policies.radio import Radio
 
 _MARGIN = 1 - 1e-12  # of the limits, so that rounding never shows as overspending
+_SLOTS_IN_HAND = 4  # of one link, in an update: its estimate, its modes and their scratch
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class Auto(Policy):
             self._set(report_snr_db=_checks.number("report_snr_db", self.report_snr_db))
 
     def _state_bytes(self, group: Group) -> int:
-        return 2 * 16 * KEPT * math.prod(group.size)
+        slot = 16 * group.subcarriers * group.tx * max(factor_rows(group) or group.tx, group.rx)
+        return group.links * link_bytes(group) + _SLOTS_IN_HAND * slot
 
     def _plan(self, group: Group) -> Plan:
         _, subcarriers, rx, tx = group.size

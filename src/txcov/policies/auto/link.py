@@ -58,6 +58,15 @@ def factor_rows(group: Group) -> int | None:
     return rows if group.tx > max(_SMALL, rows) else None
 
 
+def link_bytes(group: Group) -> int:
+    """The memory of one link's state. On a small channel nearly all of it is the filters."""
+    _, subcarriers, rx, tx = group.size
+    beams, side = min(tx, MAX_BEAMS), 1 if factor_rows(group) else tx
+    entries = (KEPT + 1) * subcarriers * rx * tx + beams * (KEPT * padded(subcarriers * rx) + 3 * tx)
+    records = sum(record.itemsize for record in (HISTORY, SPECTRA, SMOOTHER, PACER)) + _FILTERS * _FILTER.itemsize
+    return 16 * (entries + subcarriers * side**2) + records
+
+
 def new_links(group: Group) -> Link:
     links, subcarriers, rx, tx = group.size
     side = 1 if factor_rows(group) else tx
