@@ -9,7 +9,7 @@ from txcov.kernels.beams import Beams
 from txcov.kernels.columns import order_modes, strongest_first
 from txcov.kernels.radio import Limits, fit_slot
 from txcov.kernels.water import depth_for, fill, lowest
-from txcov.policies.auto.pacer import Pacer, pace, spend
+from txcov.policies.auto.pacer import Pacer, pace, sit_out, spend
 from txcov.policies.auto.streams import choose_rank, fill_to_caps, turn_columns
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
@@ -32,8 +32,9 @@ class Modes(NamedTuple):
     background: float  # which every other direction has too
     discount: float  # a factor on the values beyond the first rx
     attenuation: float
-    is_codeword: bool  # whose columns must stay as they are
     errors: Array  # the part of a gain that is error, for the strongest mode first
+    is_report: bool  # a trusted one, so that having no modes means that the channel is silent
+    is_codeword: bool  # whose columns must stay as they are
 
 
 @inlined
@@ -137,7 +138,10 @@ def _send(
 def allocate(
     work: Workspace, limits: Limits | None, budget: Budget, pacer: Pacer, modes: Modes, out: Beams, t: int, link: int
 ) -> float:
-    """Fill in one slot of one link, and return the pacer's share in its power."""
+    """Fill in one slot of one link, and return the pacer's share in its power.
+
+    An estimate can have no modes on a live channel: a linear prediction of HᴴH may be negative, and all taps may be 0.
+    """
     subcarriers, tx, columns = out.directions.shape[2:]
     spreading = modes.background * modes.attenuation > 1e-290 and budget.streams == tx
     open_floor = 1.0 / (modes.attenuation * modes.background) if spreading else np.inf
@@ -145,7 +149,10 @@ def allocate(
     _take_strongest(one_at_a_time(work), limits, budget, modes, open_floor, floors, out.directions[t, link])
     _plan_rank(work, limits, budget, floors, modes.errors)
     power, share = 1.0, 0.0
-    if lowest(floors) == np.inf:  # a silent channel
+    if lowest(floors) == np.inf:
+        if not (modes.is_report or sit_out(pacer, budget.peak)):
+            spread_evenly(budget, out, t, link)
+            return 0.0
         power = 0.0
     elif budget.peak > 1.0:
         power, share = pace(one_at_a_time(work), pacer, floors, budget.avg_power * subcarriers, budget.peak)
@@ -155,7 +162,7 @@ def allocate(
 
 @inlined
 def spread_evenly(budget: Budget, out: Beams, t: int, link: int) -> None:
-    """Before the first report. It spends the average power, or less if the radio says so, and so saves nothing."""
+    """With no direction to prefer. It spends the average power, or less if the radio says so, and saves nothing."""
     arrays.set_all(out.directions[t, link], 0.0)
     arrays.set_all(out.powers[t, link], 0.0)
     arrays.set_all(out.spread[t, link], budget.avg_power / out.directions.shape[3])

@@ -21,6 +21,7 @@ _RESERVE = 0.3  # × √slots × the spread of a slot's power
 _PATIENCE = 96  # slots in a row with little power, after which the remembered slots are taken to be out of date
 _RISK = 0.009  # the share of constant power's rate that saving may lose
 _HORIZON = 5.0  # × √slots: how long it takes to close the gap to the reserve
+_RESOLUTION = 1e-8  # of a level: the least that a unit of power raises it, or at a very low SNR rounding would hide it
 
 Pacer: TypeAlias = Any  # a record of this dtype
 PACER = np.dtype(
@@ -84,9 +85,10 @@ def _find_level(pacer: Pacer, peak: float) -> None:
 def _wanted_power(pacer: Pacer, start: float, to_average: float, to_peak: float, peak: float) -> float:
     """The power for a slot whose lowest floor is `start`, and which takes the average and the peak at these depths."""
     i = pacer.seen % _WINDOW
-    least = 1e-12 * (start + to_average)
-    pacer.start[i], pacer.middle[i], pacer.end[i] = start, start + to_average, start + to_peak
-    pacer.lower[i], pacer.upper[i] = 1.0 / max(to_average, least), (peak - 1.0) / max(to_peak - to_average, least)
+    least = _RESOLUTION * (start + to_average)
+    below, above = max(to_average, least), max(to_peak - to_average, least * (peak - 1.0))
+    pacer.start[i], pacer.middle[i], pacer.end[i] = start, start + below, start + below + above
+    pacer.lower[i], pacer.upper[i] = 1.0 / below, (peak - 1.0) / above
     pacer.seen += 1
     if pacer.seen < 4 * _PERIOD or pacer.seen % _PERIOD == 0:
         _find_level(pacer, peak)
@@ -124,6 +126,13 @@ def pace(work: Workspace, pacer: Pacer, floors: Array, volume: float, peak: floa
     pacer.slack -= loss
     pacer.idle = pacer.idle + 1 if power < 0.5 else 0
     return power, share
+
+
+@inlined
+def sit_out(pacer: Pacer, peak: float) -> bool:
+    """Whether to save the power of a slot that is expected to carry nothing: if others can use it, but not for ever."""
+    pacer.idle = pacer.idle + 1 if peak > 1.0 and pacer.idle < _PATIENCE else 0
+    return pacer.idle > 0
 
 
 @inlined

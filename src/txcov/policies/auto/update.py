@@ -12,9 +12,9 @@ from txcov.kernels.beams import Beams
 from txcov.kernels.eigen import decompose, find_modes
 from txcov.kernels.radio import Limits
 from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
-from txcov.policies.auto.feedback import as_channel, codeword_rank, is_worth_following
 from txcov.policies.auto.eigenbeams import MAX_BEAMS
 from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
+from txcov.policies.auto.feedback import as_channel, codeword_rank, is_worth_following
 from txcov.policies.auto.history import KEPT, place, time_of
 from txcov.policies.auto.learning import SILENT, hear
 from txcov.policies.auto.link import Filter, Link, link_at
@@ -26,64 +26,34 @@ from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve,
 # The log's columns. With late reports they say where the expected HᴴH came from; two are kept only as names.
 FRESH_WEIGHTS = ("constant", "paced")
 LATE_WEIGHTS = ("newest", "predicted", "mean-4", "mean-32", "mean-512", "gradient", "uniform")
+_CONSTANT, _PACED = 0, 1
 _NEWEST, _PREDICTED, _PHASE_FREE, _LONG_RUN, _UNIFORM = 0, 1, 3, 4, 6
 
-# A row of these for each slot of each link passes from the first stage to the last.
+# What a slot's estimate is. Each has a place on one of two stacks, whose matrices have one shape.
+_UNHEARD = 0  # there is none, since no report has come
+_SHAPED = 1  # the expected HᴴH, or a wide array's factor of it, on the stack `shaped`
+_FILTERED = 2  # Ĥ, on the stack `channels`, as are the next two
+_REPORT = 3  # a trusted report
+_CODEWORD = 4  # a report whose rows are to be sent as they are
+
+# A slot's *outlook* is a row of numbers that passes from the first stage to the last: the kind of its estimate, its
+# place on the stack, and then the fields of ``Modes`` that have these names.
 _KIND, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _ERRORS = range(6)
-_UNHEARD, _SHAPED, _CHANNEL, _CODEWORD = range(4)  # kinds of slot: the last two share the stack of channels
 
 
 class Settings(NamedTuple):
     budget: Budget
     limits: Limits | None
-    linear: bool
+    linear: bool  # whether the receiver is the LMMSE one
     delay: int
-    noise: float  # its told share of a report's energy
+    noise: float  # the share of a report's energy that is noise, by ``report_snr_db``; 0 without it
     trusting: bool  # whether a report of this very slot is taken for the channel
-    rows: int | None  # of a wide array's factor
-
-
-@inlined
-def _expect_shaped(work: Workspace, rows: int | None, link: Link, chosen: Filter, out: Array, row: Array) -> None:
-    if rows is None:
-        row[_DISCOUNT] = expected_gram(work, link, chosen, out)
-    else:
-        row[_BACKGROUND] = expected_factor(work, link, chosen, out)
-
-
-@inlined
-def _needs_shape(settings: Settings, chosen: Filter, tx: int) -> bool:
-    """Ĥ alone has the smallest eigenproblem, but no columns for streams beyond its rank, unless all can be sent."""
-    rx, streams = settings.budget.rx, settings.budget.streams
-    return not chosen.isotropic or rx >= tx or rx < streams < tx or (chosen.phase_free and settings.rows is None)
-
-
-@inlined
-def _stack_shape(rows: int | None, tx: int) -> int:
-    if rows is None:
-        return tx
-    return rows
-
-
-@inlined
-def _gains_and_directions(work: Workspace, stack: Array, gains: Array, directions: Array) -> None:
-    find_modes(work, stack, gains, directions)
-    cells = flat(gains)
-    for i in range(len(cells)):
-        cells[i] = 1.0 / cells[i]
-
-
-@inlined
-def _decompose(work: Workspace, rows: int | None, stack: Array, gains: Array, directions: Array) -> None:
-    if rows is None:
-        decompose(work, stack, gains, directions, False)
-    else:
-        _gains_and_directions(work, stack, gains, directions)
+    rows: int | None  # of a wide array's factor; None on a small array, which compiles other code
 
 
 @inlined
 def _listen(work: Workspace, settings: Settings, link: Link, slot: int, report: Array, arrived: bool) -> None:
-    """While every slot has a trusted report there is nothing to learn for, so each is only put aside."""
+    """Learn from a report. Until a trusted one is first missing there is no need to, so only the newest is held."""
     history = link.history
     if arrived and settings.trusting and history.heard == 0:
         if arrays.energy(report) > SILENT:
@@ -98,11 +68,57 @@ def _listen(work: Workspace, settings: Settings, link: Link, slot: int, report: 
 
 @inlined
 def _filter_for(work: Workspace, settings: Settings, link: Link, slot: int) -> Filter:
+    """The filter that was kept for a newest report of this age, designed again if it is out of date."""
     age = slot - time_of(link.history, 0)
     chosen = link.filters[age % len(link.filters)]
     if chosen.epoch != link.history.epoch or chosen.age != age:
         design(side_by_side(work), link, slot, settings.noise, settings.budget.avg_power, settings.linear, chosen)
     return chosen
+
+
+@inlined
+def _needs_shape(settings: Settings, chosen: Filter, tx: int) -> bool:
+    """Ĥ alone has the smallest eigenproblem, but no columns for streams beyond its rank, unless all can be sent."""
+    rx, streams = settings.budget.rx, settings.budget.streams
+    return not chosen.isotropic or rx >= tx or rx < streams < tx or (chosen.phase_free and settings.rows is None)
+
+
+@inlined
+def _expect_shaped(work: Workspace, rows: int | None, link: Link, chosen: Filter, out: Array, outlook: Array) -> None:
+    if rows is None:
+        outlook[_DISCOUNT] = expected_gram(work, link, chosen, out)
+    else:
+        outlook[_BACKGROUND] = expected_factor(work, link, chosen, out)
+
+
+@inlined
+def _predict(
+    work: Workspace, settings: Settings, link: Link, slot: int, places: tuple[Array, Array], outlook: Array, log: Array
+) -> int:
+    """Estimate a slot that has no trusted report, in one of the free `places` on the stacks, and return its kind."""
+    (channel, shaped), chosen = places, _filter_for(work, settings, link, slot)
+    if is_worth_following(link, chosen, settings.linear):
+        as_channel(link.reports[place(link.history, 0)], True, channel)
+        log[_NEWEST] = 1.0
+        return _CODEWORD
+    outlook[_ATTENUATION] = chosen.attenuation
+    for j in range(len(outlook) - _ERRORS):
+        outlook[_ERRORS + j] = chosen.errors[min(j, MAX_BEAMS - 1)] * link.history.gain * chosen.attenuation
+    if settings.delay:
+        log[_PHASE_FREE if chosen.phase_free else _PREDICTED] = chosen.known
+        log[_LONG_RUN] = 1.0 - chosen.known
+    if _needs_shape(settings, chosen, channel.shape[-1]):
+        _expect_shaped(work, settings.rows, link, chosen, shaped, outlook)
+        return _SHAPED
+    outlook[_BACKGROUND] = expected_channel(work, settings.rows, link, chosen, channel)
+    return _FILTERED
+
+
+@inlined
+def _take_as_it_is(report: Array, linear: bool, out: Array) -> int:
+    is_codeword = linear and codeword_rank(report[0]) > 1
+    as_channel(report, is_codeword, out)
+    return _CODEWORD if is_codeword else _REPORT
 
 
 @kernel
@@ -114,43 +130,28 @@ def _estimate(
     reports: Array,
     arrived: Array,
     stacks: tuple[Array, Array],
-    outlook: Array,
+    outlooks: Array,
     log: Array,
 ) -> tuple[int, int]:
-    """Put what each slot is expected to be on one of the stacks, and return their heights."""
-    (channels, shaped), plain, other = stacks, 0, 0
+    """The first stage: put each slot's estimate on one of the stacks, and return their heights."""
+    (channels, shaped), channel_count, shaped_count = stacks, 0, 0
     for index in range(arrived.shape[1]):
         link = link_at(links, index)
         for t in range(len(arrived)):
-            row = outlook[t, index]
-            row[_DISCOUNT] = row[_ATTENUATION] = 1.0
-            _listen(one_at_a_time(work), settings, link, slot + t, reports[t, index], arrived[t, index])
+            report, outlook, kind = reports[t, index], outlooks[t, index], _UNHEARD
+            outlook[_DISCOUNT] = outlook[_ATTENUATION] = 1.0
+            _listen(one_at_a_time(work), settings, link, slot + t, report, arrived[t, index])
             if settings.trusting and arrived[t, index]:
-                is_codeword = settings.linear and codeword_rank(reports[t, index, 0]) > 1
-                as_channel(reports[t, index], is_codeword, channels[plain])
-                row[_KIND], row[_PLACE], plain = _CODEWORD if is_codeword else _CHANNEL, plain, plain + 1
-                continue
-            if link.history.heard == 0:
-                continue
-            chosen = _filter_for(work, settings, link, slot + t)
-            if is_worth_following(link, chosen, settings.linear):
-                as_channel(link.reports[place(link.history, 0)], True, channels[plain])
-                row[_KIND], row[_PLACE], plain = _CODEWORD, plain, plain + 1
-                log[t, index, _NEWEST] = 1.0
-                continue
-            if _needs_shape(settings, chosen, reports.shape[-1]):
-                _expect_shaped(work, settings.rows, link, chosen, shaped[other], row)
-                row[_KIND], row[_PLACE], other = _SHAPED, other, other + 1
-            else:
-                row[_BACKGROUND] = expected_channel(work, settings.rows, link, chosen, channels[plain])
-                row[_KIND], row[_PLACE], plain = _CHANNEL, plain, plain + 1
-            row[_ATTENUATION] = chosen.attenuation
-            for j in range(len(row) - _ERRORS):
-                row[_ERRORS + j] = chosen.errors[min(j, MAX_BEAMS - 1)] * link.history.gain * chosen.attenuation
-            if settings.delay:
-                log[t, index, _PHASE_FREE if chosen.phase_free else _PREDICTED] = chosen.known
-                log[t, index, _LONG_RUN] = 1.0 - chosen.known
-    return plain, other
+                kind = _take_as_it_is(report, settings.linear, channels[channel_count])
+            elif link.history.heard:
+                places = channels[channel_count], shaped[shaped_count]
+                kind = _predict(work, settings, link, slot + t, places, outlook, log[t, index])
+            outlook[_KIND] = kind
+            if kind == _SHAPED:
+                outlook[_PLACE], shaped_count = shaped_count, shaped_count + 1
+            elif kind != _UNHEARD:
+                outlook[_PLACE], channel_count = channel_count, channel_count + 1
+    return channel_count, shaped_count
 
 
 @inlined
@@ -161,37 +162,74 @@ def _room_for_modes(work: Workspace, stack: Array) -> tuple[Array, Array, Worksp
     return gains, directions, work
 
 
+@inlined
+def _modes_of_channels(work: Workspace, stack: Array, gains: Array, directions: Array) -> None:
+    """``find_modes``, with gains in place of floors."""
+    find_modes(work, stack, gains, directions)
+    cells = flat(gains)
+    for i in range(len(cells)):
+        cells[i] = 1.0 / cells[i]
+
+
+@inlined
+def _modes_of_shaped(work: Workspace, rows: int | None, stack: Array, gains: Array, directions: Array) -> None:
+    if rows is None:
+        decompose(work, stack, gains, directions, False)
+    else:
+        _modes_of_channels(work, stack, gains, directions)
+
+
+@inlined
+def _modes_of_slot(outlook: Array, of_channels: tuple[Array, Array], of_shaped: tuple[Array, Array]) -> Modes:
+    """One slot's part of the stacks' gains and directions, with the rest of its outlook."""
+    kind, at = outlook[_KIND], int(outlook[_PLACE])
+    gains, directions = of_shaped if kind == _SHAPED else of_channels
+    return Modes(
+        gains[at],
+        directions[at],
+        outlook[_BACKGROUND],
+        outlook[_DISCOUNT],
+        outlook[_ATTENUATION],
+        outlook[_ERRORS:],
+        is_report=kind == _REPORT,
+        is_codeword=kind == _CODEWORD,
+    )
+
+
+@inlined
+def _shaped_rows(rows: int | None, tx: int) -> int:
+    if rows is None:  # a statement, so that the compiler drops the other branch
+        return tx
+    return rows
+
+
 @update_for(Settings)
 def update(
     work: Workspace, settings: Settings, state: Link, slot: int, reports: Array, arrived: Array, out: Beams, log: Array
 ) -> None:
     slots, links, subcarriers, rx, tx = reports.shape
     channels, work = reserve(work, (slots * links, subcarriers, rx, tx), np.complex128)
-    shaped, work = reserve(work, (slots * links, subcarriers, _stack_shape(settings.rows, tx), tx), np.complex128)
-    outlook, work = reserve(work, (slots, links, _ERRORS + out.powers.shape[-1]), np.float64)
-    arrays.set_all(outlook, 0.0)
+    shaped, work = reserve(work, (slots * links, subcarriers, _shaped_rows(settings.rows, tx), tx), np.complex128)
+    outlooks, work = reserve(work, (slots, links, _ERRORS + out.powers.shape[-1]), np.float64)
+    arrays.set_all(outlooks, 0.0)
     arrays.set_all(log, 0.0)
-    plain, other = _estimate(work, settings, state, slot, reports, arrived, (channels, shaped), outlook, log)
+    heights = _estimate(work, settings, state, slot, reports, arrived, (channels, shaped), outlooks, log)
+    channels, shaped = channels[: heights[0]], shaped[: heights[1]]
 
-    plain_gains, plain_directions, work = _room_for_modes(work, channels[:plain])
-    other_gains, other_directions, work = _room_for_modes(work, shaped[:other])
-    _gains_and_directions(work, channels[:plain], plain_gains, plain_directions)
-    _decompose(work, settings.rows, shaped[:other], other_gains, other_directions)
+    channel_gains, channel_directions, work = _room_for_modes(work, channels)
+    shaped_gains, shaped_directions, work = _room_for_modes(work, shaped)
+    _modes_of_channels(work, channels, channel_gains, channel_directions)
+    _modes_of_shaped(work, settings.rows, shaped, shaped_gains, shaped_directions)
 
     for link in range(links):
         for t in range(slots):
-            row, share = outlook[t, link], 0.0
-            if row[_KIND] == _UNHEARD:
+            outlook, paced = outlooks[t, link], 0.0
+            if outlook[_KIND] == _UNHEARD:
                 spread_evenly(settings.budget, out, t, link)
             else:
-                gains = (plain_gains if row[_KIND] >= _CHANNEL else other_gains)[int(row[_PLACE])]
-                directions = (plain_directions if row[_KIND] >= _CHANNEL else other_directions)[int(row[_PLACE])]
-                scales = row[_BACKGROUND], row[_DISCOUNT], row[_ATTENUATION]
-                modes = Modes(
-                    gains, directions, scales[0], scales[1], scales[2], row[_KIND] == _CODEWORD, row[_ERRORS:]
-                )
-                share = allocate(work, settings.limits, settings.budget, state.pacer[link], modes, out, t, link)
+                modes = _modes_of_slot(outlook, (channel_gains, channel_directions), (shaped_gains, shaped_directions))
+                paced = allocate(work, settings.limits, settings.budget, state.pacer[link], modes, out, t, link)
             if settings.delay:
-                log[t, link, _UNIFORM] = row[_KIND] == _UNHEARD
+                log[t, link, _UNIFORM] = outlook[_KIND] == _UNHEARD
             else:
-                log[t, link, 0], log[t, link, 1] = 1.0 - share, share
+                log[t, link, _CONSTANT], log[t, link, _PACED] = 1.0 - paced, paced

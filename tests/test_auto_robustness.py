@@ -1,0 +1,63 @@
+"""Auto on channels and saved states that are far from the usual."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import txcov
+from txcov import Auto, Controller
+from txcov.models import Fading
+from txcov.policies.auto.link import link_bytes, new_links
+from txcov.policies.base import Group, named_arrays
+
+
+def drawn(slots, tx=3, **model):
+    return Fading(2, tx, **model).draw(slots, seed=3).reshape(slots, 2, tx)
+
+
+def longest_silence(power):
+    return np.diff(np.flatnonzero(np.r_[True, power > 1e-9, True])).max() - 1
+
+
+@pytest.mark.parametrize("peak", [1, 4])
+def test_an_estimate_with_no_modes_does_not_silence_a_live_channel(peak):
+    """In a fade, the prediction of HᴴH from noisy reports with no phase is negative."""
+    slots = np.arange(3000)
+    h = drawn(3000, memory=0.9999)[:, :1, :1] * np.ones((2, 3)) * np.exp(1j * slots**2)[:, None, None]
+    h[1500:] *= 0.01
+    power = txcov.run(Auto(1, peak, 1, report_snr_db=0), h, lost=slots % 20 > 0).power
+    assert longest_silence(power) <= (100 if peak > 1 else 0)
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+@pytest.mark.parametrize("gain", [1e-5, 1e-15])
+def test_it_goes_on_sending_after_a_fall_to_a_very_weak_constant_channel(gain, delay):
+    h = np.concatenate([drawn(200), np.full((600, 2, 3), gain)])
+    power = txcov.run(Auto(1, 4, delay), h).power
+    assert longest_silence(power) <= 100
+    assert power[-200:].min() > 0.5
+
+
+@pytest.mark.parametrize("size", [(1, 2, 2), (17, 2, 3), (273, 2, 20)])
+def test_the_memory_estimate_is_that_of_the_state(size):
+    group = Group(0, 1, *size)
+    assert_allclose(link_bytes(group), sum(a.nbytes for a in named_arrays(new_links(group)).values()), rtol=0.01)
+
+
+def test_a_state_whose_mean_gram_is_not_a_covariance_is_refused():
+    controller = Controller(Auto(1, delay=1), 2, 20)
+    for report in drawn(40, tx=20):
+        controller.step(report)
+    snapshot = controller.__getstate__()
+    snapshot.arrays["state.eigenbeams.sketch"] *= -1
+    with pytest.raises(ValueError, match="not a covariance"):
+        Controller.__new__(Controller).__setstate__(snapshot)
+
+
+def test_a_wide_array_finds_a_line_of_sight_from_reports_with_no_phase():
+    """The rows of a report then span one direction, and the rest is rounding."""
+    turns = np.exp(1j * np.arange(200) ** 2)[:, None, None]
+    h = 0.1 * np.outer([1, 0.7j], np.exp(0.3j * np.arange(20))) * turns
+    rate = txcov.run(Auto(1, 4, delay=1), h).rate
+    assert_allclose(txcov.run(Auto(1, 4, delay=1), h, h * (1 + 1e-15)).rate, rate, atol=1e-9)
+    assert rate[50:].mean() > 0.99 * txcov.run(txcov.WaterFilling(1), h).rate.mean()
