@@ -61,3 +61,10 @@ def test_a_wide_array_finds_a_line_of_sight_from_reports_with_no_phase():
     rate = txcov.run(Auto(1, 4, delay=1), h).rate
     assert_allclose(txcov.run(Auto(1, 4, delay=1), h, h * (1 + 1e-15)).rate, rate, atol=1e-9)
     assert rate[50:].mean() > 0.99 * txcov.run(txcov.WaterFilling(1), h).rate.mean()
+
+
+def test_power_beyond_a_streams_cap_goes_to_the_directions_that_are_not_known():
+    h, radio = 3 * drawn(300, tx=20, k_factor=10), txcov.Radio(max_bits=4)
+    ours, uniform = (txcov.run(policy, h, radio=radio) for policy in (Auto(1, delay=2), txcov.Uniform(1)))
+    assert_allclose(ours.power, 1)
+    assert ours.rate.mean() > 0.95 * uniform.rate.mean()

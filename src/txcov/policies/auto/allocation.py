@@ -75,17 +75,22 @@ def _take_strongest(
                 out[k, i, j] = directions[i, order[j]] if j < taken else 0j
 
 
+@inlined
+def _as_columns_and_spread(water: Array, everywhere: float, powers: Array, spread: Array) -> None:
+    """The background's water goes to every direction, so the columns hold only what they have beyond it."""
+    for k in range(len(powers)):
+        for j in range(powers.shape[1]):
+            powers[k, j] = max(water[k, j] - everywhere, 0.0)
+    arrays.set_all(spread, everywhere)
+
+
 @kernel
 def _water_fill(work: Workspace, floors: Array, open_floor: float, volume: float, powers: Array, spread: Array) -> None:
-    """The background's water goes to every direction, so the columns hold only what they have beyond it."""
     bottom = lowest(floors)
     depth = depth_for(work, floors, bottom, volume)
     fill(floors, bottom, depth, np.inf)
     everywhere = max(depth - (open_floor - bottom), 0.0) if open_floor < np.inf else 0.0
-    for k in range(len(powers)):
-        for j in range(powers.shape[1]):
-            powers[k, j] = max(floors[k, j] - everywhere, 0.0)
-    arrays.set_all(spread, everywhere)
+    _as_columns_and_spread(floors, everywhere, powers, spread)
 
 
 @inlined
@@ -121,10 +126,13 @@ def _send(
     for k in range(len(gains)):
         for j in range(gains.shape[1]):
             gains[k, j] = 1.0 / floors[k, j]
-    if limits.max_nats < np.inf and open_floor == np.inf:
+    if limits.max_nats < np.inf:
         fill_to_caps(one_at_a_time(work), floors, modes.errors, budget.rx, volume, limits.max_nats)
-        arrays.copy(floors, powers)
-        arrays.set_all(spread, 0.0)
+        _as_columns_and_spread(floors, floors[0, -1] if open_floor < np.inf else 0.0, powers, spread)
+        total = arrays.total(powers) + spread[0] * floors.size
+        if spread[0] > 0.0:  # caps differ from one direction to the next, and the spread cannot
+            arrays.copy_scaled(powers, volume / total, powers)
+            arrays.copy_scaled(spread, volume / total, spread)
     else:
         _water_fill(one_at_a_time(work), floors, open_floor, volume, powers, spread)
     if len(limits.antenna_power) > 0:

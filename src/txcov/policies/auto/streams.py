@@ -71,7 +71,8 @@ def fill_to_caps(work: Workspace, floors: Array, errors: Array, rx: int, volume:
         capped = False
         for k in range(len(floors)):
             for j in range(floors.shape[1]):
-                cap = most_snr * floors[k, j] * (1.0 + 2.0 * rx * math.sqrt(min(errors[j] * floors[k, j], 1.0)))
+                unknown = min(errors[j] * floors[k, j], 1.0) if j < len(errors) else 1.0
+                cap = most_snr * floors[k, j] * (1.0 + 2.0 * rx * math.sqrt(unknown))
                 if water[k, j] > cap:
                     powers[k, j], floors[k, j], left, capped = cap, np.inf, max(left - cap, 0.0), True
     if not capped:
