@@ -5,11 +5,13 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/base
-	@echo "Late reports on a moving channel: Auto predicts it."
-	$(BIN)/txcov simulate jakes --rx 2 --tx 4 --doppler 0.1 --tx-correlation 0.5 --snr-db 0 --delay 2 --slots 2000
+	@echo "A moving user sends Wi-Fi feedback every 10 slots, which arrives 4 slots late. The radio has antenna limits"
+	@echo "and a linear receiver. follow sends what was reported, and auto predicts the channel."
+	$(BIN)/txcov simulate jakes --rx 2 --tx 8 --speed-kmh 12 --carrier-ghz 3.5 --slot-ms 0.5 --snr-db 0 --slots 4000 \
+		--csit-error wifi,every:10 --delay 4 --antenna-power 0.15 --receiver lmmse --policy auto,follow,uniform \
+		--plot-cdf demo.png
 	@echo
-	@echo "Instantaneous reports at low SNR: Auto saves power for the good slots, and stays within the budget."
-	$(BIN)/txcov simulate rayleigh --rx 2 --tx 2 --snr-db -10 --peak-power 4 --slots 2000
+	@echo "For the paper's four figures: $(BIN)/txcov paper --out figures"
 
 test: .venv/test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile

@@ -117,14 +117,45 @@ def steps():
             row(name, label(shape), f"{median:.1f}", f"{tail:.1f}", f"{tail / 500:.1%}")
 
 
+def base_station():
+    def times(call, reports):
+        return np.diff([time.perf_counter(), *((call(report), time.perf_counter())[1] for report in reports)]) * 1e6
+
+    table("µs for each Controller.precode", "subbands, antennas", "reports", "mean", "99th percentile", "SVD", "ratio")
+    policy, radio = txcov.Auto(1, delay=4), txcov.Radio(receiver="lmmse")
+    for subbands, tx, error in [
+        (68, 4, "noise:20"),
+        (17, 32, "noise:20"),
+        *((17, tx, "noise:20,every:10") for tx in (32, 64, 128)),
+        (17, 32, "nr:16x1,every:10"),
+        (17, 32, "wifi,every:10"),
+    ]:
+        model = txcov.models.Fading(4, tx, doppler=0.02, tx_correlation=0.9, subcarriers=subbands, taps=4)
+        channel = model.draw(800, seed=0)[0]
+        csit, lost = txcov.csit.parse(error).apply(channel, seed=0)
+        reports = [None if lost is not None and lost[t] else report for t, report in enumerate(csit)]
+        controllers = (txcov.Controller(policy, 4, tx, subbands, radio=radio) for _ in range(3))
+        ours = np.min([times(controller.precode, reports) for controller in controllers], axis=0)
+        svd = np.min([times(partial(np.linalg.svd, full_matrices=False), channel) for _ in range(3)], axis=0).mean()
+        row(
+            f"{subbands}, 4 × {tx}", f"`{error}`", ours.mean(), np.percentile(ours, 99), svd, f"{svd / ours.mean():.1f}"
+        )
+
+
 def auto():
     policies = [ALGORITHMS[3][0], txcov.Auto(2, 3), txcov.Auto(2, delay=1), txcov.Auto(2, 3, delay=1)]
-    table("Auto's cost, in units of Algorithm 3's", "channel", "instantaneous", "late", "late, with a peak")
-    shapes = [(1, 20_000, 1, 2, 2), (1, 2_000, 30, 2, 2), (1, 5_000, 1, 4, 4), (64, 1_000, 1, 4, 4)]
+    table("Auto's cost, in units of Algorithm 3's", "channel", "slots", "instantaneous", "late", "late, with a peak")
+    shapes = [
+        (1, 20_000, 1, 2, 2),
+        (1, 2_000, 1, 2, 2),
+        (1, 2_000, 30, 2, 2),
+        (1, 5_000, 1, 4, 4),
+        (64, 1_000, 1, 4, 4),
+    ]
     for shape in [*shapes, (1, 2_000, 1, 2, 8), (32, 400, 1, 8, 8), (1, 200, 1, 4, 64)]:
         channel, csit = draw(shape)
         _, seconds = race(*(partial(txcov.run, policy, channel, csit) for policy in policies), rounds=9, pause=0)
-        row(label(shape), *(f"{ratio:.2g}" for ratio in seconds[1:] / seconds[0]))
+        row(label(shape), f"{shape[1]:,}", *(f"{ratio:.2g}" for ratio in seconds[1:] / seconds[0]))
 
 
 def growth():
@@ -153,7 +184,7 @@ def optima():
         row(f"`{solve.__name__}`", f"{seconds[0] * 1e3:.1f}", seconds[1] * 1e3, solver * 1e3, seconds[2] * 1e3)
 
 
-SECTIONS = {section.__name__: section for section in (runs, steps, auto, growth, optima)}
+SECTIONS = {section.__name__: section for section in (runs, steps, base_station, auto, growth, optima)}
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["--one-core"]:

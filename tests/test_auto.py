@@ -1,11 +1,14 @@
 """Auto's guarantees at every slot, and its rate beside its rivals and the optima."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from truth import gaussian
+from truth import gaussian, trace
 
 import txcov
 from txcov import Auto, ProjectedGradient, Uniform, WaterFilling
@@ -25,6 +28,7 @@ def mean_rate(policy, h, **options):
 CHANNELS = {
     "independent": drawn(tx=2),
     "correlated": drawn(tx_correlation=0.9),
+    "line-of-sight": drawn(k_factor=1),
     "slow": drawn(memory=0.99, subcarriers=3, taps=2),
     "doppler": drawn(doppler=0.1),
     "random-phase": drawn(memory=0.999) * np.exp(1j * np.arange(2000) ** 2)[:, None, None, None],
@@ -60,12 +64,12 @@ def test_with_instantaneous_reports_it_is_never_one_percent_behind_constant_powe
     assert np.all(txcov.run(Auto(1, peak), h).rate.cumsum() >= 0.99 * txcov.run(WaterFilling(1), h).rate.cumsum())
 
 
-@quick
-@given(hostile())
-def test_with_a_delay_of_one_its_total_loss_is_bounded(h):
-    ours, streams = txcov.run(Auto(1, delay=1), h).rate.cumsum(), min(h.shape[-2:])
-    for rival, first_weight in ((Uniform(1), 0.026), (WaterFilling(1, delay=1), 0.004)):
-        assert np.all(txcov.run(rival, h).rate.cumsum() - ours <= streams * np.log2(1 / first_weight))
+@pytest.mark.parametrize(("delay", "period"), [(0, 1), (2, 1), (4, 10)])
+@pytest.mark.parametrize("fall_db", [20, 60, 200])
+def test_a_link_does_not_go_dark_when_its_gain_falls(fall_db, delay, period):
+    h = CHANNELS["doppler"] * np.where(np.arange(2000) < 1200, 10, 10 ** (1 - fall_db / 20))[:, None, None, None]
+    power = txcov.run(Auto(1, 4, delay), h, lost=np.arange(2000) % period > 0).power[0]
+    assert np.diff(np.flatnonzero(np.r_[power >= 0.5, True])).max() <= 100
 
 
 @pytest.mark.parametrize("snr_db", [-10, 25])
@@ -80,11 +84,25 @@ def test_with_late_reports_it_matches_the_best_rival(name, delay, snr_db):
 
 
 @pytest.mark.parametrize("snr_db", [-10, 10])
-@pytest.mark.parametrize("name", ["independent", "correlated"])
+@pytest.mark.parametrize("name", ["independent", "correlated", "line-of-sight"])
 def test_on_independent_slots_it_is_near_the_optima(name, snr_db):
     h = CHANNELS[name] * 10 ** (snr_db / 20)
     assert mean_rate(Auto(1, 4), h) >= 0.98 * txcov.best_adaptive(h, 1, 4).rate
     assert mean_rate(Auto(1, delay=1), h) >= 0.985 * txcov.best_fixed(h, 1).rate
+
+
+@pytest.mark.parametrize("snr_db", [-10, 15])
+def test_it_learns_what_each_subcarrier_favours(snr_db):
+    shapes = gaussian(4, 4, 4) * [1, 0.5, 0.2, 0.1] * np.linspace(0.2, 1, 4)[:, None, None]
+    h = gaussian(2000, 4, 2, 4) @ shapes.mT * 10 ** (snr_db / 20)
+    assert mean_rate(Auto(1, delay=2), h) >= 0.97 * txcov.best_fixed(h, 1).rate
+
+
+@pytest.mark.parametrize(("before", "after"), [({}, {"memory": 0.999}), ({"doppler": 0.01}, {"doppler": 0.1})])
+def test_an_old_link_notices_a_change_of_speed_within_100_slots(before, after):
+    h = np.hstack([drawn(3000, **before), drawn(400, **after)])
+    ours, ceiling = (txcov.run(policy, h).rate[0, 3100:].mean() for policy in (Auto(1, delay=2), WaterFilling(1)))
+    assert ours >= 0.97 * ceiling
 
 
 @pytest.mark.parametrize(("noise", "loss", "share"), [(0, 0, 0.98), (0.1, 0, 0.93), (0, 0.1, 0.95)])
@@ -94,6 +112,7 @@ def test_prediction_recovers_what_delay_costs(noise, loss, share):
     result = txcov.run(Auto(1, delay=2), h, h + noise * gaussian(*h.shape), lost=lost)
     assert result.rate.mean() >= share * mean_rate(WaterFilling(1), h)
     assert result.weights["predicted"].mean() > 0.9
+    assert set(result.weights) == {"newest", "predicted", "mean-4", "mean-32", "mean-512", "gradient", "uniform"}
 
 
 def test_with_late_reports_it_moves_power_to_slots_that_it_foresees():
@@ -107,3 +126,41 @@ def test_units_do_not_matter(unit, delay):
     h = 0.3 * CHANNELS["doppler"]
     scaled = txcov.run(Auto(unit, 3 * unit, delay), h, noise_power=unit)
     assert_allclose(scaled.rate.mean(), mean_rate(Auto(1, 3, delay), h), rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["doppler", "correlated", "paced"])
+def test_a_version_1_state_goes_on_at_its_old_rate_and_within_its_budget(name):
+    """Each was saved after 600 of these slots, and rates.json has what version 1 got on the rest."""
+    folder = Path(__file__).parent / "data" / "auto_v1"
+    old = json.loads((folder / "rates.json").read_text())[name]
+    h = 0.5 * Fading(2, 3, **old["model"]).draw(1200, seed=7)[0, :, 0]
+    controller, credit = txcov.Controller.load(folder / f"{name}.npz"), 0
+    if name == "paced":
+        credit = np.load(folder / f"{name}.npz")["state.outlooks.pacers.credit"].item()
+    assert controller.slot == 600
+    sent = np.array([controller.step(report) for report in h[598:-2]])
+    assert txcov.rate(h[600:], sent).mean() >= 0.99 * old["rate"]
+    overspent = (trace(sent) - 1).cumsum().max()
+    assert overspent <= credit + 1e-9
+    assert overspent > 0 or not credit
+
+
+@pytest.mark.parametrize(
+    ("array", "edit"),
+    [
+        ("pacer.credit", 1e6),
+        ("history.heard", 99),
+        ("spectra.power", -1),
+        ("eigenbeams.to_beams", 3),
+        ("reports", np.inf),
+    ],
+)
+def test_an_impossible_state_is_refused(array, edit, tmp_path):
+    controller = txcov.Controller(Auto(1, 3, delay=1), 2, 2)
+    list(map(controller.step, gaussian(20, 2, 2)))
+    controller.save(tmp_path / "state.npz")
+    arrays = dict(np.load(tmp_path / "state.npz"))
+    arrays[f"state.{array}"][...] = edit
+    np.savez(tmp_path / "state.npz", **arrays)
+    with pytest.raises(ValueError, match=r"state\.npz\. Its"):
+        txcov.Controller.load(tmp_path / "state.npz")

@@ -315,7 +315,8 @@ def test_auto_does_not_hide_an_equal_curve():
 
 
 def test_no_weights_are_shown_where_there_is_nothing_to_weigh():
-    assert "weight" not in str(txcov.compare(H, "auto", csit_error="every:5"))
+    assert "relied on" not in str(txcov.compare(H, "auto", csit_error="every:5"))
+    assert "auto relied on" in str(txcov.compare(H, "auto", delay=1))
 
 
 def on_antennas(count):

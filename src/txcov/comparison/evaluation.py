@@ -62,7 +62,7 @@ class Outcome:
         rate, power: each link's mean.
         reference_rate, reference_power: the same, on the links and slots of the `Reference`.
         queue: the highest that it got, for a policy that has one.
-        weights: each candidate's mean share, for a policy that has them.
+        weights: the mean of each, for a policy that has them.
         extra_streams: whether it was seen to send more streams than there are receive antennas.
         record: every slot, if that was asked for.
     """

@@ -21,7 +21,7 @@ class Result:
         power: tr Q, (link, slot). Both are means over subcarriers.
         covariance: (link, slot, subcarrier, tx, tx), if it was kept.
         queue: for ``DriftPlusPenalty``, Z after each slot, (link, slot).
-        weights: for ``Auto``, each candidate's share in each slot, (link, slot), by name.
+        weights: for ``Auto``, the shares of what each slot's choice rested on, (link, slot), by name.
     """
 
     rate: NDArray[np.float64]

@@ -24,6 +24,15 @@ _MODEL_SETTINGS = {  # with the value that goes without saying
     "probabilities": ("probabilities {}", None),
 }
 _LEAST_WEIGHT = 0.05
+_WEIGHTS = {
+    "predicted": "its prediction of the channel",
+    "mean-32": "its prediction without the phase",
+    "mean-512": "long-run statistics",
+    "newest": "the reported codeword",
+    "uniform": "uniform power",
+    "paced": "moving power between slots",
+    "constant": "constant power",
+}
 _VISIBLE = 1.0005  # a ratio of rates that shows in a share
 
 
@@ -148,8 +157,8 @@ def _weights(summary: Summary) -> Section:
         return []  # there was nothing to choose between
     for label, policy in summary["policies"].items():
         if ranked := sorted(policy.get("weights", {}).items(), key=lambda item: -item[1]):
-            shown = [f"{candidate} {weight:.0%}" for candidate, weight in ranked if weight >= _LEAST_WEIGHT]
-            lines.append(f"{label} put its weight on: {', '.join(shown) or 'no candidate in particular'}")
+            shown = [f"{_WEIGHTS[name]} ({weight:.0%})" for name, weight in ranked if weight >= _LEAST_WEIGHT]
+            lines.append(f"{label} relied on {', '.join(shown)}.")
     return lines
 
 
