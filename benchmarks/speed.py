@@ -137,22 +137,15 @@ def base_station():
         controllers = (txcov.Controller(policy, 4, tx, subbands, radio=radio) for _ in range(3))
         ours = np.min([times(controller.precode, reports) for controller in controllers], axis=0)
         svd = np.min([times(partial(np.linalg.svd, full_matrices=False), channel) for _ in range(3)], axis=0).mean()
-        row(
-            f"{subbands}, 4 × {tx}", f"`{error}`", ours.mean(), np.percentile(ours, 99), svd, f"{svd / ours.mean():.1f}"
-        )
+        mean, tail = ours.mean(), np.percentile(ours, 99)
+        row(f"{subbands}, 4 × {tx}", f"`{error}`", mean, tail, svd, f"{svd / mean:.1f}")
 
 
 def auto():
     policies = [ALGORITHMS[3][0], txcov.Auto(2, 3), txcov.Auto(2, delay=1), txcov.Auto(2, 3, delay=1)]
     table("Auto's cost, in units of Algorithm 3's", "channel", "slots", "instantaneous", "late", "late, with a peak")
-    shapes = [
-        (1, 20_000, 1, 2, 2),
-        (1, 2_000, 1, 2, 2),
-        (1, 2_000, 30, 2, 2),
-        (1, 5_000, 1, 4, 4),
-        (64, 1_000, 1, 4, 4),
-    ]
-    for shape in [*shapes, (1, 2_000, 1, 2, 8), (32, 400, 1, 8, 8), (1, 200, 1, 4, 64)]:
+    shapes = [(1, 20_000, 1, 2, 2), (1, 2_000, 1, 2, 2), (1, 2_000, 30, 2, 2), (1, 5_000, 1, 4, 4)]
+    for shape in [*shapes, (64, 1_000, 1, 4, 4), (1, 2_000, 1, 2, 8), (32, 400, 1, 8, 8), (1, 200, 1, 4, 64)]:
         channel, csit = draw(shape)
         _, seconds = race(*(partial(txcov.run, policy, channel, csit) for policy in policies), rounds=9, pause=0)
         row(label(shape), f"{shape[1]:,}", *(f"{ratio:.2g}" for ratio in seconds[1:] / seconds[0]))

@@ -125,6 +125,12 @@ def test_under_lmmse_it_matches_the_best_rank_of_stale_beams(model, snr_db):
     assert mean_rate(Auto(1, delay=4), h, radio=LMMSE) >= 0.98 * max(stale)
 
 
+@pytest.mark.parametrize("snr_db", [10, 40])
+def test_under_lmmse_it_sends_one_stream_to_antennas_that_cannot_separate_two(snr_db):
+    h = drawn(rx=1, slots=600, memory=0.95) * np.array([[1], [0.7j]]) * 10 ** (snr_db / 20)
+    assert mean_rate(Auto(1, delay=3), h, radio=LMMSE) >= 0.98 * mean_rate(WaterFilling(1, 3), h, radio=LMMSE)
+
+
 def test_under_antenna_limits_its_columns_arrive_orthogonal_and_lose_little():
     h, radio = 3 * drawn(slots=300), Radio(antenna_power=0.25, receiver="lmmse")
     result = txcov.run(Auto(1), h, keep_covariance=True, radio=radio)

@@ -67,7 +67,7 @@ class Auto(Policy):
             columns,
             logged=update.LATE_WEIGHTS if self.delay else update.FRESH_WEIGHTS,
             buffers=5 + math.ceil(2 * rows / max(rx, columns)),
-            scratch=2**20 + 1024 * tx * (rows + rx + 4) + 96 * subcarriers * rx * tx,
+            scratch=2**20 + 1024 * tx * (rows + rx + 4) + 256 * rx * rx + 96 * subcarriers * rx * tx,
         )
 
     def _migrated(self, arrays: dict[str, Any], version: int, group: Group, slot: int) -> dict[str, Any]:

@@ -10,9 +10,10 @@ from txcov.kernels.columns import order_modes, strongest_first
 from txcov.kernels.radio import Limits, fit_slot
 from txcov.kernels.water import depth_for, fill, lowest
 from txcov.policies.auto.pacer import Pacer, pace, sit_out, spend
-from txcov.policies.auto.streams import choose_rank, fill_to_caps, turn_columns
+from txcov.policies.auto.rank import choose_rank
+from txcov.policies.auto.streams import fill_to_caps, turn_columns
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve, side_by_side
 
 _ROUNDING = 4e-15  # of the strongest gain
 
@@ -33,6 +34,7 @@ class Modes(NamedTuple):
     discount: float  # a factor on the values beyond the first rx
     attenuation: float
     errors: Array  # the part of a gain that is error, for the strongest mode first
+    shares: Array  # of an error's energy, in each of the receiver's directions
     is_report: bool  # a trusted one, so that having no modes means that the channel is silent
     is_codeword: bool  # whose columns must stay as they are
 
@@ -94,9 +96,9 @@ def _water_fill(work: Workspace, floors: Array, open_floor: float, volume: float
 
 
 @inlined
-def _plan_rank(work: Workspace, limits: Limits | None, budget: Budget, floors: Array, errors: Array) -> None:
-    if limits is not None and limits.linear and errors[0] > 0.0:
-        choose_rank(work, floors, errors, budget.rx, budget.avg_power)
+def _plan_rank(work: Workspace, limits: Limits | None, budget: Budget, floors: Array, modes: Modes) -> None:
+    if limits is not None and limits.linear and modes.errors[0] > 0.0:
+        choose_rank(side_by_side(work), floors, modes.errors, modes.shares, budget.avg_power)
 
 
 @inlined
@@ -155,7 +157,7 @@ def allocate(
     open_floor = 1.0 / (modes.attenuation * modes.background) if spreading else np.inf
     floors, work = reserve(work, (subcarriers, tx if spreading else columns), np.float64)
     _take_strongest(one_at_a_time(work), limits, budget, modes, open_floor, floors, out.directions[t, link])
-    _plan_rank(work, limits, budget, floors, modes.errors)
+    _plan_rank(work, limits, budget, floors, modes)
     power, share = 1.0, 0.0
     if lowest(floors) == np.inf:
         if not (modes.is_report or sit_out(pacer, budget.peak)):

@@ -12,6 +12,7 @@ from txcov.simd.workspace import Array, flat
 
 KEPT = 32  # reports, in a ring
 MEMORY = 512  # reports, of the long-run means
+RECEIVE_DIRECTIONS = 16  # whose gains are kept; any further ones are taken to be like the last
 _OLDEST = 4096  # the age beyond which nothing learns any slower
 _GAIN_MEMORY = 256
 _GAIN_RANGE = 8.0  # the long-run gain stays within this factor of the kept reports', so that it follows a jump
@@ -41,6 +42,7 @@ HISTORY = np.dtype(
         ("near", float),  # a report's mean likeness to the last few,
         ("far", float),  # and to old ones,
         ("compared", np.int64),  # over so many reports
+        ("receive_shares", float, RECEIVE_DIRECTIONS),  # see ``rank``
         ("drift", float),  # from -1 to 1: how many recent reports changed far more than usual, less those far less
         ("static", complex, _FEW_ENTRIES),  # the long-run mean of a report's first entries
         ("static_power", float),  # and of their energy

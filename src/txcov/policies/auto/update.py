@@ -15,7 +15,7 @@ from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenl
 from txcov.policies.auto.eigenbeams import MAX_BEAMS
 from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
 from txcov.policies.auto.feedback import as_channel, codeword_rank, is_worth_following
-from txcov.policies.auto.history import KEPT, place, time_of
+from txcov.policies.auto.history import KEPT, RECEIVE_DIRECTIONS, place, time_of
 from txcov.policies.auto.learning import SILENT, hear
 from txcov.policies.auto.link import Filter, Link, link_at
 from txcov.policies.auto.wiener import design
@@ -37,7 +37,7 @@ _REPORT = 3  # a trusted report
 _CODEWORD = 4  # a report whose rows are to be sent as they are
 
 # A slot's *outlook* is a row of numbers that passes from the first stage to the last: the kind of its estimate, its
-# place on the stack, and then the fields of ``Modes`` that have these names.
+# place on the stack, and then the fields of ``Modes`` that have these names. The rx shares come last.
 _KIND, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _ERRORS = range(6)
 
 
@@ -102,7 +102,10 @@ def _predict(
         log[_NEWEST] = 1.0
         return _CODEWORD
     outlook[_ATTENUATION] = chosen.attenuation
-    for j in range(len(outlook) - _ERRORS):
+    shares = len(outlook) - settings.budget.rx
+    for i in range(settings.budget.rx if settings.linear else 0):
+        outlook[shares + i] = link.history.receive_shares[min(i, RECEIVE_DIRECTIONS - 1)]
+    for j in range(shares - _ERRORS):
         outlook[_ERRORS + j] = chosen.errors[min(j, MAX_BEAMS - 1)] * link.history.gain * chosen.attenuation
     if settings.delay:
         log[_PHASE_FREE if chosen.phase_free else _PREDICTED] = chosen.known
@@ -180,7 +183,7 @@ def _modes_of_shaped(work: Workspace, rows: int | None, stack: Array, gains: Arr
 
 
 @inlined
-def _modes_of_slot(outlook: Array, of_channels: tuple[Array, Array], of_shaped: tuple[Array, Array]) -> Modes:
+def _modes_of_slot(outlook: Array, rx: int, of_channels: tuple[Array, Array], of_shaped: tuple[Array, Array]) -> Modes:
     """One slot's part of the stacks' gains and directions, with the rest of its outlook."""
     kind, at = outlook[_KIND], int(outlook[_PLACE])
     gains, directions = of_shaped if kind == _SHAPED else of_channels
@@ -190,7 +193,8 @@ def _modes_of_slot(outlook: Array, of_channels: tuple[Array, Array], of_shaped: 
         outlook[_BACKGROUND],
         outlook[_DISCOUNT],
         outlook[_ATTENUATION],
-        outlook[_ERRORS:],
+        outlook[_ERRORS : len(outlook) - rx],
+        outlook[len(outlook) - rx :],
         is_report=kind == _REPORT,
         is_codeword=kind == _CODEWORD,
     )
@@ -210,7 +214,7 @@ def update(
     slots, links, subcarriers, rx, tx = reports.shape
     channels, work = reserve(work, (slots * links, subcarriers, rx, tx), np.complex128)
     shaped, work = reserve(work, (slots * links, subcarriers, _shaped_rows(settings.rows, tx), tx), np.complex128)
-    outlooks, work = reserve(work, (slots, links, _ERRORS + out.powers.shape[-1]), np.float64)
+    outlooks, work = reserve(work, (slots, links, _ERRORS + out.powers.shape[-1] + rx), np.float64)
     arrays.set_all(outlooks, 0.0)
     arrays.set_all(log, 0.0)
     heights = _estimate(work, settings, state, slot, reports, arrived, (channels, shaped), outlooks, log)
@@ -220,6 +224,7 @@ def update(
     shaped_gains, shaped_directions, work = _room_for_modes(work, shaped)
     _modes_of_channels(work, channels, channel_gains, channel_directions)
     _modes_of_shaped(work, settings.rows, shaped, shaped_gains, shaped_directions)
+    of_channels, of_shaped = (channel_gains, channel_directions), (shaped_gains, shaped_directions)
 
     for link in range(links):
         for t in range(slots):
@@ -227,7 +232,7 @@ def update(
             if outlook[_KIND] == _UNHEARD:
                 spread_evenly(settings.budget, out, t, link)
             else:
-                modes = _modes_of_slot(outlook, (channel_gains, channel_directions), (shaped_gains, shaped_directions))
+                modes = _modes_of_slot(outlook, rx, of_channels, of_shaped)
                 paced = allocate(work, settings.limits, settings.budget, state.pacer[link], modes, out, t, link)
             if settings.delay:
                 log[t, link, _UNIFORM] = outlook[_KIND] == _UNHEARD

@@ -10,6 +10,7 @@ from txcov.policies.auto.eigenbeams import dimensions
 from txcov.policies.auto.history import continuity, time_of
 from txcov.policies.auto.learning import beam_gains
 from txcov.policies.auto.link import TAPS, Filter, Link
+from txcov.policies.auto.rank import measure_receive_shares
 from txcov.policies.auto.reading import (
     ERROR,
     FLOOR,
@@ -39,7 +40,7 @@ from txcov.policies.auto.window import SERIES
 from txcov.simd.lanes import WIDTH, conj, maximum, read_lanes, where, write_lanes
 from txcov.simd.matrix import Matrix, scratch, store
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, flat, reserve
+from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve
 
 _LEARNT_FROM = 96  # reports, about, that a spectrum rests on
 _SHAPELESS = 0.05, 0.03  # of the diagonal's level, and of a mode's gain: differences along it that count for nothing
@@ -155,15 +156,17 @@ def _split_gains(
 
 @inlined
 def _mode_errors(known: Array, error: Array, rx: int, tx: int, out: Filter) -> None:
-    """The estimate's modes meet the error of the beams that they lie in. With no estimate, the modes are the beams."""
+    """Mode j of the estimate meets the error of the beams from j on, by their gain. With no estimate, it is beam j."""
     beams, energy, on_modes, unknown = len(known) - 1, 1e-30, 0.0, 0.0
-    for b in range(beams + 1):
+    for b in range(beams, -1, -1):
         energy += known[b] * dimensions(b, beams, tx)
         on_modes += known[b] * error[b] * dimensions(b, beams, tx)
         unknown += error[b] * dimensions(b, beams, tx)
+        if b < beams:
+            out.errors[b] = on_modes / energy
     out.known = energy / (energy + unknown)
     for b in range(beams):
-        out.errors[b] = rx * (out.known * on_modes / energy + (1.0 - out.known) * error[b])
+        out.errors[b] = rx * (out.known * out.errors[b] + (1.0 - out.known) * error[b])
 
 
 @inlined
@@ -191,6 +194,8 @@ def design(work: Workspace, link: Link, slot: int, told: float, power: float, li
     history.floor_noise = floor_noise(link, found, gains)
     out.epoch, out.age = history.epoch, slot - time_of(history, 0)
     out.phase_free = prefers_gram(link, found, gains)
+    if linear:
+        measure_receive_shares(one_at_a_time(work), history, link.reports, out.phase_free > 0)
 
     known, work = reserve(work, gains.shape, np.float64)
     error, work = reserve(work, gains.shape, np.float64)
