@@ -104,9 +104,22 @@ def _one_slot(work: Workspace, sizes: tuple[int, int, int, int], report: Array, 
 
 
 @inlined
+def _is_one_slot(report: Array, sizes: tuple[int, int, int, int]) -> bool:
+    """Whether the report really has this shape, and is C-contiguous. Any stride serves an axis of length 1."""
+    subcarriers, rx, tx, _ = sizes
+    fits, stride = report.shape[-2:] == (rx, tx) and report.size == subcarriers * rx * tx, 16
+    for axis in range(report.ndim - 1, -1, -1):
+        fits &= report.shape[axis] == 1 or report.strides[axis] == stride
+        stride *= report.shape[axis]
+    return fits
+
+
+@inlined
 def _step(
     work: Workspace, settings: Any, state: Any, sizes: Any, slot: int, report: Array, gain: float, out: Any
 ) -> bool:
+    if not _is_one_slot(report, sizes):
+        return False
     reports, arrived, log, work = _one_slot(work, sizes, report, gain)
     sound = arrays.energy(reports) <= MAX_MAGNITUDE**2
     if sound:
@@ -116,7 +129,7 @@ def _step(
 
 @Entry
 def step_covariances(fixed: Held, slot: int, report: Array, gain: float, out: Array) -> bool:
-    """One slot in one call. Returns False, with the state untouched, if the report is not sound.
+    """One slot in one call. Returns False, with the state untouched, if the report is not sound or is misshapen.
 
     The choice stays among the held arrays for ``transmit``. Its covariance goes to `out`, unless that is empty.
     """

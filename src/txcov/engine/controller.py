@@ -77,6 +77,7 @@ class Controller:
         self._nothing = np.empty((0,) * len(self._report_shape), _COMPLEX)
         self._covariances_shape = group.subcarriers, tx, tx
         self._precoders_shape = group.subcarriers, tx, group.streams
+        self._compiled_axes = -1 if plan.python_update else len(self._report_shape)
         self._ideal = group.limits is None
         self._compile()
 
@@ -125,7 +126,15 @@ class Controller:
         if not self._ideal:
             return self._sent(report, False, self._covariances_shape)
         covariance = np.empty(self._covariance_shape, _COMPLEX)
-        self._advance(report, covariance)
+        if (  # the usual case, in as few steps of Python as can be: the compiled code checks the rest
+            type(report) is np.ndarray
+            and report.dtype is _COMPLEX
+            and report.ndim == self._compiled_axes
+            and self._step(self._fixed, self._slot, report, self._gain, covariance)
+        ):
+            self._slot += 1
+        else:
+            self._advance(report, covariance)
         return covariance
 
     def precode(self, report: ArrayLike | None) -> NDArray[np.complex128]:
