@@ -291,16 +291,25 @@ def first_lane(typing: Any, x: RealType) -> Any:
     return types.float64(x), lower
 
 
-@intrinsic
-def sum_lanes(typing: Any, x: RealType) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, half = values[0], WIDTH // 2
-        while half:
-            rolled = ir.VectorType(cgutils.int32_t, WIDTH)([lane ^ half for lane in range(WIDTH)])
-            value, half = builder.fadd(value, builder.shuffle_vector(value, value, rolled)), half // 2
-        return builder.extract_element(value, cgutils.int32_t(0))
+def _reduction(combine: Any) -> Any:
+    """A function from a whole vector to one number, by an operation on pairs."""
 
-    return types.float64(RealType(WIDTH)), lower
+    @intrinsic
+    def reduce_lanes(typing: Any, x: RealType) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            value, half = values[0], WIDTH // 2
+            while half:
+                rolled = ir.VectorType(cgutils.int32_t, WIDTH)([lane ^ half for lane in range(WIDTH)])
+                value, half = combine(builder, value, builder.shuffle_vector(value, value, rolled)), half // 2
+            return builder.extract_element(value, cgutils.int32_t(0))
+
+        return types.float64(RealType(WIDTH)), lower
+
+    return reduce_lanes
+
+
+sum_lanes = _reduction(lambda builder, a, b: builder.fadd(a, b))
+largest_lane = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 def _address(builder: Any, array: Any, start: Any) -> Any:

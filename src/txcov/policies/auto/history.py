@@ -68,7 +68,7 @@ def step_size(history: History, memory: int) -> float:
 
 
 @inlined
-def note(history: History, time: int, report: Array, gain: float) -> None:
+def note(history: History, time: int, gain: float) -> None:
     """Count a report about slot `time`, whose mean |h|² is `gain`."""
     steady = time - time_of(history, 0) == time_of(history, 0) - time_of(history, 1)
     history.evenly_spaced = history.evenly_spaced + 1 if steady else 0
@@ -82,6 +82,9 @@ def note(history: History, time: int, report: Array, gain: float) -> None:
     history.gain = min(max(mean, recent * (1.0 / _GAIN_RANGE)), recent * _GAIN_RANGE)
     history.epoch += history.gain != mean
 
+
+@inlined
+def follow_static_part(history: History, report: Array) -> None:
     entries, step = flat(report)[:_FEW_ENTRIES], step_size(history, MEMORY)
     arrays.blend(flat(history.static)[: len(entries)], 1.0 - step, entries, step / math.sqrt(history.gain))
     history.static_power += step * (arrays.energy(entries) / history.gain - history.static_power)

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from txcov.kernels.water import depth_for, lowest, rate_at
-from txcov.simd.lanes import WIDTH, Real, maximum, read_lanes, sum_lanes
+from txcov.simd.lanes import WIDTH, Real, largest_lane, maximum, read_lanes, sum_lanes, where
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace
 
@@ -60,10 +60,12 @@ def _spending(pacer: Pacer, level: float, peak: float) -> tuple[float, float]:
 
 @kernel
 def _find_level(pacer: Pacer, peak: float) -> None:
-    low, high = np.inf, 0.0
-    for i in range(min(pacer.seen, _WINDOW)):
-        low = low if low < pacer.start[i] else pacer.start[i]
-        high = high if high > pacer.end[i] else pacer.end[i]
+    lows, highs = np.inf, 0.0
+    for i in range(0, min(pacer.seen, _WINDOW), WIDTH):
+        remembered = read_lanes(pacer.lower, i) > 0.0
+        lows = -maximum(-lows, -where(remembered, read_lanes(pacer.start, i), np.inf))
+        highs = maximum(highs, where(remembered, read_lanes(pacer.end, i), 0.0))
+    low, high = -largest_lane(-lows), largest_lane(highs)
     mean, square = _spending(pacer, pacer.level, peak)
     root = math.sqrt(pacer.seen)
     reserve = _RESERVE * root * min(math.sqrt(max(square - mean * mean, 0.0)), 4.0)

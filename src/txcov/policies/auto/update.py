@@ -59,11 +59,10 @@ def _listen(work: Workspace, settings: Settings, link: Link, slot: int, report: 
         if arrays.energy(report) > SILENT:
             arrays.copy(report, link.reports[KEPT])
             history.held_slot = slot + 1
-    elif arrived:
-        hear(work, link, slot - settings.delay, report, settings.noise)
-    elif history.held_slot:
-        hear(work, link, history.held_slot - 1, link.reports[KEPT], settings.noise)
+    elif arrived or history.held_slot:
+        time, heard = (slot - settings.delay, report) if arrived else (history.held_slot - 1, link.reports[KEPT])
         history.held_slot = 0
+        hear(work, link, time, heard, settings.noise)
 
 
 @inlined
