@@ -8,6 +8,7 @@ import pytest
 
 import txcov
 from txcov.engine import runner
+from txcov.simd import team
 from txcov.simd.jit import Entry
 from txcov.simd.sharing import share
 from txcov.simd.subroutine import kernel
@@ -109,3 +110,15 @@ def test_one_link_gives_the_same_bits_on_any_number_of_threads(policy, radio, mo
     for result in helped:
         np.testing.assert_array_equal(result.rate, alone.rate)
         np.testing.assert_array_equal(result.covariance, alone.covariance)
+
+
+@pytest.mark.parametrize(("with_helpers", "share"), [(0.5, 11 / 12), (2.0, 1 / 12)])
+def test_helpers_are_kept_only_while_they_pay(with_helpers, share, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(team.time, "monotonic", lambda: clock[0])
+    trials, helped = team._Trials(), []
+    for _ in range(48):
+        helped.append(trials.helping)
+        clock[0] += with_helpers if trials.helping else 1.0
+        trials.finished_chunk()
+    assert np.mean(helped) == pytest.approx(share)

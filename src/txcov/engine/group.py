@@ -17,6 +17,7 @@ from txcov.kernels.batched import Matrices, Reals, plain
 from txcov.kernels.batched_beams import DETERMINANT_UP_TO, beyond_determinant
 from txcov.kernels.beams import Beams
 from txcov.policies.base import Group, Policy
+from txcov.simd.team import finished_chunk
 from txcov.simd.workspace import Workspace
 
 # Of each array that passes from one compiled call to the next: enough to outweigh the calls, and little enough to stay
@@ -92,6 +93,7 @@ class GroupRun:
             if self._watcher:
                 self._watcher(self._slot, sent)
             self._slot += len(channel)
+            finished_chunk()
 
     def _reports(self, channel: Matrices, piece: Piece) -> tuple[Matrices, NDArray[np.bool_]]:
         """What arrives in each slot, and where anything does."""

@@ -43,6 +43,7 @@ _POLLS = 64  # between offers of the core to other threads
 _PATIENCE = 1000  # such offers, which take about a millisecond, before a helper with no work goes to sleep
 _SHIFT = 1000  # parts, before a helper asks whether its core is still spare
 _SLEEP_S = 0.001
+_TRIAL_S, _TRIALS_IN = 0.008, 12  # a spell with helpers and one without are timed, in every so many spells
 
 _working: set[int] = set()  # the threads of this process that own a team or are helping one
 
@@ -66,6 +67,31 @@ def helping(helpers: int, threads: int, after_s: float = 0.0) -> Iterator[None]:
             team.stop()
 
 
+def finished_chunk() -> None:
+    """Tell this thread's team that one more of a series of equal pieces of work is done."""
+    if current.team:
+        current.team.finished_chunk()
+
+
+class _Trials:
+    """Whether helpers pay. They do not if the cores are busy, or far enough apart for moving the data to cost more."""
+
+    def __init__(self) -> None:
+        self._since, self._chunks, self._spell = time.monotonic(), 0, 0
+        self._speeds = [0.0, 0.0]  # with helpers, and without
+
+    @property
+    def helping(self) -> bool:
+        turn = self._spell % _TRIALS_IN
+        return turn == 0 if turn < 2 else self._speeds[0] > self._speeds[1]
+
+    def finished_chunk(self) -> None:
+        self._chunks += 1
+        if (elapsed := time.monotonic() - self._since) > _TRIAL_S:
+            self._speeds[not self.helping] = self._chunks / elapsed
+            self._since, self._chunks, self._spell = time.monotonic(), 0, self._spell + 1
+
+
 class _Team:
     def __init__(self, helpers: int, threads: int, after_s: float) -> None:
         self._helpers, self._threads, self._done = helpers, threads, threading.Event()
@@ -73,7 +99,7 @@ class _Team:
         self._board[_THREADS] = helpers + 1
         self._address, self._size = self._board.ctypes.data, 0
         self._shift = _help.machine_code(self._board, 0)
-        self._due = time.monotonic() + after_s
+        self._due, self._trials = time.monotonic() + after_s, _Trials()
 
     def board_for(self, size: int) -> int:
         """The board's address, once each helper has this much scratch memory. No part is under way."""
@@ -81,13 +107,20 @@ class _Team:
             if time.monotonic() < self._due:
                 return 0
             self._start()
+        elif not self._trials.helping:
+            return 0
         if size > self._size:
             memory = [aligned_memory(size) for _ in range(self._helpers)]
             self._board[_MEMORY + 1 :], self._board[_SIZE] = [start for _, start, _ in memory], size
             self._memory, self._size = memory, size
         return self._address
 
+    def finished_chunk(self) -> None:
+        if self._size:
+            self._trials.finished_chunk()
+
     def _start(self) -> None:
+        self._trials = _Trials()
         with suppress(RuntimeError):  # no more threads are allowed, and none is needed
             for place in range(1, self._helpers + 1):
                 threading.Thread(target=self._serve, args=(place,), name="txcov-helper", daemon=True).start()
