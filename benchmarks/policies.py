@@ -47,7 +47,6 @@ LOSSES = [  # label, model, slots, SNR, CSIT error, delay
     ("Gauss-Markov with a memory of 0.9, 2 × 4", Fading(2, 4, memory=0.9), SLOTS, -10, "every:1", 4),
     ("Doppler 0.02, 2 × 4", Fading(2, 4, doppler=0.02), SLOTS, -5, "every:40", 2),
     ("Doppler 0.11, 2 × 4", Fading(2, 4, doppler=0.11), SLOTS, 15, "every:10", 2),
-    ("the first 100 slots of Doppler 0.02, 4 × 32", Fading(4, 32, doppler=0.02), 100, 0, "every:10", 4),
 ]
 VS = 10 ** np.arange(-1, 4.1, 0.5)
 STEPS = 10 ** np.arange(-4, 2.1, 0.5)
