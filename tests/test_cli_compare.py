@@ -84,7 +84,7 @@ def test_the_table_says_what_a_reader_needs(txcov_cli):
     for words in ("3.0 dB", "bit/s/Hz", "200 slots", "best_adaptive", "too loose", "independent slots", "rateless"):
         assert words in now
     late = " ".join(txcov_cli("run h.npy --delay 1 --v 3").split())
-    for words in ("1 slot late", "auto put its weight on", "passed the best fixed covariance", "--v had no effect"):
+    for words in ("1 slot late", "auto relied on", "passed the best fixed covariance", "--v had no effect"):
         assert words in late
     assert "implausibly low" in txcov_cli("run h.npy --policy uniform --noise-power 1e12")
     assert "from a sample" in txcov_cli("simulate paper-pair --policy uniform --slots 600000")
