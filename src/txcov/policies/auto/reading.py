@@ -18,8 +18,10 @@ SMOOTHNESS = 4  # the correlation of one report with the next
 POWER, ROWS = 5, 6
 
 _SPARSE = 3  # slots between reports, from which they may be too rare for the Doppler shift
-_ALIASED = 0.3  # the correlation that such reports can still show,
-_ALIASED_FLOOR = 0.4  # and the floor by which they are known
+_ALIASED = 0.3  # the correlation that such reports can still show
+_ALIASED_FLOOR = 0.4  # the floor by which they are known
+_ALIASING_ODDS = 0.012  # how much more correlation is put down to aliasing for each slot of the period
+_BEYOND_ALIASING = 0.2  # the correlation past that, from which a floor is surely noise
 _CHANCE = 0.05  # the correlation that independent reports can seem to have
 _ALIKE = 1.4  # the ratio within which floors count as equal
 _CLEARLY_BETTER = 0.8  # the ratio of errors from which HᴴH is filtered, and not H
@@ -55,10 +57,10 @@ def floor_noise(link: Link, found: Array, gains: Array) -> float:
     If the rest is static the floor may as well be scattering, and if it is faint in sparse reports, aliasing. Then
     half of it is. With no rest at all, the slots are independent.
     """
-    tx, sparse = link.reports.shape[-1], link.spectra.gap >= _SPARSE
-    smooth = _over_beams(found[SMOOTHNESS], gains, tx)
-    surely = smooth - static_share(link.history) - (_ALIASED if sparse else _CHANCE)
-    share = max(min(10.0 * surely, 1.0), min(10.0 * (smooth - _CHANCE * (1 + sparse)), 0.5), 0.0)
+    tx, gap = link.reports.shape[-1], link.spectra.gap
+    smooth = _over_beams(found[SMOOTHNESS], gains, tx) - _CHANCE - min(_ALIASING_ODDS * (gap - 1), _ALIASED)
+    surely = smooth - static_share(link.history) - _BEYOND_ALIASING * (gap >= _SPARSE)
+    share = max(min(10.0 * surely, 1.0), min(10.0 * smooth, 0.5), 0.0)
     return _lowest_floor(found, gains, tx) * share * (link.history.heard > 8)
 
 

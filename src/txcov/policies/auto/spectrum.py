@@ -31,7 +31,7 @@ _COHERENT = 1.0 * (np.arange(WIDTH) != GRAM)
 
 _CAUTION = 5.0  # × ⁴√age: the number of series from which a window moves the spectrum half way
 _OWN = 0.15  # what a series counts for in its own lane, beside 1 in the pooled step
-_REACH = 0.9  # of a gap: how long aliased fading is taken to stay correlated
+_REACH = 0.85  # of a gap: how long aliased fading is taken to stay correlated
 _MAX_STEP = 0.7
 _SPARSITY = 0.06  # an atom must explain this much more than white noise would, or it fades
 
