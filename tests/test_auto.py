@@ -145,6 +145,18 @@ def test_a_version_1_state_goes_on_at_its_old_rate_and_within_its_budget(name):
     assert overspent > 0 or not credit
 
 
+def test_a_version_1_state_of_a_tiny_link_does_not_keep_starting_again(tmp_path):
+    """It was saved after 600 of these slots. It arrives old, so it learns from only some of its first reports."""
+    h = 0.5 * Fading(2, 2, tx_correlation=0.9).draw(6000, seed=7)[0, :, 0]
+    controller = txcov.Controller.load(Path(__file__).parent / "data" / "auto_v1" / "two_by_two.npz")
+    list(map(controller.step, h[598:-2]))
+    controller.save(tmp_path / "state.npz")
+    state, unit = np.load(tmp_path / "state.npz"), h / np.linalg.norm(h, axis=(1, 2), keepdims=True)
+    changes = 1 - abs((unit[1:].conj() * unit[:-1]).sum(axis=(1, 2))) ** 2
+    assert state["state.history.usual_change"] == pytest.approx(np.median(changes), rel=0.2)
+    assert state["state.history.age"] >= 512
+
+
 @pytest.mark.parametrize(
     ("array", "edit"),
     [

@@ -123,7 +123,8 @@ def has_drifted(history: History, reports: Array) -> bool:
     change = max(1.0 - _likeness(reports[place(history, 1)], reports[place(history, 0)]), 1e-9)
     usual = history.usual_change
     step = 1.0 + 4.0 * step_size(history, MEMORY)
-    history.usual_change = change if history.heard <= 2 else usual * step if change > usual else usual / step
+    first = history.heard <= 2 or usual == 0.0  # a migrated link is old at once, and may have skipped its first reports
+    history.usual_change = change if first else usual * step if change > usual else usual / step
     history.drift += ((change > _UNUSUAL * usual) - (_UNUSUAL * change < usual) - history.drift) * (1.0 / 16)
     return abs(history.drift) > _DRIFTED
 
