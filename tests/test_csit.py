@@ -164,6 +164,13 @@ def test_lost_reports_do_not_count_towards_delta():
     assert norms(channel, csit, [True, True]) == (5, 0)
 
 
+def test_norms_take_a_report_that_is_all_nan_for_a_lost_one_as_run_does():
+    channel = [[[3, 4]], [[0, 1]]]
+    assert norms(channel, [[[np.nan, np.nan]], [[2, 1]]]) == (5, 2)
+    with pytest.raises(ValueError, match="NaN or infinity"):
+        norms(channel, [[[np.nan, 0]], [[2, 1]]])
+
+
 def test_norms_take_one_row_of_lost_slots_for_all_links_as_run_does():
     csit, lost = Noise(10).apply(CHANNEL, seed=0).csit, np.arange(3000) > 5
     assert norms(CHANNEL, csit, lost).delta == norms(CHANNEL[:, :6], csit[:, :6]).delta

@@ -29,7 +29,10 @@ def norms(channel: ArrayLike | Trace, csit: ArrayLike | Trace | None = None, los
         matrices = read(true, *piece).astype(np.complex128, copy=False)
         b = frobenius(matrices).max(initial=b)
         if reported is not None:
-            errors = frobenius(read(reported, *piece) - matrices)
+            reports = read(reported, *piece)
+            errors = frobenius(reports - matrices)
+            if np.isnan(errors).any():
+                errors[np.isnan(reports).all(axis=(2, 3, 4))] = 0  # these are lost too
             delta = errors.max(initial=delta, where=arrived[piece][..., None])
     if not np.isfinite(b + delta):
         raise ValueError("The channel or a report that arrived holds NaN or infinity.")
