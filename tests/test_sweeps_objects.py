@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,20 @@ def test_a_changed_function_or_label_never_reuses_a_cell():
     assert sweep(a=spending(0.5), b=spending(1)) == (0, [0.5, 1])
     assert sweep(uniform="uniform") == (0, [1])
     assert sweep(uniform=txcov.Uniform(0.5)) == (0, [0.5])
+
+
+def test_a_changed_error_in_a_list_never_reuses_a_cell():
+    def conjugating(wanted):
+        @dataclass(frozen=True)
+        class Mine(txcov.csit.Impairment):
+            def stream(self, **_):
+                return lambda piece: txcov.csit.Reports(piece.conj() if wanted else piece)
+
+        return STUDY | {"grid": {"csit_error": [[Mine(), "every:1"]]}}
+
+    exact, conjugated, again = (txcov.sweep(conjugating(wanted), "out") for wanted in (False, True, True))
+    assert (conjugated["reused"], again["reused"]) == (0, 1)
+    assert column(conjugated, "rate") < column(exact, "rate") == column(txcov.sweep(STUDY), "rate")
 
 
 def test_a_policys_file_is_beside_the_study_and_counts_by_its_content():

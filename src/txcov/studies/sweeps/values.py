@@ -52,6 +52,8 @@ def _value(key: str, value: Any, home: Path) -> Value:
         return Value(_model_as_text(value), value, fingerprint(value))
     if key == "csit_error" and isinstance(value, Impairment):
         return Value(as_text(value), value, fingerprint(value))
+    if key == "csit_error" and isinstance(value, list) and any(isinstance(each, Impairment) for each in value):
+        return Value(value, value, fingerprint(value))
     if key == "model":
         _checks.choice("model", value, MODEL_NAMES)
     if key == "report_period":
