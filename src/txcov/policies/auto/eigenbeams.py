@@ -126,6 +126,15 @@ def shrunk_gains(measured: Array, tx: int, samples: float, out: Array) -> None:
         out[b] = max(1.0 + trust * (measured[b] / mean - 1.0), 1e-6) * (1.0 - _TILT * b)
 
 
+@inlined
+def find_gains(work: Workspace, stack: Array, gains: Array, directions: Array) -> None:
+    """``find_modes``, with gains in place of floors."""
+    find_modes(work, stack, gains, directions)
+    cells = flat(gains)
+    for i in range(len(cells)):
+        cells[i] = 1.0 / cells[i]
+
+
 @kernel
 def refresh(work: Workspace, eigenbeams: Eigenbeams) -> None:
     """Move U to the eigenvectors of Nyström's estimate Sᴴ (S U)⁻¹ S, from the sketch S. With every beam it is exact."""
@@ -141,9 +150,7 @@ def refresh(work: Workspace, eigenbeams: Eigenbeams) -> None:
             u[0, j, b] = to_beams[b, j]
             root[0, b, j] = sketch[b, j] + from_beams[j, b] * (ridge * (2.0 - b / beams))
     _nystrom_root(work, root, u)
-    find_modes(work, root, gains, u)
-    for b in range(beams):
-        gains[0, b] = 1.0 / gains[0, b]
+    find_gains(work, root, gains, u)
     if strongest_first(flat(gains), order) < beams:
         return
     for b in range(beams):

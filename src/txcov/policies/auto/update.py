@@ -9,10 +9,10 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.kernels.beams import Beams
-from txcov.kernels.eigen import decompose, find_modes
+from txcov.kernels.eigen import decompose
 from txcov.kernels.radio import Limits
 from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
-from txcov.policies.auto.eigenbeams import MAX_BEAMS
+from txcov.policies.auto.eigenbeams import MAX_BEAMS, find_gains
 from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
 from txcov.policies.auto.feedback import as_channel, codeword_rank, is_worth_following
 from txcov.policies.auto.history import KEPT, RECEIVE_DIRECTIONS, place, time_of
@@ -21,7 +21,7 @@ from txcov.policies.auto.link import Filter, Link, link_at
 from txcov.policies.auto.wiener import design
 from txcov.policies.base import update_for
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve, side_by_side
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve, side_by_side
 
 # The log's columns. With late reports they say where the expected HᴴH came from; two are kept only as names.
 FRESH_WEIGHTS = ("constant", "paced")
@@ -165,20 +165,11 @@ def _room_for_modes(work: Workspace, stack: Array) -> tuple[Array, Array, Worksp
 
 
 @inlined
-def _modes_of_channels(work: Workspace, stack: Array, gains: Array, directions: Array) -> None:
-    """``find_modes``, with gains in place of floors."""
-    find_modes(work, stack, gains, directions)
-    cells = flat(gains)
-    for i in range(len(cells)):
-        cells[i] = 1.0 / cells[i]
-
-
-@inlined
 def _modes_of_shaped(work: Workspace, rows: int | None, stack: Array, gains: Array, directions: Array) -> None:
     if rows is None:
         decompose(work, stack, gains, directions, False)
     else:
-        _modes_of_channels(work, stack, gains, directions)
+        find_gains(work, stack, gains, directions)
 
 
 @inlined
@@ -221,7 +212,7 @@ def update(
 
     channel_gains, channel_directions, work = _room_for_modes(work, channels)
     shaped_gains, shaped_directions, work = _room_for_modes(work, shaped)
-    _modes_of_channels(work, channels, channel_gains, channel_directions)
+    find_gains(work, channels, channel_gains, channel_directions)
     _modes_of_shaped(work, settings.rows, shaped, shaped_gains, shaped_directions)
     of_channels, of_shaped = (channel_gains, channel_directions), (shaped_gains, shaped_directions)
 
