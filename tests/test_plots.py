@@ -28,7 +28,7 @@ def series(label, power=1.0, **others):
 
 def rows(setting, values, policies):
     return [
-        Row({setting: value}, policy, Measures(1.0 + i + j, 0.1, 1.0, 0.0, 9.0, 0.5))
+        Row({setting: value}, policy, Measures(1.0 + i + j, 0.1, 1.0, 0.0, 9.0, 0.5, 9.0, 0.5))
         for i, value in enumerate(values)
         for j, policy in enumerate(policies)
     ]

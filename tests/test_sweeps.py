@@ -112,9 +112,9 @@ def test_the_table_does_not_depend_on_workers_or_order():
 
 
 def test_last_bits_do_not_show():
-    below = Measures(np.nextafter(10, 0).item(), 0.0123456789, np.nextafter(1, 0).item(), 3e-17, 2.5, None)
-    above = Measures(np.nextafter(10, 11).item(), 0.0123456788, np.nextafter(1, 2).item(), 0.0, 2.5, None)
-    assert below.rounded() == above.rounded() == (10, 0.01235, 1, 0, 2.5, None, None, None)
+    below = Measures(np.nextafter(10, 0).item(), 0.0123456789, np.nextafter(1, 0).item(), 3e-17, 2.5, None, 2.5, None)
+    above = Measures(np.nextafter(10, 11).item(), 0.0123456788, np.nextafter(1, 2).item(), 0.0, 2.5, None, 2.5, None)
+    assert below.rounded() == above.rounded() == (10, 0.01235, 1, 0, 2.5, None, 2.5, None)
 
 
 def test_a_policy_runs_where_it_suits_the_delay():

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -36,6 +37,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise OSError(code, f"{os.strerror(code)}, so {outcome}", os.fspath(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing_csv(path: Path) -> Iterator[TextIO]:
+    """The same as an open file, in UTF-8, whose line ends are written as they are given."""
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        yield file
 
 
 def _lack_of_room(error: BaseException | None) -> int | None:

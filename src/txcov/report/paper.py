@@ -4,7 +4,7 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from txcov._atomic import replacing
+from txcov._atomic import replacing_csv
 from txcov.report.document import Table, as_text
 from txcov.report.plots.canvas import save_figure
 from txcov.report.plots.chart import Chart
@@ -23,7 +23,7 @@ def write_figure(folder: Path, number: int, chart: Chart, format: str) -> Summar
     save_figure(plot_running(chart), picture)
     names = ("rate", "rate_ci95", "power", "power_ci95")
     curves = []
-    with replacing(data) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+    with replacing_csv(data) as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["curve", "slots", *names])
         for name, rate, power, *_ in chart.series:

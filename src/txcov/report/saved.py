@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from txcov._atomic import replacing
+from txcov._atomic import replacing_csv
 from txcov._memory import require_memory
 from txcov.channels.shape import Shape
 from txcov.formats.matlab import MOST_MAT_BYTES
@@ -66,7 +66,7 @@ def check_size(path: Path, shape: Shape, policies: int) -> None:
 def save(path: Path, records: Mapping[str, Slots], summary: Summary) -> None:
     """Write each policy's slots, and the settings."""
     if not holds_covariances(path):
-        with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        with replacing_csv(path) as file:
             file.writelines(_csv_lines(records))
         return
 

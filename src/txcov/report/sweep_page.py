@@ -62,7 +62,7 @@ def _setting_column(values: Sequence[Any]) -> list[str]:
 def _rate_columns(cells: Sequence[Mapping[str, Row]], policies: Sequence[str]) -> list[list[str]]:
     """Each policy's rates, then the ceiling's, all in one format."""
     found = [row.measures for cell in cells for row in cell.values() if row.measures]
-    rates = [rate for measures in found for rate in (measures.rate, measures.ceiling) if rate is not None]
+    rates = [rate for measures in found for rate in (measures.rate, measures.ceiling)]
     texts: dict[float | None, str] = dict(zip(rates, in_one_format(rates), strict=True))
 
     def rate(row: Row | None) -> str:

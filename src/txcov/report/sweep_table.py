@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from txcov._atomic import replacing
+from txcov._atomic import replacing_csv
 from txcov.report.text import printable, spreadsheet_text
 
 _DIGITS = 7  # far above the last bits, which differ with the processor and with the threads of BLAS
@@ -20,8 +20,8 @@ class Measures(NamedTuple):
     power_ci95: float | None
     optimum: float
     share: float | None
-    ceiling: float | None = None
-    share_of_ceiling: float | None = None
+    ceiling: float
+    share_of_ceiling: float | None
 
     def rounded(self) -> "Measures":
         """An interval ends at its mean's last digit, or that of a constant power would show rounding errors alone."""
@@ -62,7 +62,7 @@ def in_rate_unit(rows: Sequence[Row]) -> tuple[Sequence[Row], str]:
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+    with replacing_csv(path) as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(rows[0].as_dict())
         table.writerows(map(_cell, row.as_dict().values()) for row in rows)

@@ -148,7 +148,7 @@ def _bars(axes: "Axes", placed: Placed, styles: Mapping[str, Style]) -> dict[str
 def _optima(placed: Placed) -> dict[str, dict[float, float]]:
     """The ceiling at each place, and the best fixed covariance where the reports are late."""
     optima = {
-        "best_adaptive": {x: found.ceiling for x, _, found in placed if found.ceiling is not None},
+        "best_adaptive": {x: found.ceiling for x, _, found in placed},
         "best_fixed": {x: found.optimum for x, row, found in placed if row.settings.get("delay")},
     }
     return {name: best for name, best in optima.items() if best}

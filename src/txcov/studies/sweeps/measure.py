@@ -57,7 +57,7 @@ def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Find
         policies={label: _measures(found, label, links_are_repeats=drawn) for label in cell.policies},
         overspent=[label for label in cell.policies if any(each.overspent(label) for each in found)],
         sampled=found[0].optimum.sampled,
-        far_apart=bool(found[0].ceiling.far_apart),
+        far_apart=found[0].ceiling.far_apart,
         notes=list(notes_on_cell(found[0])),
         warnings=list(warnings_on_input(found[0])),
     )
