@@ -1,1 +1,1 @@
-"""Optima, the theorems' bounds and rate adaptation."""
+"""Optima, baselines, the theorems' bounds, rate adaptation, and the statistics of traces and runs."""

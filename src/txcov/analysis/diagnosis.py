@@ -24,7 +24,7 @@ class Diagnosis:
     mean_gain: float
     """The mean of |h|² over the whole trace."""
     warnings: list[str]
-    select: str | None = None
+    select: str | None
     """The selection that leaves out every artefact, in place of any that is in force."""
 
 
@@ -39,15 +39,15 @@ def diagnose(trace: Trace, *, late: bool = False) -> Diagnosis:
         raise NotFiniteError(error.cause, _cure_not_finite(trace)) from None
     mean_gain = float(measured.entries.sum()) / math.prod(trace.shape)
 
-    cure, symptoms = _Cure(trace), dict[str, list[str]]()
+    part, cure, symptoms = trace, _Cure(trace), dict[str, list[str]]()
     for passes in range(1, _MOST_PASSES + 1):
-        found = artefacts.find(measured, trace.shape if passes == 1 else cure.part().shape)
+        found = artefacts.find(measured, part.shape)
         for artefact in found:
             symptoms.setdefault(artefact.cause, []).append(cure.describe(artefact))
             cure.leave_out(artefact.axis, artefact.where)
         if not found or passes == _MOST_PASSES:
             break
-        measured = gains.measure(cure.part())
+        measured = gains.measure(part := cure.part())
 
     warnings = list(origin(trace).doubts)
     warnings += [" ".join([*sentences, cause, cure.advice()]) for cause, sentences in symptoms.items()]

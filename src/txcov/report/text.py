@@ -34,7 +34,7 @@ def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
 
 
 def in_one_format(values: Sequence[float], digits: int = 5) -> list[str]:
-    """A column of numbers in one format, with about this many `digits` in the largest and at most four decimals.
+    """A column of numbers in one format, with about this many `digits` in the smallest, and one to four decimals.
 
     >>> in_one_format([4.403599, 0, 0.000123]), in_one_format([1234.5, 20], digits=3), in_one_format([3e-5, 0])
     (['4.4036', '0.0000', '0.0001'], ['1,234.5', '20.0'], ['3.000e-05', '0.000e+00'])

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov import _checks
+from txcov._plurals import counted
 from txcov.channels.csit.codebook import MAX_RANK, PANELS, codebook
 from txcov.channels.csit.feedback import Feedback
 from txcov.channels.models.model import Block
@@ -60,7 +61,7 @@ class TypeI(Feedback):
         if tx != self._ports:
             raise ValueError(
                 f"The Type I panel {self.n1}x{self.n2} has {self._ports} ports (two polarisations at each position), "
-                f"but the channel has {tx} transmit antenna{'s' * (tx != 1)}. {_panels_for(tx)}"
+                f"but the channel has {counted(tx, 'transmit antenna')}. {_panels_for(tx)}"
             )
 
     def _rows(self, channel: Block) -> Block:

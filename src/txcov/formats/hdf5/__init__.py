@@ -1,1 +1,1 @@
-"""HDF5 files, MATLAB's v7.3 among them. Only `reader` and `writer` import h5py."""
+"""HDF5 files, MATLAB's v7.3 among them. h5py waits until `reader` or `writer` is imported."""
