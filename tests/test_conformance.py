@@ -9,7 +9,7 @@ from truth import adjoint, antenna_powers, bits, gaussian, lmmse_bits, trace
 
 import txcov
 from txcov import baselines
-from txcov.engine.group import Piece
+from txcov.engine.intake import Piece
 from txcov.engine.runner import Runner
 from txcov.policies.base import Group, Policy
 

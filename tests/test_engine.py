@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import threadpoolctl
 from numpy.testing import assert_allclose, assert_array_equal
-from truth import gaussian
+from truth import bits, gaussian
 
 import txcov
-from txcov.engine import blas
+from txcov.engine import blas, group
 from txcov.engine.delay import DelayLine
 from txcov.policies.lookup import Lookup
 
@@ -105,6 +105,23 @@ def holed(value):
 def test_bad_input_is_refused_with_its_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("links", [1, 3, 40])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 1, 3), (1, 2, 2)])
+def test_noise_losses_and_nan_reach_each_link_as_in_a_plain_run(links, shape, monkeypatch):
+    monkeypatch.setattr(group, "CHUNK_BYTES", 2**11)
+    channel, csit = gaussian(links, 50, *shape), gaussian(links, 50, *shape, seed=1)
+    lost, blank = np.random.default_rng(0).random((2, links, 50)) < 0.3
+    marked = csit.copy()
+    marked[lost], marked[blank] = np.inf, complex(1, np.nan)
+    policy = txcov.WaterFilling(1, delay=1)
+    rates = txcov.run(policy, 2 * channel, marked, 4, lost=lost).rate
+    for link in range(links):
+        controller = txcov.Controller(policy, *shape[1:], shape[0], noise_power=4)
+        reports = [None if gone else report for report, gone in zip(csit[link], (lost | blank)[link], strict=True)]
+        sent = np.array([controller.step(report) for report in [None, *reports[:-1]]])
+        assert_allclose(rates[link], bits(channel[link], sent).mean(-1), atol=1e-12)
 
 
 def test_controllers_and_runs_in_several_threads_do_not_mix():

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import txcov
-from txcov.engine import runner
+from txcov.engine import group, runner
+from txcov.engine.parallel import in_parallel
 from txcov.simd import team
 from txcov.simd.jit import Entry
 from txcov.simd.sharing import share
@@ -69,9 +70,13 @@ def test_little_work_is_not_cut_and_nor_is_work_without_helpers():
     assert not visited(1000)[1].any()
 
 
-def test_helpers_wait_until_the_work_has_proved_long():
-    with helping(3, threads=4, after_s=3600):
+def test_helpers_wait_until_enough_work_is_seen_to_be_left():
+    with helping(3, threads=4, at_once=False):
         assert not visited(1000)[1].any()
+        team.finished_chunk(left=0)
+        assert not visited(1000)[1].any()
+        team.finished_chunk(left=1e12)
+        assert visited(1000)[1].any()
 
 
 def test_an_error_in_any_part_reaches_the_caller_and_helpers_end():
@@ -104,7 +109,8 @@ RADIO = txcov.Radio(antenna_power=0.3, max_streams=2, receiver="lmmse")
 )
 def test_one_link_gives_the_same_bits_on_any_number_of_threads(policy, radio, monkeypatch):
     monkeypatch.setattr(runner, "_HELPER_BYTES", 1)
-    monkeypatch.setattr(runner, "_HELPERS_AFTER_S", 0)
+    monkeypatch.setattr(team, "WORTH_HELP_S", 0)
+    monkeypatch.setattr(group, "CHUNK_BYTES", 2**16)
     channel = txcov.models.Fading(3, 4, memory=0.9, subcarriers=273, taps=4).draw(20, seed=0)
     alone, *helped = (txcov.run(policy, channel, keep_covariance=True, radio=radio, threads=n) for n in (1, 2, 5))
     for result in helped:
@@ -122,3 +128,53 @@ def test_helpers_are_kept_only_while_they_pay(with_helpers, share, monkeypatch):
         clock[0] += with_helpers if trials.helping else 1.0
         trials.finished_chunk()
     assert np.mean(helped) == pytest.approx(share)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 9])
+def test_each_task_is_done_once(threads):
+    done = []
+    in_parallel(lambda number, _: done.append(number), 50, threads)
+    assert sorted(done) == list(range(50))
+
+
+def test_the_first_task_to_fail_gives_the_error_even_if_a_later_one_fails_sooner():
+    later_failed, begun = threading.Event(), []
+
+    def task(number, is_needless):
+        begun.append(number)
+        if number == 0:
+            assert later_failed.wait(60)
+            assert not is_needless()
+        later_failed.set()
+        raise ValueError(f"Task {number} fails.")
+
+    with pytest.raises(ValueError, match="Task 0 fails"):
+        in_parallel(task, 50, threads=2)
+    assert sorted(begun) == [0, 1]
+
+
+def test_ctrl_c_stops_the_other_threads_before_it_is_raised():
+    caller, other_began, ended = threading.current_thread(), threading.Event(), []
+
+    def task(number, is_needless):
+        if threading.current_thread() is caller:
+            assert other_began.wait(60)
+            raise KeyboardInterrupt
+        other_began.set()
+        while not is_needless():
+            time.sleep(0.001)
+        ended.append(number)
+
+    with pytest.raises(KeyboardInterrupt):
+        in_parallel(task, 50, threads=2)
+    assert len(ended) == 1
+
+
+def test_the_caller_does_all_tasks_if_no_thread_can_start(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    done = []
+    in_parallel(lambda number, _: done.append(number), 5, threads=3)
+    assert done == [0, 1, 2, 3, 4]

@@ -1,5 +1,6 @@
 """Naming the axes of an array, and bringing them to (link, slot, subcarrier, rx, tx)."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,11 @@ def parse(axes: str) -> Names:
     """The names in a preset or a comma-separated list."""
     if not isinstance(axes, str):
         raise ValueError(f'axes must be a string such as "slot,rx,tx" or "sionna", not {axes!r}.')
+    return _parsed(axes)
+
+
+@lru_cache
+def _parsed(axes: str) -> Names:
     words = axes.lower().replace(",", " ").split() or [axes]
     if len(words) == 1 and words[0] not in ORDER:
         return PRESETS[choice("preset of axes", words[0], PRESETS)]
@@ -62,7 +68,11 @@ def names_for(axes: str, count: int) -> Names:
 
 def resolve(shape: tuple[int, ...], axes: str | None) -> tuple[Names, Shape]:
     """The name of each axis of an array, and the shape of the trace that it holds."""
-    names = BARE.get(len(shape)) if axes is None else names_for(axes, len(shape))
+    return _resolved(tuple(shape), BARE.get(len(shape)) if axes is None else names_for(axes, len(shape)))
+
+
+@lru_cache  # a short run would otherwise spend a tenth of its time here
+def _resolved(shape: tuple[int, ...], names: Names | None) -> tuple[Names, Shape]:
     if 0 in shape:
         raise AxesError(f"is empty: its shape is {dimensions(shape)}")
     if names is None:

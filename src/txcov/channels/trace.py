@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from txcov._checks import dimensions, numbers
 from txcov._warnings import warn
-from txcov.channels.axes import AxesError, arrange, resolve
+from txcov.channels.axes import BARE, AxesError, Names, arrange, resolve
 from txcov.channels.indices import Indices
 from txcov.channels.plausibility import doubt
 from txcov.channels.shape import Shape
@@ -19,6 +19,7 @@ from txcov.channels.stored import Box, Stored
 
 PIECE_BYTES = 16 << 20
 _AHEAD_BYTES = 32 << 20
+_ADDED_AXES: dict[Names, Any] = {BARE[3]: np.s_[None, :, None], BARE[4]: None, BARE[5]: ()}
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,8 @@ def read(trace: Trace, links: slice, slots: slice) -> NDArray[Any]:
     if trace._channel is not None:
         return trace._channel[links, slots]
     array, names = trace._array, trace._names
+    if isinstance(array, np.ndarray) and names in _ADDED_AXES:
+        return array[_ADDED_AXES[names]][links, slots]
     fetch = array.fetch if isinstance(array, Stored) else array.__getitem__
     first, last, _ = links.indices(trace.shape.links)
     slots = slice(*slots.indices(trace.shape.slots)[:2])

@@ -11,7 +11,7 @@ from txcov.channels.shape import Shape
 from txcov.comparison.evaluation import Goodput, Reals
 from txcov.comparison.sources import Tile
 from txcov.engine.delay import DelayLine
-from txcov.engine.group import Piece
+from txcov.engine.intake import Piece
 from txcov.engine.radio import precoder_rates
 from txcov.engine.result import Result
 from txcov.kernels import batched

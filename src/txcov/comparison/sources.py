@@ -21,7 +21,7 @@ from txcov.channels.models.paper import PaperContinuous
 from txcov.channels.randomness import Seed, generator
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
-from txcov.engine.group import Piece
+from txcov.engine.intake import Piece
 from txcov.formats.common.errors import reading
 
 _TILE_BYTES = 4 << 20

@@ -16,13 +16,10 @@ from txcov.kernels.radio import fit_slot
 from txcov.policies.base import Group, Plan, update
 from txcov.simd.held import Held, held
 from txcov.simd.jit import Entry
-from txcov.simd.sharing import share
-from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.views import Flat
+from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
 
 BITS_PER_NAT = 1 / math.log(2)
-_BLOCK = 2048  # reals
 
 
 def matrix_bytes(group: Group, columns: int) -> int:
@@ -48,20 +45,6 @@ def policy_workspace(plan: Plan, group: Group, slots: int) -> Workspace:
     """Links and subcarriers always go side by side. Slots do too, unless each depends on the one before."""
     batch = group.links * group.subcarriers * (slots if plan.columns or plan.buffers else 1)
     return workspace(group, plan.columns, batch=batch, slots=slots, buffers=plan.buffers, scratch=plan.scratch)
-
-
-@kernel
-def _block_energies(work: Workspace, start: int, stop: int, x: Flat, out: Array) -> None:
-    for block in range(start, stop):
-        out[block] = arrays.energy(x[block * _BLOCK : (block + 1) * _BLOCK])
-
-
-@Entry
-def energy(work: Workspace, array: Array) -> float:
-    """Σ|x|², which is NaN or infinite if any entry is. It is the first to read a chunk, so threads share it."""
-    sums, work = reserve(work, (2 * array.size // _BLOCK + 1,), np.float64)
-    share(one_at_a_time(work), len(sums), _BLOCK / 4, _block_energies, array, sums)
-    return arrays.total(sums)
 
 
 @Entry

@@ -6,7 +6,7 @@ from txcov import _checks
 from txcov._warnings import warn
 from txcov.channels.trace import Trace, as_reports, as_trace, own_axes, read
 from txcov.engine.doubts import doubts
-from txcov.engine.group import Piece
+from txcov.engine.intake import Piece
 from txcov.engine.result import Result, without_axes
 from txcov.engine.runner import Runner
 from txcov.policies.base import Group, Policy, require_policy

@@ -2,10 +2,9 @@
 
 import math
 import time
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
-from threading import Event
 
 import numpy as np
 
@@ -13,13 +12,15 @@ from txcov import _checks
 from txcov._memory import require_memory
 from txcov.engine import blas
 from txcov.engine.compiled import matrix_bytes
-from txcov.engine.group import CHUNK_BYTES, GroupRun, Piece, Record, Watcher, cut
+from txcov.engine.group import CHUNK_BYTES, GroupRun, Record, Watcher, cut
+from txcov.engine.intake import Piece
+from txcov.engine.parallel import in_parallel
 from txcov.engine.radio import fit_covariances
 from txcov.engine.result import Result, result_of
 from txcov.kernels.batched_beams import precoders
 from txcov.policies.base import Group, Policy, require_policy
 from txcov.simd.lanes import WIDTH
-from txcov.simd.team import helping
+from txcov.simd.team import WORTH_HELP_S, helping
 from txcov.simd.threads import default_threads
 
 _GROUPS = 8  # how many groups of links to aim for, for threads to share
@@ -27,7 +28,6 @@ _MAX_GROUP_ROWS = 512  # of all the covariances in one slot of a group
 _THREADS_FROM = 2**15  # channel entries, below which starting threads costs more than it saves
 _CHUNKS_IN_HAND = 4  # the channel, the report before and after its delay, and the beams
 _HELPER_BYTES = 2**18  # of a group's matrices, for each helper thread that can find work
-_HELPERS_AFTER_S = 0.003  # of work, beside which starting them is little
 _BLAS_THREADS_FROM = 256  # antennas, from which the threads of BLAS pay
 
 
@@ -85,27 +85,22 @@ class Runner:
         rate, power, log = (np.empty((links, slots, *columns)) for columns in ((), (), (len(logged),)))
         start = time.monotonic()
         self._feed_groups(piece, Record(rate, power, log, covariance, beams))
-        self._is_slow = time.monotonic() - start > _HELPERS_AFTER_S
+        self._is_slow = time.monotonic() - start > WORTH_HELP_S
         return result_of(rate, power, covariance, precoder, {name: log[..., i] for i, name in enumerate(logged)})
 
     def _feed_groups(self, piece: Piece, record: Record) -> None:
-        stop, (links, subcarriers, rx, tx) = Event(), self._all.size
+        links, subcarriers, rx, tx = self._all.size
         blas_threads = max(rx, tx) >= _BLAS_THREADS_FROM and links * subcarriers == 1
         helpers = 0 if blas_threads else self._helpers(piece.channel.shape[1])
 
-        def feed(group: GroupRun, links: slice) -> None:
-            with helping(helpers, self._threads, 0.0 if self._is_slow else _HELPERS_AFTER_S):
-                group.feed(cut(piece, links), cut(record, links), stop.is_set)
+        def feed(index: int, stopped: Callable[[], bool]) -> None:
+            own = self._links[index]
+            parts = (piece, record) if len(self._groups) == 1 else (cut(piece, own), cut(record, own))
+            with helping(helpers, self._threads, at_once=self._is_slow):
+                self._groups[index].feed(*parts, stopped)
 
         with nullcontext() if blas_threads else blas.limited_for(max(rx, tx)):
-            if min(self._threads, len(self._groups)) == 1 or piece.channel.size < _THREADS_FROM:
-                list(map(feed, self._groups, self._links))
-                return
-            with ThreadPoolExecutor(self._threads) as pool:
-                try:
-                    list(pool.map(feed, self._groups, self._links))
-                finally:
-                    stop.set()  # after an error or Ctrl-C, the other threads leave at their next chunk
+            in_parallel(feed, len(self._groups), self._threads if piece.channel.size >= _THREADS_FROM else 1)
 
     def _helpers(self, slots: int) -> int:
         """For each group: the threads that the groups leave over, as far as there is work for them."""

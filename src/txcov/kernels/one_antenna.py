@@ -10,7 +10,7 @@ from txcov.simd.lanes import WIDTH, read_lanes, sum_lanes, times_i, write_lanes
 from txcov.simd.matrix import gather, scatter
 from txcov.simd.subroutine import inlined
 from txcov.simd.views import Flat, Stack, Table
-from txcov.simd.workspace import Workspace, any_size_kernel
+from txcov.simd.workspace import Workspace, any_size_kernel, side_by_side
 
 _CONJUGATE = np.array([1.0, -1.0] * (WIDTH // 2))  # as a factor of (real, imaginary) pairs
 
@@ -58,5 +58,8 @@ def one_beam_rates(
             entry = channel[m, 0, i]
             snr += spread[m, min(i, spread.shape[1] - 1)] * (entry.real**2 + entry.imag**2)
         out[m, 0] = snr
-    for first in range(0, len(channel), work.width):
-        scatter(log1p(gather(work, out, first, 0)), out, first, 0)
+    whole = len(out) & -WIDTH
+    for first in range(0, whole, WIDTH):
+        write_lanes(log1p(read_lanes(out, first)), out, first)
+    if whole < len(out):
+        scatter(log1p(gather(side_by_side(work), out, whole, 0)), out, whole, 0)

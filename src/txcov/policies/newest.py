@@ -48,6 +48,15 @@ class Newest(NamedTuple):
 
 
 @inlined
+def _last_of_unbroken(arrived: Array, link: int) -> int:
+    """The last slot up to which all of a link's reports arrived, or 0."""
+    for t in range(len(arrived)):
+        if not arrived[t, link]:
+            return max(t - 1, 0)
+    return len(arrived) - 1
+
+
+@inlined
 def hold_newest(newest: Newest, arrived: Array, antenna_power: float, out: Beams) -> None:
     """Where no report arrives, repeat the floors and directions of the last that did.
 
@@ -57,7 +66,7 @@ def hold_newest(newest: Newest, arrived: Array, antenna_power: float, out: Beams
     arrays.set_all(out.spread, 0.0)
     for link in range(links):
         heard = newest.heard[link]
-        for t in range(slots):
+        for t in range(_last_of_unbroken(arrived, link), slots):
             if arrived[t, link]:
                 heard = True
                 if t == slots - 1 or not arrived[t + 1, link]:

@@ -45,20 +45,24 @@ _SHIFT = 1000  # parts, before a helper asks whether its core is still spare
 _SLEEP_S = 0.001
 _TRIAL_S, _TRIALS_IN = 0.008, 12  # a spell with helpers and one without are timed, in every so many spells
 
+WORTH_HELP_S = 0.03  # of work. A virtual machine can take milliseconds to wake an idle core.
+
 _working: set[int] = set()  # the threads of this process that own a team or are helping one
 
 
 @contextmanager
-def helping(helpers: int, threads: int, after_s: float = 0.0) -> Iterator[None]:
+def helping(helpers: int, threads: int, *, at_once: bool = True) -> Iterator[None]:
     """Share the loops of the kernels that this thread runs.
 
-    Helpers start at the first call that comes `after_s` seconds or more from now, so short work never pays for them.
+    Unless `at_once`, helpers start only when ``finished_chunk`` shows that enough work is left to repay them.
     They rest while `threads` threads are at work in the process, as when a comparison runs its policies at once.
     """
-    team, outer = _Team(min(helpers, _MAX_PARTS - 1), threads, after_s) if helpers > 0 else None, current.team
+    team, outer = _Team(min(helpers, _MAX_PARTS - 1), threads) if helpers > 0 else None, current.team
     try:
         _working.add(threading.get_ident())
         current.team = team
+        if team and at_once:
+            team.start()
         yield
     finally:
         current.team = outer
@@ -67,10 +71,10 @@ def helping(helpers: int, threads: int, after_s: float = 0.0) -> Iterator[None]:
             team.stop()
 
 
-def finished_chunk() -> None:
-    """Tell this thread's team that one more of a series of equal pieces of work is done."""
+def finished_chunk(left: float) -> None:
+    """Tell this thread's team that one more of a series of equal pieces of work is done, and how many are left."""
     if current.team:
-        current.team.finished_chunk()
+        current.team.finished_chunk(left)
 
 
 class _Trials:
@@ -93,21 +97,14 @@ class _Trials:
 
 
 class _Team:
-    def __init__(self, helpers: int, threads: int, after_s: float) -> None:
-        self._helpers, self._threads, self._done = helpers, threads, threading.Event()
-        self._board = np.zeros(_MEMORY + helpers + 1, np.int64)
-        self._board[_THREADS] = helpers + 1
-        self._address, self._size = self._board.ctypes.data, 0
-        self._shift = _help.machine_code(self._board, 0)
-        self._due, self._trials = time.monotonic() + after_s, _Trials()
+    def __init__(self, helpers: int, threads: int) -> None:
+        self._helpers, self._threads, self._size = helpers, threads, 0
+        self._began, self._chunks = time.monotonic(), 0
+        self._trials: _Trials | None = None  # until the helpers start
 
     def board_for(self, size: int) -> int:
         """The board's address, once each helper has this much scratch memory. No part is under way."""
-        if not self._size:
-            if time.monotonic() < self._due:
-                return 0
-            self._start()
-        elif not self._trials.helping:
+        if not (self._trials and self._trials.helping):
             return 0
         if size > self._size:
             memory = [aligned_memory(size) for _ in range(self._helpers)]
@@ -115,19 +112,26 @@ class _Team:
             self._memory, self._size = memory, size
         return self._address
 
-    def finished_chunk(self) -> None:
-        if self._size:
+    def finished_chunk(self, left: float) -> None:
+        self._chunks += 1
+        if self._trials:
             self._trials.finished_chunk()
+        elif (time.monotonic() - self._began) / self._chunks * left > WORTH_HELP_S:
+            self.start()
 
-    def _start(self) -> None:
+    def start(self) -> None:
+        self._board, self._done = np.zeros(_MEMORY + self._helpers + 1, np.int64), threading.Event()
+        self._board[_THREADS] = self._helpers + 1
+        self._address, self._shift = self._board.ctypes.data, _help.machine_code(self._board, 0)
         self._trials = _Trials()
         with suppress(RuntimeError):  # no more threads are allowed, and none is needed
             for place in range(1, self._helpers + 1):
                 threading.Thread(target=self._serve, args=(place,), name="txcov-helper", daemon=True).start()
 
     def stop(self) -> None:
-        self._board[_THREADS] = 0
-        self._done.set()
+        if self._trials:
+            self._board[_THREADS] = 0
+            self._done.set()
 
     def _serve(self, place: int) -> None:
         busy, seen = True, -1

@@ -1,0 +1,162 @@
+"""A trace's slots as the kernels take them: slot first, in units of the noise, checked, and the reports delayed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from txcov.channels.checked import silenced
+from txcov.engine.delay import DelayLine
+from txcov.kernels import arrays
+from txcov.kernels.arrays import MAX_MAGNITUDE
+from txcov.kernels.batched import Matrices
+from txcov.simd.jit import Entry
+from txcov.simd.lanes import WIDTH, Real, read_lanes, sum_lanes, write_lanes
+from txcov.simd.sharing import share
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Flat
+from txcov.simd.workspace import Array, Workspace, reserve
+
+Mask = NDArray[np.bool_]
+
+_BLOCKS = 64  # of a chunk, for threads to share
+_NS_PER_REAL = 0.25
+_ALL_NEEDED = np.empty((0, 0), np.bool_)  # in place of the arrivals, for a channel: it cannot be lost
+_WORKSPACE_BYTES = 8 * _BLOCKS
+
+
+class Piece(NamedTuple):
+    """Some slots of some links. Channels have all five axes, and any dtype and strides."""
+
+    channel: NDArray[Any]
+    csit: NDArray[Any] | None = None  # None: the reports are exact
+    lost: Mask | None = None  # (link, slot)
+
+
+class Intake:
+    """For one group of links, whose chunks must come in order."""
+
+    def __init__(self, first_link: int, gain: float, delay: int) -> None:
+        self._first_link, self._gain = first_link, gain
+        self._late_reports, self._late_arrivals = DelayLine(delay), DelayLine(delay)
+        self._work = Workspace(1, 1, batch=1, square=False, extra=_WORKSPACE_BYTES)
+
+    def take(self, piece: Piece, chunk: slice, slot: int) -> tuple[Matrices, float, Matrices, Mask]:
+        """The channel, its energy, the reports that arrive, and where any does. The chunk begins with this `slot`."""
+        channel, energy = self._staged(piece.channel, chunk, _ALL_NEEDED)
+        if not energy <= MAX_MAGNITUDE**2:
+            raise self._refusal("channel", piece.channel[:, chunk], slot)
+        reports, arrived = channel, np.empty(channel.shape[:2], np.bool_)
+        arrived[...] = True if piece.lost is None else ~piece.lost[:, chunk].T
+        if piece.csit is not None or piece.lost is not None:
+            csit = piece.channel if piece.csit is None else piece.csit
+            reports, reported = self._staged(csit, chunk, arrived, as_it_is=piece.lost is None)
+            if not reported <= MAX_MAGNITUDE**2:
+                cure = " To mark a report as lost, make all of it NaN."
+                raise self._refusal("CSIT", silenced(csit[:, chunk], ~arrived.T), slot, cure)
+        return channel, energy, self._late_reports.shift(reports), self._late_arrivals.shift(arrived)
+
+    def _staged(
+        self, array: NDArray[Any], chunk: slice, arrived: Mask, *, as_it_is: bool = True
+    ) -> tuple[Matrices, float]:
+        """A chunk and its energy. With `as_it_is`, one that is already what the kernels take is not copied."""
+        first, slots = chunk.start, chunk.stop - chunk.start
+        if not (array.dtype == np.complex128 and array.flags.carray):
+            with np.errstate(all="ignore"):
+                array, first = np.array(array[:, chunk], np.complex128, order="C"), 0
+        if as_it_is and len(array) == 1 and self._gain == 1:
+            staged = array[0, first : first + slots, None]
+            if (energy := _energy(self._work, staged)) <= MAX_MAGNITUDE**2:
+                return staged, energy
+        staged = np.empty((slots, len(array), *array.shape[2:]), np.complex128)
+        return staged, _interleave(self._work, array, first, self._gain, arrived, staged)
+
+    def _refusal(self, name: str, array: NDArray[Any], first_slot: int, cure_for_nan: str = "") -> ValueError:
+        with np.errstate(all="ignore"):
+            size = abs(array).max(axis=(2, 3, 4)).T
+        slot, link = np.unravel_index(np.argmax(np.where(np.isfinite(size), size, np.inf)), size.shape)
+        place = f"in slot {first_slot + slot} (link {self._first_link + link})"
+        if np.isfinite(size[slot, link]):
+            return ValueError(f"The {name} is too large beside the noise {place}.")
+        return ValueError(f"The {name} holds NaN or infinity {place}.{cure_for_nan}")
+
+
+@inlined
+def _block(count: int, block: int) -> tuple[int, int]:
+    return count * block // _BLOCKS, count * (block + 1) // _BLOCKS
+
+
+@kernel
+def _block_energies(work: Workspace, start: int, stop: int, x: Flat, out: Array) -> None:
+    for block in range(start, stop):
+        low, high = _block(len(x), block)
+        out[block] = arrays.energy(x[low:high])
+
+
+@Entry
+def _energy(work: Workspace, array: Array) -> float:
+    """Σ|x|², which is NaN or infinite if any entry is. It is the first to read a chunk, so threads share it."""
+    sums, work = reserve(work, (_BLOCKS,), np.float64)
+    share(work, _BLOCKS, _NS_PER_REAL * 2 * array.size / _BLOCKS, _block_energies, array, sums)
+    return arrays.total(sums)
+
+
+@inlined
+def _is_all_nan(report: Flat) -> bool:
+    for i in range(0, len(report), 2):  # noqa: SIM110
+        if report[i] == report[i] and report[i + 1] == report[i + 1]:
+            return False
+    return True
+
+
+@inlined
+def _copied_energy(source: Flat, gain: float, target: Flat) -> Real:
+    """target = gain source. The lanes of the result add up to its energy."""
+    whole, squares = len(target) & -WIDTH, 0.0
+    for i in range(0, whole, WIDTH):
+        x = gain * read_lanes(source, i)
+        write_lanes(x, target, i)
+        squares += x * x
+    for i in range(whole, len(target)):
+        target[i] = gain * source[i]
+        squares += target[i] ** 2 / WIDTH
+    return squares
+
+
+@kernel
+def _interleave_blocks(
+    work: Workspace,
+    start: int,
+    stop: int,
+    source: Array,
+    first: int,
+    gain: float,
+    arrived: Array,
+    out: Array,
+    energies: Array,
+) -> None:
+    slots, links = out.shape[:2]
+    for block in range(start, stop):
+        (low, high), total = _block(links * slots, block), 0.0
+        link, t = low // slots, low % slots
+        for _ in range(low, high):  # in the source's order, which the processor can fetch ahead
+            row, target = source[link, first + t], out[t, link]
+            if arrived.size == 0 or (arrived[t, link] and not _is_all_nan(row)):
+                total += _copied_energy(row, gain, target)
+            else:
+                arrays.set_all(target, 0.0)
+                arrived[t, link] = False
+            link, t = (link, t + 1) if t + 1 < slots else (link + 1, 0)
+        energies[block] = sum_lanes(total)
+
+
+@Entry
+def _interleave(work: Workspace, source: Array, first: int, gain: float, arrived: Array, out: Array) -> float:
+    """out[t, link] = gain source[link, first + t], and its ``_energy``.
+
+    It is zero where no report `arrived`. One that is all NaN is struck from those.
+    """
+    sums, work = reserve(work, (_BLOCKS,), np.float64)
+    each = 2 * _NS_PER_REAL * 2 * out.size / _BLOCKS
+    share(work, _BLOCKS, each, _interleave_blocks, source, first, gain, arrived, out, sums)
+    return arrays.total(sums)

@@ -1,0 +1,45 @@
+"""Numbered tasks on several threads, of which the caller's is one."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+Task = Callable[[int, Callable[[], bool]], None]
+"""Is given its number, and a function that tells it when to give up."""
+
+
+def in_parallel(task: Task, count: int, threads: int) -> None:
+    """Do tasks 0 to `count` - 1. If several fail, the error is the first one's, as it would be on one thread.
+
+    The caller takes tasks too, so work goes on while an idle core wakes, and if no thread can be started.
+    """
+    numbers, errors = iter(range(count)), dict[int, BaseException]()
+
+    def is_needless(number: int) -> bool:
+        return min(errors.copy(), default=count) < number
+
+    def work() -> None:
+        for number in numbers:
+            try:
+                if not is_needless(number):
+                    task(number, partial(is_needless, number))
+            except Exception as error:
+                errors[number] = error
+
+    others: list[threading.Thread] = []
+    try:
+        for _ in range(min(threads, count) - 1):
+            with suppress(RuntimeError):
+                thread = threading.Thread(target=work, name="txcov-worker")
+                thread.start()
+                others.append(thread)
+        work()
+        for thread in others:
+            thread.join()
+    except BaseException as interruption:  # Ctrl-C: the others leave at their next chance
+        errors[-1] = interruption
+        for thread in others:
+            thread.join()
+    if errors:
+        raise errors[min(errors)]
