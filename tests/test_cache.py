@@ -137,7 +137,7 @@ def test_a_name_covers_what_the_code_can_reach_and_no_more(monkeypatch):
     filling, spreading = names()
     monkeypatch.setitem(base._UPDATES, int, print)  # another policy
     assert names() == [filling, spreading]
-    monkeypatch.setattr(eigen, "_ROUNDING", 1e-9)  # a constant, three calls down
+    monkeypatch.setattr(eigen, "EPSILON", 1e-9)  # a constant, three calls down
     assert names()[0] != filling
     changed = names()[0]
     monkeypatch.setattr(water.fill, "__code__", water.rate_at.__code__)

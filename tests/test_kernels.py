@@ -10,7 +10,7 @@ from truth import adjoint, bits, convex_optimum, gaussian, projected, slope, tra
 
 import txcov
 
-SIDES = st.sampled_from([1, 2, 3, 4, 7, 12, 26])  # closed forms, Jacobi in and out of the lanes, and LAPACK
+SIDES = st.sampled_from([1, 2, 3, 4, 7, 12, 26])  # closed forms, and the QR algorithm in and out of the lanes
 BATCHES = st.sampled_from([1, 8, 11])
 quick = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 

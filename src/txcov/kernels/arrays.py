@@ -10,6 +10,8 @@ from txcov.simd.views import Flat, Stack
 from txcov.simd.workspace import Array, pools
 
 MAX_MAGNITUDE = 1e40  # of a channel's entries: beyond it, the squares inside the kernels could overflow
+TINY = 1e-290  # a square that is about to underflow
+EPSILON = 1e-15  # relative, of a few operations
 
 
 @inlined
@@ -68,19 +70,25 @@ def pool_sums(array: Stack, factor: float, out: Flat) -> None:
 
 
 @inlined
-def distance(a: Flat, b: Flat, weight: float) -> float:
-    """Σ|a - weight b|²"""
+def distance(a: Flat, b: Flat) -> float:
+    """Σ|a - b|²"""
     squares = 0.0
     for i in range(0, _whole(a), WIDTH):
-        difference = read_lanes(a, i) - weight * read_lanes(b, i)
+        difference = read_lanes(a, i) - read_lanes(b, i)
         squares += difference * difference
     result = sum_lanes(squares)
     for i in range(_whole(a), len(a)):
-        result += (a[i] - weight * b[i]) ** 2
+        result += (a[i] - b[i]) ** 2
     return result
 
 
 @inlined
 def energy(array: Flat) -> float:
     """Σ|x|², which is NaN or infinite if any entry is."""
-    return distance(array, array, 0.0)
+    squares = 0.0
+    for i in range(0, _whole(array), WIDTH):
+        squares += read_lanes(array, i) * read_lanes(array, i)
+    result = sum_lanes(squares)
+    for i in range(_whole(array), len(array)):
+        result += array[i] ** 2
+    return result

@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from txcov.kernels import arrays, capacity, eigen, projection, water
+from txcov.kernels import capacity, columns, eigen, projection, water
 from txcov.simd.jit import Entry
 from txcov.simd.lanes import WIDTH
-from txcov.simd.workspace import Array, Workspace, reserve
+from txcov.simd.workspace import Array, Workspace
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Matrices = NDArray[np.complex128]
+
+_EXACT = 1e-13  # relative
 
 
 def plain(array: NDArray[Any], item_axes: int = 2, dtype: type = np.complex128) -> NDArray[Any]:
@@ -53,15 +55,17 @@ def decompose(hermitian: Matrices) -> tuple[Reals, Matrices]:
     return values, vectors
 
 
-def decompose_range(hermitian: Matrices) -> tuple[Reals, Matrices, Reals]:
-    """As ``decompose``, quickly where a matrix is positive semidefinite and of low rank, and without its null space.
-
-    Also gives what each result leaves unexplained, ‖X - V diag(values) Vᴴ‖² / ‖X‖², which tells if it was neither.
-    """
+def decompose_range(hermitian: Matrices) -> tuple[Reals, Matrices]:
+    """As ``decompose``, but a matrix that is positive semidefinite and of low rank is quick, and has no null space."""
     x = plain(hermitian)
     values, vectors, missed = np.empty(x.shape[:-1]), np.empty_like(x), np.empty(len(x))
-    _decompose_range(Workspace(*x.shape[1:], batch=1, square=True), x, values, vectors, missed)
-    return values.reshape(hermitian.shape[:-1]), vectors.reshape(hermitian.shape), missed.reshape(hermitian.shape[:-2])
+    _decompose_low_rank(Workspace(*x.shape[1:], batch=1, square=True), x, values, vectors, missed)
+    solved = missed < _EXACT**2
+    if not solved.any():
+        return decompose(hermitian)
+    if not solved.all():
+        values[~solved], vectors[~solved] = decompose(x[~solved])
+    return values.reshape(hermitian.shape[:-1]), vectors.reshape(hermitian.shape)
 
 
 def compose(values: Reals, vectors: Matrices) -> Matrices:
@@ -69,6 +73,13 @@ def compose(values: Reals, vectors: Matrices) -> Matrices:
     v, (*batch, tx, n) = plain(vectors), vectors.shape
     out = np.empty((*batch, tx, tx), np.complex128)
     _compose(Workspace(n, tx, batch=len(v), square=True), plain(values, 1, float), v, plain(out))
+    return out
+
+
+def root(values: Reals, vectors: Matrices) -> Matrices:
+    """V diag(values)^½, with the strongest column first."""
+    out = np.zeros(vectors.shape, np.complex128)
+    _root(plain(values, 1, float), plain(vectors), np.empty(values.shape[-1], np.intp), plain(out))
     return out
 
 
@@ -104,18 +115,19 @@ def _decompose(work: Workspace, stack: Array, values: Array, vectors: Array) -> 
 
 
 @Entry
-def _decompose_range(work: Workspace, stack: Array, values: Array, vectors: Array, missed: Array) -> None:
-    rebuilt, work = reserve(work, (1, *stack.shape[1:]), np.complex128)
-    for m in range(len(stack)):
-        one = slice(m, m + 1)
-        eigen.decompose(work, stack[one], values[one], vectors[one], True)
-        eigen.compose(work, values[one], vectors[one], rebuilt)
-        missed[m] = arrays.distance(stack[m], rebuilt, 1.0) / (arrays.energy(rebuilt) + 1e-300)
+def _decompose_low_rank(work: Workspace, stack: Array, values: Array, vectors: Array, missed: Array) -> None:
+    eigen.decompose_low_rank(work, stack, values, vectors, missed)
 
 
 @Entry
 def _compose(work: Workspace, values: Array, vectors: Array, out: Array) -> None:
     eigen.compose(work, values, vectors, out)
+
+
+@Entry
+def _root(values: Array, vectors: Array, order: Array, out: Array) -> None:
+    for m in range(len(out)):
+        columns.strongest_columns(vectors[m], values[m], order, out[m])
 
 
 @Entry

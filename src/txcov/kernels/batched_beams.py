@@ -17,7 +17,8 @@ _MAX_LANE_COLUMNS = 24
 
 def beam_workspace(rx: int, tx: int, columns: int, *, batch: int, extra: int = 0) -> Workspace:
     """For channels and Beams of these sizes, with no room for tx × tx matrices unless there are many columns."""
-    return Workspace(rx, tx, batch=batch, square=columns > _MAX_LANE_COLUMNS, extra=extra + 1024 * tx * columns)
+    square = columns > max(rx, _MAX_LANE_COLUMNS)
+    return Workspace(rx, tx, batch=batch, square=square, extra=extra + 1024 * tx * columns)
 
 
 def slot_bytes(subcarriers: int, tx: int, columns: int) -> int:
@@ -35,7 +36,7 @@ def eigenbeams(covariances: Matrices, streams: int, spreads: int = 1) -> Beams:
 
 def fit(limits: Limits, sent: Beams) -> None:
     """Fit Beams to a radio, in place."""
-    _fit(_one_at_a_time(sent), limits, sent, np.empty(sent.spread.shape[:2]))
+    _fit(_one_at_a_time(sent), limits, sent)
 
 
 def precoders(sent: Beams, streams: int) -> Matrices:
@@ -82,8 +83,8 @@ def _eigenbeams(work: Workspace, stack: Array, streams: int, out: Beams) -> None
 
 
 @Entry
-def _fit(work: Workspace, limits: Limits, sent: Beams, power: Array) -> None:
-    radio.fit(work, limits, sent, power)
+def _fit(work: Workspace, limits: Limits, sent: Beams) -> None:
+    radio.fit(work, limits, sent)
 
 
 @Entry

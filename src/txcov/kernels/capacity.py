@@ -10,6 +10,7 @@ from txcov.kernels.algebra import (
     substitute,
     triangulate,
 )
+from txcov.kernels.arrays import EPSILON
 from txcov.kernels.one_antenna import one_beam_rates
 from txcov.simd.lanes import abs2, count_lanes
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch, store
@@ -17,8 +18,6 @@ from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined
 from txcov.simd.views import Stack, Table
 from txcov.simd.workspace import Array, Workspace, any_size_kernel
-
-_ROUNDING = 1e-15
 
 
 @any_size_kernel
@@ -118,7 +117,7 @@ def _cover_rounding(h: Matrix, q: Matrix, s: Matrix) -> None:
         size = s[i, i].real
         for j in range(h.cols):
             size += abs2(h[i, j]) * q[j, j].real
-        s[i, i] += _ROUNDING * h.rows * size
+        s[i, i] += EPSILON * h.rows * size
 
 
 @inlined

@@ -195,21 +195,27 @@ def _add_spread(work: Workspace, spread: Array, beams: int, w: Array) -> None:
             w[i, j] = column[i] * amplitude[i]
 
 
+@inlined
+def strongest_columns(directions: Array, powers: Array, order: Array, out: Array) -> int:
+    """Write as many of one matrix's beams as `out` has columns for, strongest first, and count them."""
+    beams = min(strongest_first(powers, order), out.shape[1])
+    for j in range(beams):
+        source = order[j]
+        amplitude = math.sqrt(powers[source])
+        for i in range(len(out)):
+            entry = directions[i, source]
+            out[i, j] = complex(entry.real * amplitude, entry.imag * amplitude)
+    return beams
+
+
 @kernel
 def slot_precoders(work: Workspace, directions: Array, powers: Array, spread: Array, out: Array) -> None:
     """One slot's precoders, (subcarrier, tx, stream): the strongest columns that they have room for, in order."""
-    subcarriers, tx, streams = out.shape
     order, work = reserve(work, (powers.shape[1],), np.intp)
     arrays.set_all(out, 0.0)
     beams = -1
-    for k in range(subcarriers):
-        before, beams = beams, min(strongest_first(powers[k], order), streams)
-        for j in range(beams):
-            source = order[j]
-            amplitude = math.sqrt(powers[k, source])
-            for i in range(tx):
-                entry = directions[k, i, source]
-                out[k, i, j] = complex(entry.real * amplitude, entry.imag * amplitude)
+    for k in range(len(out)):
+        before, beams = beams, strongest_columns(directions[k], powers[k], order, out[k])
         if before == beams == 0:
             arrays.copy(out[k - 1], out[k])
         elif spread[0] > (ROUNDING**2 * powers[k, order[0]] if beams else 0.0):

@@ -1,87 +1,36 @@
-"""Hermitian eigenproblems: in closed form, by Jacobi rotations in the lanes, or by LAPACK."""
+"""Hermitian eigenproblems: in closed form, by the QR algorithm in the lanes, or by LAPACK."""
 
 import math
 
 import numpy as np
 
-from txcov.kernels import arrays
+from txcov.kernels import arrays, jacobi, tridiagonal
 from txcov.kernels.algebra import multiply, multiply_hermitian, normalise_column, scale_columns
+from txcov.kernels.arrays import EPSILON, TINY
 from txcov.kernels.one_antenna import matched_filters
 from txcov.simd import lapack
-from txcov.simd.lanes import Complex, Real, abs2, conj, count_lanes, first_lane, maximum, sqrt, where
+from txcov.simd.lanes import abs2, conj, first_lane, where
 from txcov.simd.matrix import Matrix, count, load, scatter, scratch, store
 from txcov.simd.sharing import shared
-from txcov.simd.subroutine import inlined
-from txcov.simd.views import Stack, Table
-from txcov.simd.workspace import Workspace, any_size_kernel, one_lane_kernel, reserve
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Flat, Stack, Table
+from txcov.simd.workspace import Workspace, one_lane_kernel, reserve
 
-LAPACK_FROM = 10  # the size from which LAPACK beats Jacobi on one matrix
-_ROUNDING = 1e-15
-_TINY = 1e-290
-
-
-@inlined
-def _rotation(a: Matrix, p: int, q: int, negligible: Real) -> tuple[Real, Complex, Real]:
-    """The c and s of the rotation [[c, s], [-s̄, c]] that clears a[p, q], and what it moves from a[p, p] to a[q, q].
-
-    In a lane where |a[p, q]|² is negligible it is exactly the identity, so no matrix depends on its neighbours.
-    """
-    off, half_gap = abs2(a[p, q]), 0.5 * (a[q, q].real - a[p, p].real)
-    radius = sqrt(half_gap * half_gap + off)
-    leg = abs(half_gap) + radius
-    active = off > negligible
-    scale = where(active, 1.0 / sqrt(2.0 * radius * leg), 0.0)
-    signed = where(0.0 > half_gap, -scale, scale)  # noqa: SIM300
-    return where(active, leg * scale, 1.0), a[p, q] * signed, (off * signed) * (2.0 * radius * scale)
-
-
-@inlined
-def _rotate(a: Matrix, v: Matrix, p: int, q: int, negligible: Real) -> None:
-    c, s, moved = _rotation(a, p, q, negligible)
-    a[p, p], a[q, q] = a[p, p].real - moved, a[q, q].real + moved
-    a[p, q], a[q, p] = 0.0, 0.0
-    for k in range(a.rows):
-        x, y = v[k, p], v[k, q]
-        v[k, p], v[k, q] = c * x - conj(s) * y, c * y + s * x
-        if k != p and k != q:
-            x, y = a[k, p], a[k, q]
-            x, y = c * x - conj(s) * y, c * y + s * x
-            a[k, p], a[k, q], a[p, k], a[q, k] = x, y, conj(x), conj(y)
-
-
-@any_size_kernel
-def _jacobi(a: Matrix, v: Matrix) -> None:
-    n, energy = a.rows, 0.0
-    for i in range(n):
-        for j in range(n):
-            energy += abs2(a[i, j])
-            v[i, j] = 1.0 if i == j else 0.0
-    negligible = maximum(energy * _ROUNDING**2, _TINY)
-    rounds = n - 1 + n % 2  # of a round-robin tournament: a round's pairs are disjoint
-    quiet, turn = 0, 0
-    while quiet < rounds:
-        quiet += 1
-        for distance in range(n % 2, (rounds + 1) // 2):
-            p = turn + distance if turn + distance < rounds else turn + distance - rounds
-            q = turn - distance if turn >= distance else turn - distance + rounds
-            p, q = (min(p, q), max(p, q)) if distance else (p, n - 1)
-            if count_lanes(abs2(a[p, q]) > negligible):
-                _rotate(a, v, p, q, negligible)
-                quiet = 0
-        turn = turn + 1 if turn + 1 < rounds else 0
+_LAPACK_FROM = 96  # the size from which LAPACK beats our own on one matrix
 
 
 @inlined
 def diagonalise(work: Workspace, a: Matrix, v: Matrix) -> None:
-    """Leave the eigenvalues of the Hermitian `a` on its diagonal, unsorted, and the eigenvectors in v's columns."""
+    """Leave the eigenvalues of the Hermitian `a` on its diagonal, unsorted, and the eigenvectors in v's columns.
+
+    Each eigenvalue is right to within the rounding of the largest.
+    """
     if a.rows == 2:
-        c, s, moved = _rotation(a, 0, 1, _TINY)
-        a[0, 0], a[1, 1] = a[0, 0].real - moved, a[1, 1].real + moved
-        v[0, 0], v[0, 1], v[1, 0], v[1, 1] = c, s, -conj(s), c
-    elif a.width == 1 and a.rows >= LAPACK_FROM:
+        jacobi.diagonalise_pair(a, v)
+    elif a.width == 1 and a.rows >= _LAPACK_FROM:
         lapack.diagonalise(work, a, v)
     else:
-        _jacobi(a, v)
+        tridiagonal.diagonalise(work, a, v)
 
 
 @one_lane_kernel
@@ -95,23 +44,25 @@ def _diagonalise_range(work: Workspace, a: Matrix, v: Matrix) -> bool:
     left, work = reserve(work, (n,), np.float64)  # the diagonal that R does not yet account for
     for i in range(n):
         left[i] = first_lane(a[i, i].real)
-    negligible, rank = 10 * _ROUNDING * arrays.total(left), 0
+    negligible, rank = 10 * EPSILON * arrays.total(left), 0
     root, _ = scratch(work, n, n)
     while True:
         pivot = 0
         for i in range(n):
             pivot = i if left[i] > left[pivot] else pivot
-        if left[pivot] <= negligible + _TINY:
+        if left[pivot] <= negligible + TINY:
             break
         if 3 * rank >= 2 * n:
             return False
         scale = 1.0 / math.sqrt(left[pivot])
         for i in range(n):
-            entry = a[pivot, i]
-            for k in range(rank):
-                entry -= conj(root[k, pivot]) * root[k, i]
-            root[rank, i] = entry * scale
+            root[rank, i] = a[pivot, i]
+        for k in range(rank):
+            factor = conj(root[k, pivot])
+            for i in range(n):
+                root[rank, i] -= factor * root[k, i]
         for i in range(n):
+            root[rank, i] *= scale
             left[i] -= first_lane(abs2(root[rank, i]))
         rank += 1
     if rank == 0:
@@ -139,6 +90,13 @@ def _carry_over(h: Matrix, u: Matrix, v: Matrix) -> None:
         normalise_column(v, j)
 
 
+@inlined
+def _store_modes(a: Matrix, v: Matrix, values: Table, vectors: Stack, first: int) -> None:
+    store(v, vectors, first)
+    for j in range(a.rows):
+        scatter(a[j, j].real, values, first, j)
+
+
 @shared
 def decompose(work: Workspace, stack: Stack, values: Table, vectors: Stack, range_only: bool) -> None:
     """Eigenvalues (..., n) and eigenvectors (..., n, n) of a stack of Hermitian matrices. `vectors` may be `stack`.
@@ -153,9 +111,26 @@ def decompose(work: Workspace, stack: Stack, values: Table, vectors: Stack, rang
         load(stack, first, a)
         if not (try_low_rank and _diagonalise_range(work, a, v)):
             diagonalise(work, a, v)
-        store(v, vectors, first)
-        for j in range(a.rows):
-            scatter(a[j, j].real, values, first, j)
+        _store_modes(a, v, values, vectors, first)
+
+
+@kernel
+def decompose_low_rank(work: Workspace, stack: Stack, values: Table, vectors: Stack, missed: Flat) -> None:
+    """The quick way of `range_only` alone, for any Hermitian matrices, with one lane.
+
+    `missed` is ‖X - V diag(values) Vᴴ‖² / ‖X‖². It is large or infinite if X is indefinite or of high rank.
+    """
+    n = stack.shape[-1]
+    a, work = scratch(work, n, n)
+    v, work = scratch(work, n, n)
+    rebuilt, work = reserve(work, (1, n, n), np.complex128)
+    for m in range(len(stack)):
+        load(stack, m, a)
+        missed[m] = np.inf
+        if _diagonalise_range(work, a, v):
+            _store_modes(a, v, values, vectors, m)
+            compose(work, values[m : m + 1], vectors[m : m + 1], rebuilt)
+            missed[m] = arrays.distance(stack[m], rebuilt) / (arrays.energy(rebuilt) + TINY)
 
 
 @shared
@@ -180,7 +155,7 @@ def find_modes(work: Workspace, channel: Stack, floors: Table, directions: Stack
     """
     rx, tx = channel.shape[-2:]
     if rx == 1 and tx > 1:
-        matched_filters(work, channel, _TINY, floors, directions)
+        matched_filters(work, channel, TINY, floors, directions)
         return
     n = min(rx, tx)
     h, work = scratch(work, rx, tx)
@@ -205,4 +180,4 @@ def find_modes(work: Workspace, channel: Stack, floors: Table, directions: Stack
             total += gram[j, j].real
         for j in range(gram.rows):
             gain = gram[j, j].real
-            scatter(where(gain > 4 * _ROUNDING * total + _TINY, 1.0 / gain, np.inf), floors, first, j)
+            scatter(where(gain > 4 * EPSILON * total + TINY, 1.0 / gain, np.inf), floors, first, j)

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from txcov import _checks
 from txcov.kernels import batched, batched_beams
 from txcov.kernels.arrays import MAX_MAGNITUDE
-from txcov.kernels.batched import Indices, Matrices, Reals
+from txcov.kernels.batched import Matrices, Reals
 from txcov.kernels.columns import ROUNDING
 
 _LOW_RANK_FROM = 25  # antennas. With fewer, eight whole decompositions side by side are about as quick.
-_EXACT = 1e-13  # relative
 TOLERANCE = 1e-6  # relative; wide enough for a covariance that was held in single precision
 
 
@@ -84,8 +83,9 @@ def streams(Q: ArrayLike) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
     Returns:
         Directions, (..., tx, stream), and powers, (..., stream). There are tx streams; unused ones have no power.
     """
-    vectors, powers, order = _modes(Q)
-    directions = np.take_along_axis(vectors, order[..., None, :], -1)
+    values, vectors = _modes(Q)
+    order = np.argsort(-values, kind="stable")
+    directions, powers = np.take_along_axis(vectors, order[..., None, :], -1), np.take_along_axis(values, order, -1)
     if powers.shape[-1] >= _LOW_RANK_FROM and not powers.all():  # the null space is still to be found
         directions = np.where(powers[..., None, :] > 0, directions, np.linalg.qr(directions).Q)
     return directions, powers
@@ -98,12 +98,7 @@ def precoder(Q: ArrayLike) -> NDArray[np.complex128]:
     array([[0., 1.],
            [2., 0.]])
     """
-    w, powers, order = _modes(Q)
-    used = np.s_[..., : (powers > 0).sum(-1).max(initial=0)]
-    columns = np.take_along_axis(w, order[used][..., None, :], -1) * np.sqrt(powers[used])[..., None, :]
-    w.fill(0)
-    w[used] = columns
-    return w
+    return batched.root(*_modes(Q))
 
 
 def checked_covariance(name: str, value: ArrayLike) -> NDArray[np.complex128]:
@@ -141,20 +136,15 @@ def _hermitian(name: str, value: ArrayLike) -> NDArray[np.complex128]:
     return np.add(skew, x, out=skew)
 
 
-def _modes(Q: ArrayLike) -> tuple[Matrices, Reals, Indices]:
-    """Unsorted eigenvectors, the powers from the strongest down, and which eigenvector each belongs to."""
+def _modes(Q: ArrayLike) -> tuple[Reals, Matrices]:
+    """Unsorted eigenvalues, which are zero if they are only rounding, and eigenvectors."""
     values, vectors = _semidefinite("Q", _hermitian("Q", Q), range_only=True)
-    values = np.where(values > ROUNDING * values.max(-1, keepdims=True), values, 0)
-    return vectors, np.sort(values)[..., ::-1].copy(), np.argsort(-values, kind="stable")
+    return np.where(values > ROUNDING * values.max(-1, keepdims=True), values, 0), vectors
 
 
 def _semidefinite(name: str, q: Matrices, *, range_only: bool = False) -> tuple[Reals, Matrices]:
-    if range_only and q.shape[-1] >= _LOW_RANK_FROM:
-        values, vectors, missed = batched.decompose_range(q)
-        if (doubtful := ~(missed < _EXACT**2)).any():
-            values[doubtful], vectors[doubtful] = batched.decompose(q[doubtful])
-    else:
-        values, vectors = batched.decompose(q)
+    may_be_quick = range_only and q.shape[-1] >= _LOW_RANK_FROM
+    values, vectors = batched.decompose_range(q) if may_be_quick else batched.decompose(q)
     negative = values.min(-1) < -TOLERANCE * abs(values).max(-1)
     _refuse(name, negative, "is not positive semidefinite: it has a negative eigenvalue")
     return values, vectors

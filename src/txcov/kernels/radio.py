@@ -151,13 +151,14 @@ def fit_slot(work: Workspace, limits: Limits, beams: Beams, t: int, link: int) -
 
 
 @kernel
-def _fit_slots(work: Workspace, start: int, stop: int, limits: Limits, beams: Beams, power: Array) -> None:
+def _fit_slots(work: Workspace, start: int, stop: int, limits: Limits, beams: Beams) -> None:
+    links = beams.powers.shape[1]
     for index in range(start, stop):
-        t, link = index // power.shape[1], index % power.shape[1]
-        power[t, link] = fit_slot(work, limits, beams, t, link)
+        fit_slot(work, limits, beams, index // links, index % links)
 
 
-@kernel
-def fit(work: Workspace, limits: Limits, beams: Beams, power: Array) -> None:
-    """Fit every slot, and fill `power`, (slot, link), with what each then sends."""
-    share(one_at_a_time(work), power.size, beams.directions.size / power.size, _fit_slots, limits, beams, power)
+@inlined
+def fit(work: Workspace, limits: Limits, beams: Beams) -> None:
+    """Fit every slot of every link."""
+    slots, links = beams.powers.shape[:2]
+    share(one_at_a_time(work), slots * links, beams.directions.size / (slots * links), _fit_slots, limits, beams)

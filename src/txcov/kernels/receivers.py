@@ -4,11 +4,12 @@ Both come from eigenvalues, and those that are only rounding count as zero. So u
 determinant, they stay right on a rank-deficient channel at any SNR.
 """
 
+from txcov.kernels import jacobi
 from txcov.kernels.algebra import multiply, multiply_hermitian
 from txcov.kernels.capacity import load_channel, received_beams
-from txcov.kernels.eigen import LAPACK_FROM, diagonalise
+from txcov.kernels.eigen import diagonalise
 from txcov.kernels.elementary import log1p
-from txcov.simd.lanes import Real, abs2, sqrt, where
+from txcov.simd.lanes import Real, abs2, minimum, sqrt, where
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch
 from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
@@ -17,6 +18,7 @@ from txcov.simd.workspace import Array, Workspace
 
 _ROUNDING = 2e-15  # of the diagonal entries that an eigenvalue is made from
 _UNRESOLVED = 1e-29  # of ‖H‖² tr Q: the square of what rounding leaves in the amplitudes
+_JACOBI_UP_TO = 9  # streams
 
 
 @kernel
@@ -25,9 +27,12 @@ def _find_gains(work: Workspace, gram: Matrix, unresolved: Real, u: Matrix) -> N
     before, work = scratch(work, gram.rows, 1)
     for i in range(gram.rows):
         before[i, 0] = gram[i, i]
-        if gram.rows >= LAPACK_FROM:  # whose rounding, unlike Jacobi's, is that of the largest entries
+        if gram.rows > _JACOBI_UP_TO:  # then the rounding is that of the largest entries
             unresolved += _ROUNDING * gram[i, i].real
-    diagonalise(work, gram, u)
+    if 2 < gram.rows <= _JACOBI_UP_TO:
+        jacobi.diagonalise(gram, u)
+    else:
+        diagonalise(work, gram, u)
     for j in range(gram.rows):
         least = unresolved
         for i in range(gram.rows):
@@ -103,5 +108,5 @@ def stream_rates(
         total = 0.0
         for j in range(gram.rows):
             nats = log1p(_lmmse_sinr(gram, u, j) if linear else gram[j, j].real)
-            total += where(nats > max_nats, max_nats, nats)
+            total += minimum(nats, max_nats)
         scatter(total, out, first, 0)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from txcov.simd.lanes import Real, count_lanes, first_lane, where
+from txcov.simd.lanes import Real, count_lanes, first_lane, minimum, where
 from txcov.simd.matrix import gather, scatter
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Flat, Stack, Table
@@ -44,8 +44,7 @@ def _levels(work: Workspace, floors: Array, volume: float, out: Array) -> None:
     for first in range(0, len(floors), work.width):
         bottom = gather(work, floors, first, 0)
         for j in range(1, floors.shape[1]):
-            floor = gather(work, floors, first, j)
-            bottom = where(bottom > floor, floor, bottom)
+            bottom = minimum(bottom, gather(work, floors, first, j))
         scatter(bottom, out, first, BOTTOM)
         scatter(_depth(work, floors, first, bottom, volume), out, first, DEPTH)
 
@@ -54,7 +53,10 @@ def _levels(work: Workspace, floors: Array, volume: float, out: Array) -> None:
 def levels(work: Workspace, floors: Stack, volume: float, out: Table) -> None:
     """The BOTTOM and the DEPTH of each pool when it holds `volume`, (..., 2)."""
     rows = pools(floors)
-    if len(rows) < 4:
+    if rows.shape[1] == 1:
+        for row in range(len(rows)):
+            out[row, BOTTOM], out[row, DEPTH] = rows[row, 0], volume
+    elif len(rows) < 4:
         _levels(one_at_a_time(work), rows, volume, out)
     else:
         _levels(work, rows, volume, out)

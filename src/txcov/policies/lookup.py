@@ -95,7 +95,7 @@ class State(NamedTuple):
 def _nearest(table: Array, report: Array) -> int:
     best, least = 0, np.inf
     for entry in range(len(table)):
-        distance = arrays.distance(table[entry], report, 1.0)
+        distance = arrays.distance(table[entry], report)
         if distance < least:
             best, least = entry, distance
     return best

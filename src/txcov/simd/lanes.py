@@ -241,6 +241,11 @@ def maximum(builder: Any, a: Any, b: Any) -> Any:
     return where(builder, _greater(builder, a, b), a, b)
 
 
+@_named(2)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    return where(builder, _greater(builder, a, b), b, a)
+
+
 @_named(1)
 def binary_exponent(builder: Any, a: Any) -> Any:
     """⌊log₂ a⌋ for a ≥ 1."""

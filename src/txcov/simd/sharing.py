@@ -21,7 +21,6 @@ from txcov.simd.workspace import BOARD, WorkspaceType
 
 _INDEX = cgutils.intp_t
 _PART_NS = 1500  # the least work that is worth handing to another core
-_ENTRIES_PER_NS = 1  # of a stack's entries, times its shorter side: a rough pace of the kernels in eight lanes
 
 _ANY_WORKSPACE = WorkspaceType(1, two_by_two=False)
 
@@ -108,12 +107,13 @@ def _rows(context: Any, builder: Any, kind: Any, array: Any, start: Any, stop: A
 
 
 def _nanoseconds(builder: Any, views: dict[int, View], values: list[Any]) -> Any:
+    """A rough pace of the kernels in eight lanes: one for each entry of a stack, times its shorter side."""
     total = _INDEX(0)
     for position in (position for position, view in views.items() if view.kept == 2):
         count, rows, cols = lowering.shape_of(builder, values[position])
         side = builder.select(builder.icmp_signed("<", rows, cols), rows, cols)
         total = builder.add(total, lowering.product(builder, [count, rows, cols, side]))
-    return builder.sdiv(total, _INDEX(_ENTRIES_PER_NS))
+    return total
 
 
 def _sharing(context: Any, callee: units.Routine, measure: Any, cut: Cut) -> units.Routine:

@@ -29,15 +29,19 @@ _FIELDS = "start", "end", "board"
 _ALIGNMENT = 64
 _SCRATCH_MATRICES = 12  # more than the deepest chain of kernels holds, with LAPACK's work arrays
 
-# Past these, eight matrices no longer fit the cache, and LAPACK on one at a time is faster.
-_MAX_LANE_SIDE = 24
-_MAX_LANE_ENTRIES = 1024
+# Past these, eight matrices no longer fit the cache, and one at a time is faster.
+_MAX_LANE_SIDE = 48
+_MAX_LANE_ENTRIES = 4096
+_SPARE_LANE_SIDE = 24  # up to which lanes pay even if most are empty
 
 
 class WorkspaceType(types.Type):
     def __init__(self, width: int, two_by_two: bool) -> None:
         self.width, self.two_by_two = width, two_by_two
         super().__init__(f"{'2x2' if two_by_two else 'any'}_by{width}")
+
+
+_TYPES = {(width, small): WorkspaceType(width, small) for width in (1, WIDTH) for small in (False, True)}
 
 
 class Workspace:
@@ -51,9 +55,10 @@ class Workspace:
 
     def __init__(self, rx: int, tx: int, *, batch: int, square: bool, extra: int = 0) -> None:
         side = tx if square else min(rx, tx)
-        width = WIDTH if batch >= 3 and side <= _MAX_LANE_SIDE and rx * tx <= _MAX_LANE_ENTRIES else 1
+        enough = 3 if side <= _SPARE_LANE_SIDE else 2 * WIDTH
+        width = WIDTH if batch >= enough and side <= _MAX_LANE_SIDE and rx * tx <= _MAX_LANE_ENTRIES else 1
         self.width, self.two_by_two = width, rx == tx == 2
-        self._numba_type_ = WorkspaceType(self.width, self.two_by_two)
+        self._numba_type_ = _TYPES[self.width, self.two_by_two]
         self.kind = self._numba_type_.name
         size = _SCRATCH_MATRICES * max(rx * tx, side * side) * width * 16 + extra + 2**16
         self._memory, self.start, self.end = aligned_memory(size)

@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from txcov.analysis.optima.ensemble import Ensemble
-from txcov.analysis.optima.matrices import TINY, adjoint, squares, whiten
+from txcov.analysis.optima.matrices import adjoint, squares, whiten
 from txcov.analysis.optima.prices import Limits
 from txcov.analysis.optima.problem import Problem
+from txcov.kernels.arrays import TINY
 from txcov.kernels.batched import Matrices, Reals
 
 _MAX_STEPS = 30

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov.analysis.optima.ensemble import Ensemble, log_det_and_slope
-from txcov.analysis.optima.matrices import TINY, adjoint, floors_of, squares
+from txcov.analysis.optima.matrices import adjoint, floors_of, squares
 from txcov.analysis.optima.prices import Limits, put, solve_slots, take
 from txcov.analysis.optima.water import pour
+from txcov.kernels.arrays import TINY
 from txcov.kernels.batched import Indices, Matrices, Reals
 
 _GAPS, _GAPS_WITH_LIMITS = (1e-6, 8e-6), (8e-6, 7e-5)  # relative: what is aimed at, and what will do after _PATIENCE

@@ -3,9 +3,9 @@
 import numpy as np
 
 from txcov.kernels import batched
+from txcov.kernels.arrays import TINY
 from txcov.kernels.batched import Matrices, Reals
 
-TINY = 1e-290  # a gain below this is no gain
 _COMPILED_FROM = 2**12  # decompositions: for fewer, LAPACK is quick enough and needs no compiling
 _LAPACK_FROM = 12  # rows and columns, from which singular values are quicker than `whiten`
 _GRAM_UP_TO = 1e9  # the gain up to which rounding in H Hᴴ stays far below the noise

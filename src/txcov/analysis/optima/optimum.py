@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov._warnings import warn
-from txcov.analysis.optima.matrices import TINY, adjoint, antenna_powers, squares
+from txcov.analysis.optima.matrices import adjoint, antenna_powers, squares
 from txcov.analysis.optima.prices import Limits
 from txcov.analysis.optima.problem import Problem, Solution
 from txcov.analysis.optima.samples import Samples
 from txcov.engine import blas
 from txcov.engine.doubts import doubts
 from txcov.kernels import functions
+from txcov.kernels.arrays import TINY
 from txcov.kernels.batched import Reals
 from txcov.policies.base import Group
 from txcov.policies.radio import Radio, checked_radio

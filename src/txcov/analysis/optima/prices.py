@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from txcov.analysis.optima.matrices import TINY, antenna_powers, floors_of, log_det, modes, squares
+from txcov.analysis.optima.matrices import antenna_powers, floors_of, log_det, modes, squares
 from txcov.analysis.optima.water import pour
+from txcov.kernels.arrays import TINY
 from txcov.kernels.batched import Matrices, Reals
 
 MANY_CALLS = 32  # about how often a solution decomposes each matrix

@@ -15,7 +15,7 @@ from txcov.kernels.eigen import decompose
 from txcov.kernels.elementary import log1p
 from txcov.kernels.vectors import inner
 from txcov.policies.auto.history import KEPT, History, place
-from txcov.simd.lanes import Real, maximum, where
+from txcov.simd.lanes import Real, maximum, minimum, where
 from txcov.simd.matrix import Matrix, gather, scatter, scratch
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
@@ -83,7 +83,7 @@ def _stream_rate(streams: Matrix, rank: int, shares: Array, j: int, left: Matrix
     for i in range(len(shares)):
         power = _power_along(streams, shares, j, i)
         sinr, variance = sinr + power * left[0, i].real, variance + power * power * left[0, i].real
-    fading = where(variance > _DEEPEST_FADING * sinr * sinr, _DEEPEST_FADING * sinr * sinr, variance)
+    fading = minimum(variance, _DEEPEST_FADING * sinr * sinr)
     return log1p(sinr) - _FADING_COST * fading / ((1.0 + sinr) * (1.0 + sinr))
 
 
@@ -111,7 +111,7 @@ def choose_rank(work: Workspace, floors: Array, errors: Array, shares: Array, po
                 floor = gather(work, floors, first, j)
                 snr = maximum(filled * (1.0 / rank) - (floor - bottom), 0.0) / floor
                 known, most = maximum(1.0 - errors[j] * floor, 0.0), _LEEWAY * len(shares) * shares[j] * floor / bottom
-                known = where(known > most, most, known)  # what seems known where the receiver has no gain is error
+                known = minimum(known, most)  # what seems known where the receiver has no gain is error
                 streams[0, j] = complex(snr * known, snr * (1.0 - known))
             rate, tried = bottom * 0.0, min(rank, _TRIED)
             for j in range(tried):

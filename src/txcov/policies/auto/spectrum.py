@@ -13,7 +13,7 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.algebra import factor, solve, substitute
 from txcov.kernels.elementary import phasor
-from txcov.simd.lanes import WIDTH, Complex, Real, conj, maximum, read_lanes, sum_lanes, where, write_lanes
+from txcov.simd.lanes import WIDTH, Complex, Real, conj, maximum, minimum, read_lanes, sum_lanes, where, write_lanes
 from txcov.simd.matrix import Matrix, load, scratch
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, reserve
@@ -238,7 +238,7 @@ def learn(work: Workspace, spectra: Spectra, times: Array, series: Array, counts
     for atom in range(_ATOMS):
         power, mean = _power(spectra, atom), maximum(read_lanes(expected[atom], 0), 1e-30)
         ratio = maximum(read_lanes(seen[atom], 0), 0.0) / mean * (1.0 if atom == _WHITE else 1.0 - _SPARSITY)
-        ratio = where(ratio > 100.0, 100.0, ratio)
+        ratio = minimum(ratio, 100.0)
         say = count * coherent * power * mean  # an atom's share in a lane's fit
         pooled = sum_lanes(say * ratio) / sum_lanes(say)
         highest = max(highest, pooled)

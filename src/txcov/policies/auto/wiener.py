@@ -37,7 +37,7 @@ from txcov.policies.auto.spectrum import (
 )
 from txcov.policies.auto.uncertainty import equivalent
 from txcov.policies.auto.window import SERIES
-from txcov.simd.lanes import WIDTH, conj, maximum, read_lanes, where, write_lanes
+from txcov.simd.lanes import WIDTH, conj, maximum, minimum, read_lanes, write_lanes
 from txcov.simd.matrix import Matrix, scratch, store
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve
@@ -95,7 +95,7 @@ def _solve(work: Workspace, link: Link, slot: int, found: Array, out: Filter) ->
     substitute_back(c, x)
 
     innovation = 1.0 / x[0, 1].real
-    noise = where(assumed > innovation, innovation, assumed)
+    noise = minimum(assumed, innovation)
     shared = noise * (1.0 if slot == times[0] else 0.0)  # a report of this very slot holds noise, and the channel none
     taps, work = scratch(work, 1, TAPS)
     error = power - noise + (shared * (x[0, 0] - shared * x[0, 1])).real
