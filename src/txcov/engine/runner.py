@@ -94,10 +94,11 @@ class Runner:
         helpers = 0 if blas_threads else self._helpers(piece.channel.shape[1])
 
         def feed(index: int, stopped: Callable[[], bool]) -> None:
-            own = self._links[index]
-            parts = (piece, record) if len(self._groups) == 1 else (cut(piece, own), cut(record, own))
+            part, out = piece, record
+            if len(self._groups) > 1:
+                part, out = cut(piece, self._links[index]), cut(record, self._links[index])
             with helping(helpers, self._threads, at_once=self._is_slow):
-                self._groups[index].feed(*parts, stopped)
+                self._groups[index].feed(part, out, stopped)
 
         with nullcontext() if blas_threads else blas.limited_for(max(rx, tx)):
             in_parallel(feed, len(self._groups), self._threads if piece.channel.size >= _THREADS_FROM else 1)
