@@ -12,7 +12,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_CALLED_FROM = 9  # antennas
+_THREADED_FROM = 32  # antennas. OpenBLAS keeps a product of up to 32³ multiply-adds on one thread.
 
 _lock, _runs = Lock(), 0
 _before: list[int] = []  # each library's threads
@@ -26,8 +26,8 @@ def _libraries() -> list[Any]:
 
 
 def limited_for(antennas: int) -> AbstractContextManager[None]:
-    """One thread, unless the matrices are too small for BLAS to be called. Then SciPy need not be imported."""
-    return single_threaded() if antennas >= _CALLED_FROM else nullcontext()
+    """One thread, unless the matrices are too small for BLAS to use more."""
+    return single_threaded() if antennas >= _THREADED_FROM else nullcontext()
 
 
 @contextmanager

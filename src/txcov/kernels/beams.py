@@ -48,6 +48,9 @@ def spread_by_subcarrier(work: Workspace, beams: Beams) -> tuple[Array, Workspac
     spreads, source = beams.spread.shape[2], flat(beams.spread)
     table, work = reserve(work, (slots, links, subcarriers, spreads), np.float64)
     rows = pools(table)
+    if subcarriers == 1:
+        arrays.copy(source, table)
+        return table, work
     arrays.set_all(table, 0.0)
     for row in range(len(rows)):
         if source[row * spreads] > 0.0:

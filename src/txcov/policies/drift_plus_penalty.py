@@ -76,10 +76,11 @@ def update(
     newest_modes(work, settings.limits, state.newest, reports, arrived, settings.avg_power, out)
     peak, work = reserve(work, (slots, links, 2), np.float64)
     levels(work, out.powers, settings.peak_power * subcarriers, peak)
-    for t in range(slots):
-        for link in range(links):
-            queue = state.queue[link]
+    for link in range(links):
+        queue = state.queue[link]
+        for t in range(slots):
             level = settings.v / queue  # infinite while the queue is empty
             water = fill(out.powers[t, link], peak[t, link, BOTTOM], peak[t, link, DEPTH], level) * (1.0 / subcarriers)
-            queue += _power_sent(work, settings.limits, out, t, link, water) - settings.avg_power
-            state.queue[link] = log[t, link, 0] = queue if queue > 0.0 else 0.0
+            queue = queue - settings.avg_power + _power_sent(work, settings.limits, out, t, link, water)
+            log[t, link, 0] = queue = queue if queue > 0.0 else 0.0
+        state.queue[link] = queue
