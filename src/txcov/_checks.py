@@ -20,7 +20,7 @@ def number(name: str, value: Any, least: float = -math.inf, most: float = math.i
     """A finite real number from `least` to `most`."""
     if getattr(value, "ndim", None) == 0:  # an array or a tensor that holds one number
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, (float, Real)) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}.")
     _within(name, float(value), least, most)
     return float(value)
@@ -54,6 +54,13 @@ def choice(what: str, value: object, choices: Iterable[str]) -> str:
 
 def numbers(name: str, value: Any) -> NDArray[Any]:
     """An array of numbers, without a copy where `value` already is one. CPU tensors of PyTorch are welcome."""
+    array = value if type(value) is np.ndarray else _as_array(name, value)
+    if array.dtype.kind not in "iufc":
+        raise ValueError(f"{name} must hold real or complex numbers, not {array.dtype.name} values.")
+    return array
+
+
+def _as_array(name: str, value: Any) -> NDArray[Any]:
     if hasattr(value, "detach") and hasattr(value, "resolve_conj"):
         if value.device.type != "cpu":
             raise ValueError(f"{name} is a tensor on {value.device}. Pass tensor.cpu().")
@@ -63,12 +70,9 @@ def numbers(name: str, value: Any) -> NDArray[Any]:
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries. Fill or remove them.")
     try:
-        array = np.asarray(value)
+        return np.asarray(value)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{name} is not a regular array of numbers: {error}") from None
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"{name} must hold real or complex numbers, not {array.dtype.name} values.")
-    return array
 
 
 def probabilities(value: ArrayLike | None, count: int) -> NDArray[np.float64]:

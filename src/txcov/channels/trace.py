@@ -34,6 +34,9 @@ class Origin:
     """The trace of which it is a selection, and the indices kept on each axis."""
 
 
+_UNKNOWN = Origin()
+
+
 class Trace:
     """A sequence of channel matrices, with the axes (link, slot, subcarrier, rx, tx).
 
@@ -58,7 +61,7 @@ class Trace:
             raise AxesError("is complex already, so it cannot have a reim axis")
         self._notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self._channel: NDArray[np.complex128] | None = None
-        self._origin = Origin()
+        self._origin = _UNKNOWN
         if axes is None and (objection := doubt(self._array.shape)):
             self._origin = Origin(doubts=(str(objection),))
             warn(str(objection))
@@ -106,7 +109,7 @@ def as_reports(csit: ArrayLike | Trace, channel: Shape) -> Trace:
 
 
 def origin(trace: Trace) -> Origin:
-    return getattr(trace, "_origin", Origin())  # a Trace that 0.1.0 pickled has none
+    return getattr(trace, "_origin", _UNKNOWN)  # a Trace that 0.1.0 pickled has none
 
 
 def annotated(trace: Trace, *notes: str, **known: Any) -> Trace:

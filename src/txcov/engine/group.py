@@ -52,6 +52,9 @@ class GroupRun:
         self.plan, self._watcher = policy._plan(group), watcher
         self._group, self._limits, self._peak_power, self._slot = group, group.limits, policy.peak_power, 0
         self._intake = Intake(group.first_link, gain, policy.delay)
+        self._advance = compiled.advance.bound()
+        sends_beams = self.plan.columns or self._limits
+        self._score_quickly = (compiled.score_beams if sends_beams else compiled.score_covariances).bound()
         slot_bytes = group.links * group.subcarriers * compiled.matrix_bytes(group, self.plan.columns)
         self._chunk = max(CHUNK_BYTES * (2 if alone else 1) // slot_bytes, 1)
 
@@ -90,7 +93,7 @@ class GroupRun:
         if plan.python_update:
             plan.python_update(self._slot, reports, arrived, decisions)
         else:
-            compiled.advance(work, plan.settings, plan.state, self._slot, reports, arrived, decisions, log)
+            self._advance(work, plan.settings, plan.state, self._slot, reports, arrived, decisions, log)
         return as_sent(self._limits, decisions) if self._limits else decisions
 
     def _score(
@@ -102,8 +105,7 @@ class GroupRun:
             assert isinstance(sent, Beams)
             power[...] = sent.powers.sum(-1).mean(-1) + sent.spread.mean(-1) * self._group.tx
         else:
-            score = compiled.score_beams if isinstance(sent, Beams) else compiled.score_covariances
-            score(work, channel, sent, rate, power)
+            self._score_quickly(work, channel, sent, rate, power)
             if energy * self._peak_power > DETERMINANT_UP_TO:  # these are at hand, and rule out nearly all chunks
                 by_stream = beyond_determinant(channel, power.max())
         if by_stream:

@@ -40,6 +40,7 @@ class Intake:
         self._first_link, self._gain = first_link, gain
         self._late_reports, self._late_arrivals = DelayLine(delay), DelayLine(delay)
         self._work = Workspace(1, 1, batch=1, square=False, extra=_WORKSPACE_BYTES)
+        self._energy, self._interleave = _energy.bound(), _interleave.bound()
 
     def take(self, piece: Piece, chunk: slice, slot: int) -> tuple[Matrices, float, Matrices, Mask]:
         """The channel, its energy, the reports that arrive, and where any does. The chunk begins with this `slot`."""
@@ -66,10 +67,10 @@ class Intake:
                 array, first = np.array(array[:, chunk], np.complex128, order="C"), 0
         if as_it_is and len(array) == 1 and self._gain == 1:
             staged = array[0, first : first + slots, None]
-            if (energy := _energy(self._work, staged)) <= MAX_MAGNITUDE**2:
+            if (energy := self._energy(self._work, staged)) <= MAX_MAGNITUDE**2:
                 return staged, energy
         staged = np.empty((slots, len(array), *array.shape[2:]), np.complex128)
-        return staged, _interleave(self._work, array, first, self._gain, arrived, staged)
+        return staged, self._interleave(self._work, array, first, self._gain, arrived, staged)
 
     def _refusal(self, name: str, array: NDArray[Any], first_slot: int, cure_for_nan: str = "") -> ValueError:
         with np.errstate(all="ignore"):

@@ -14,6 +14,10 @@ def in_parallel(task: Task, count: int, threads: int) -> None:
 
     The caller takes tasks too, so work goes on while an idle core wakes, and if no thread can be started.
     """
+    if min(threads, count) == 1:
+        for number in range(count):
+            task(number, lambda: False)
+        return
     numbers, errors = iter(range(count)), dict[int, BaseException]()
 
     def is_needless(number: int) -> bool:

@@ -155,7 +155,7 @@ def find_modes(work: Workspace, channel: Stack, floors: Table, directions: Stack
     """
     rx, tx = channel.shape[-2:]
     if rx == 1 and tx > 1:
-        matched_filters(work, channel, TINY, floors, directions)
+        matched_filters(work, channel, floors, directions)
         return
     n = min(rx, tx)
     h, work = scratch(work, rx, tx)

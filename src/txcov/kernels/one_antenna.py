@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from txcov.kernels import arrays
+from txcov.kernels.arrays import TINY
 from txcov.kernels.elementary import log1p
 from txcov.simd.lanes import WIDTH, read_lanes, sum_lanes, times_i, write_lanes
 from txcov.simd.matrix import gather, scatter
@@ -39,12 +40,17 @@ def _beam_gain(h: Flat, v: Flat) -> float:
 
 
 @any_size_kernel
-def matched_filters(work: Workspace, channel: Stack, least_gain: float, floors: Table, directions: Stack) -> None:
+def matched_filters(work: Workspace, channel: Stack, floors: Table, directions: Stack) -> None:
     """``find_modes``: the one mode is hᴴ / ‖h‖."""
-    for m in range(len(channel)):
-        gain = arrays.energy(channel[m])
-        floors[m, 0] = floor = 1.0 / gain if gain > least_gain else np.inf
-        _conjugate(channel[m], math.sqrt(floor) if gain > least_gain else 0.0, directions[m])
+    scale = 0.0
+    for m in range(len(channel) + 1):  # each is written a turn late, so that nothing waits for its square root
+        scale_before = scale
+        if m < len(channel):
+            gain = arrays.energy(channel[m])
+            floors[m, 0] = floor = 1.0 / gain if gain > TINY else np.inf
+            scale = math.sqrt(floor) if gain > TINY else 0.0
+        if m > 0:
+            _conjugate(channel[m - 1], scale_before, directions[m - 1])
 
 
 @any_size_kernel

@@ -28,9 +28,20 @@ class Entry:
     def machine_code(self, *examples: Any) -> Callable[..., Any]:
         """The function as compiled for arguments like these. It does not check that it gets such arguments."""
         key = tuple(map(kind_of, examples))
-        if key not in self._code:
-            self._code[key] = self._load(tuple(map(numba.typeof, examples)))
-        return self._code[key]
+        if (code := self._code.get(key)) is None:
+            code = self._code[key] = self._load(tuple(map(numba.typeof, examples)))
+        return code
+
+    def bound(self) -> Callable[..., Any]:
+        """The function for a loop that passes the same kinds of arguments each time. Only the first call checks."""
+        code = None
+
+        def call(*arguments: Any) -> Any:
+            nonlocal code
+            code = code or self.machine_code(*arguments)
+            return code(*arguments)
+
+        return call
 
     def _load(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         compatibility.require_jit()

@@ -7,6 +7,7 @@ Kernels take memory with ``x, work = reserve(work, ...)``. A workspace is passed
 takes is free again when it returns.
 """
 
+import ctypes
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -72,7 +73,7 @@ class Workspace:
 def aligned_memory(size: int) -> tuple[Array, int, int]:
     """Untouched memory, which costs nothing until it is used, and the addresses of its ends."""
     memory = np.empty(size + _ALIGNMENT, np.uint8)
-    start = memory.__array_interface__["data"][0] + _ALIGNMENT - 1 & -_ALIGNMENT
+    start = ctypes.addressof(ctypes.c_char.from_buffer(memory)) + _ALIGNMENT - 1 & -_ALIGNMENT
     return memory, start, start + size
 
 
