@@ -73,7 +73,7 @@ class Workspace:
 def aligned_memory(size: int) -> tuple[Array, int, int]:
     """Untouched memory, which costs nothing until it is used, and the addresses of its ends."""
     memory = np.empty(size + _ALIGNMENT, np.uint8)
-    start = ctypes.addressof(ctypes.c_char.from_buffer(memory)) + _ALIGNMENT - 1 & -_ALIGNMENT
+    start = ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) + _ALIGNMENT - 1 & -_ALIGNMENT
     return memory, start, start + size
 
 
