@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import _dynfunc
 from numba.core import callwrapper, cgutils, event
 
-from txcov.simd import compatibility, lowering, units
+from txcov.simd import calls, compatibility, units
 
 
 class Entry:
@@ -59,7 +59,7 @@ class _Wrapper(callwrapper.PyCallWrapper):
         """Kernels hold no Python objects, so they need no environment to keep them in."""
 
 
-def _wrap(routine: units.Routine, symbol: str, name: str) -> None:
+def _wrap(routine: calls.Routine, symbol: str, name: str) -> None:
     """Make the unit that converts Python's arguments, calls the routine, and converts its result or its error."""
     context, module = units.context(), units.module()
     returns, arguments = routine.signature.return_type, routine.signature.args
@@ -68,7 +68,7 @@ def _wrap(routine: units.Routine, symbol: str, name: str) -> None:
     adapter.linkage = "internal"
     builder = ir.IRBuilder(adapter.append_basic_block())
     values = context.call_conv.decode_arguments(builder, arguments, adapter)
-    result = lowering.call(context, builder, *routine, values)
+    result = calls.call(context, builder, routine, values)
     context.call_conv.return_value(builder, context.get_return_value(builder, returns, result))
 
     description = SimpleNamespace(llvm_cpython_wrapper_name=symbol, qualname=name, argtypes=arguments, restype=returns)

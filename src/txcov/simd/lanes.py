@@ -23,7 +23,7 @@ from numba.extending import (
     type_callable,
 )
 
-from txcov.simd.lowering import data_of
+from txcov.simd.values import data_of
 
 # For annotations: these values exist only in compiled code.
 Real: TypeAlias = Any

@@ -12,8 +12,8 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from txcov.simd import backend
-from txcov.simd.lowering import data_of
 from txcov.simd.matrix import Matrix, MatrixType
+from txcov.simd.values import data_of
 from txcov.simd.workspace import Workspace, one_lane_kernel, reserve
 
 _PLAIN, _ADJOINT, _VECTORS, _LOWER = (np.uint8(ord(letter)) for letter in "NCVL")

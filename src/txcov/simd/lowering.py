@@ -17,67 +17,11 @@ from numba.core import analysis, callconv, cgutils, lowering
 from numba.core import ir as numba_ir
 from numba.np import arrayobj
 
+from txcov.simd import calls
 from txcov.simd.inference import TYPING, is_extremum
+from txcov.simd.values import SHAPE, array_at, data_of, product, shape_of, stack_slot, structure
 
 _INDEX = cgutils.intp_t
-_NITEMS, _ITEMSIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # an array's fields, after its two owners
-
-
-def declare(context: Any, module: Any, symbol: str, signature: Any) -> Any:
-    """As Numba's functions, it returns a status. Unlike them, it takes and gives values whole, as they are."""
-    results = [context.get_value_type(signature.return_type).as_pointer(), callconv.excinfo_ptr_t.as_pointer()]
-    kind = ir.FunctionType(callconv.errcode_t, results + [context.get_value_type(kind) for kind in signature.args])
-    return cgutils.get_or_insert_function(module, kind, symbol)
-
-
-def call(context: Any, builder: Any, symbol: str, signature: Any, values: Any) -> Any:
-    """Emit a call that passes any error on to the caller."""
-    callee = declare(context, builder.module, symbol, signature)
-    result = _slot(builder, callee.args[0].type.pointee)
-    status = builder.call(callee, [result, builder.function.args[1], *values])
-    with cgutils.if_unlikely(builder, builder.icmp_signed(">", status, status.type(0))):
-        builder.ret(status)
-    if signature.return_type == types.none:
-        return context.get_dummy_value()
-    return builder.load(result)
-
-
-def structure(builder: Any, kind: Any, fields: list[Any]) -> Any:
-    """A value of an LLVM structure or array type, whose last fields are these and whose others are zero."""
-    value = kind(None)
-    for position, field in enumerate(fields, len(kind.elements) - len(fields)):
-        value = builder.insert_value(value, field, position)
-    return value
-
-
-def data_of(builder: Any, array: Any) -> Any:
-    return builder.extract_value(array, _DATA)
-
-
-def size_of(builder: Any, array: Any) -> Any:
-    return builder.extract_value(array, _NITEMS)
-
-
-def shape_of(builder: Any, array: Any) -> list[Any]:
-    return [builder.extract_value(array, [_SHAPE, axis]) for axis in range(array.type.elements[_SHAPE].count)]
-
-
-def product(builder: Any, lengths: list[Any]) -> Any:
-    result = lengths[0] if lengths else _INDEX(1)
-    for length in lengths[1:]:
-        result = builder.mul(result, length)
-    return result
-
-
-def array_at(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
-    """A C-contiguous array that owns nothing."""
-    layout = context.get_value_type(kind)
-    strides = [_INDEX(context.get_abi_sizeof(layout.elements[_DATA].pointee))]
-    for length in reversed(shape[1:]):
-        strides.insert(0, builder.mul(strides[0], length))
-    axes = [structure(builder, layout.elements[_SHAPE], values) for values in (shape, strides)]
-    data = builder.bitcast(address, layout.elements[_DATA])
-    return structure(builder, layout, [product(builder, shape), strides[-1], data, *axes])
 
 
 def keep_rolled(back_edge: Any) -> None:
@@ -90,20 +34,15 @@ def keep_rolled(back_edge: Any) -> None:
     back_edge.set_metadata("llvm.loop", loop)
 
 
-def _slot(builder: Any, kind: Any) -> Any:
-    with builder.goto_entry_block():
-        return builder.alloca(kind)
-
-
 def _is_plain_index(array: Any, index: Any) -> bool:
     """Whether these types are a C-contiguous array, and integers for its leading axes."""
     indices = index.types if isinstance(index, types.BaseTuple) else [index]
     whole = all(types.unliteral(kind) == types.intp for kind in indices)
-    return type(array) is types.Array and array.layout == "C" and whole and 0 < len(indices) <= array.ndim
+    return calls.is_contiguous(array) and whole and 0 < len(indices) <= array.ndim
 
 
 class Lowering(lowering.Lower):
-    """Defines the function that ``declare`` declares."""
+    """Defines the function that ``calls.declare`` declares."""
 
     def __init__(self, context: Any, library: Any, description: Any, body: Any) -> None:
         super().__init__(context, library, description, body)
@@ -114,12 +53,12 @@ class Lowering(lowering.Lower):
         self._unit_ranges: dict[Any, tuple[Any, Any]] = {}
         self._checks_bounds = bool(numba.config.BOUNDSCHECK)
 
-    def define(self, symbol: str, signature: Any) -> Any:
-        self.function = declare(self.context, self.module, symbol, signature)
+    def define(self, routine: calls.Routine) -> Any:
+        self.function = calls.declare(self.context, self.module, routine)
         for result in self.function.args[:2]:
             result.add_attribute("noalias")
         self.builder = ir.IRBuilder(self.function.append_basic_block("entry"))
-        self.fnargs, self.pyapi = self.function.args[2:], None
+        self.fnargs, self.pyapi = calls.parameters(self.context, self.builder, routine), None
         self.blkmap = {label: self.function.append_basic_block(f"B{label}") for label in self._flow.topo_order()}
         self.builder.branch(self.blkmap[self.firstblk])
         for label, block in self.blkmap.items():  # each after those that lead to it, so that its values are known
@@ -164,7 +103,7 @@ class Lowering(lowering.Lower):
 
     def getvar(self, name: str) -> Any:
         if name not in self.varmap:
-            self.varmap[name] = _slot(self.builder, self.context.get_value_type(self.typeof(name)))
+            self.varmap[name] = stack_slot(self.builder, self.context.get_value_type(self.typeof(name)))
         return self.varmap[name]
 
     def loadvar(self, name: str) -> Any:
@@ -185,7 +124,7 @@ class Lowering(lowering.Lower):
         if step == "iternext" and self.typeof(expression.value.name) == types.range_iter64_type:
             return self._next(kind, self.loadvar(expression.value.name))
         if step == "getattr" and expression.attr == "shape" and type(self.typeof(expression.value.name)) is types.Array:
-            return self.builder.extract_value(self.loadvar(expression.value.name), _SHAPE)
+            return self.builder.extract_value(self.loadvar(expression.value.name), SHAPE)
         return super().lower_expr(kind, expression)
 
     def lower_call(self, kind: Any, expression: Any) -> Any:
@@ -200,7 +139,7 @@ class Lowering(lowering.Lower):
             result = structure(self.builder, self.context.get_value_type(returns), [*bounds, _INDEX(1)])
             self._unit_ranges[result] = bounds
         elif name is len and type(arguments[0]) is types.Array:
-            result = self.builder.extract_value(*values(), [_SHAPE, 0])
+            result = self.builder.extract_value(*values(), [SHAPE, 0])
         elif is_extremum(function, arguments):
             result = self._extremum(operator.lt if name is min else operator.gt, returns, values())
         else:
@@ -264,7 +203,7 @@ class Lowering(lowering.Lower):
 
     def _count_from(self, kind: Any, start: Any, stop: Any) -> Any:
         """Numba's iterator for a range: the next value's address, the stop, the step, and the address of the count."""
-        value, count = _slot(self.builder, _INDEX), _slot(self.builder, _INDEX)
+        value, count = stack_slot(self.builder, _INDEX), stack_slot(self.builder, _INDEX)
         self.builder.store(start, value)
         self.builder.store(self.builder.sub(stop, start, flags=["nsw"]), count)
         return structure(self.builder, self.context.get_value_type(kind), [value, stop, _INDEX(1), count])

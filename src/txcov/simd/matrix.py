@@ -26,10 +26,11 @@ from numba.extending import (
     type_callable,
 )
 
-from txcov.simd import units
+from txcov.simd import calls, units
 from txcov.simd.lanes import ComplexType, RealType, conj, joined, packed, vector
-from txcov.simd.lowering import data_of, keep_rolled, product, shape_of
+from txcov.simd.lowering import keep_rolled
 from txcov.simd.subroutine import Function, register
+from txcov.simd.values import data_of, product, shape_of
 from txcov.simd.views import Stack
 from txcov.simd.workspace import WorkspaceType, take
 
@@ -278,7 +279,7 @@ def _store(typing: Any, a: MatrixType, stack: Any, first: Any) -> Any:
 def _inlined_if_short(function: Function) -> Function:
     """With one lane, or 2 × 2. Otherwise a call costs little beside the work, and one copy is quicker to compile."""
 
-    def find(arguments: tuple[Any, ...]) -> units.Routine:
+    def find(arguments: tuple[Any, ...]) -> calls.Routine:
         (a,) = (kind for kind in arguments if isinstance(kind, MatrixType))
         return units.routine(function, arguments, a.two_by_two or a.width == 1)
 

@@ -14,8 +14,9 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from txcov.simd import lowering, team, units
+from txcov.simd import calls, team, units
 from txcov.simd.subroutine import Function, register
+from txcov.simd.values import array_at, data_of, product, shape_of
 from txcov.simd.views import View, viewed, viewed_types, views_of
 from txcov.simd.workspace import BOARD, WorkspaceType
 
@@ -34,10 +35,10 @@ def shared(function: Function) -> Function:
     """
     views = {position: view for position, view in views_of(function).items() if view.kept}
 
-    def find(arguments: tuple[Any, ...]) -> units.Routine:
+    def find(arguments: tuple[Any, ...]) -> calls.Routine:
         return units.routine(function, arguments, _is_single(arguments[0]))
 
-    def emit(context: Any, builder: Any, callee: units.Routine, values: list[Any]) -> Any:
+    def emit(context: Any, builder: Any, callee: calls.Routine, values: list[Any]) -> Any:
         kinds = callee.signature.args
         arrays = {position: view for position, view in views.items() if isinstance(kinds[position], types.Array)}
 
@@ -47,11 +48,11 @@ def shared(function: Function) -> Function:
             ]
 
         def measure(builder: Any, whole: list[Any]) -> tuple[Any, Any]:
-            return lowering.shape_of(builder, whole[min(arrays)])[0], _nanoseconds(builder, arrays, whole)
+            return shape_of(builder, whole[min(arrays)])[0], _nanoseconds(builder, arrays, whole)
 
         if not _is_single(kinds[0]):
             callee = _sharing(context, callee, measure, cut)
-        return lowering.call(context, builder, *callee, values)
+        return calls.call(context, builder, callee, values)
 
     return register(function, find, "shared", emit)
 
@@ -64,7 +65,7 @@ def share(work: Any, count: int, nanoseconds: float, function: Callable[..., Non
     raise NotImplementedError
 
 
-def _part_of(kinds: tuple[Any, ...]) -> tuple[Any, units.Routine]:
+def _part_of(kinds: tuple[Any, ...]) -> tuple[Any, calls.Routine]:
     function = kinds[3].typing_key
     arguments = viewed_types(views_of(function), (kinds[0], types.intp, types.intp, *kinds[4:]))
     return views_of(function), units.routine(function, arguments, False)
@@ -93,7 +94,7 @@ def _share(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
     # The whole loop's start is 0, so that argument's place carries the time.
     whole = _sharing(context, callee, lambda _, whole: (whole[2], whole[1]), cut)
-    return lowering.call(context, builder, *whole, viewed(context, builder, views, kinds, [work, time, count, *rest]))
+    return calls.call(context, builder, whole, viewed(context, builder, views, kinds, [work, time, count, *rest]))
 
 
 def _is_single(work: WorkspaceType) -> bool:
@@ -101,29 +102,30 @@ def _is_single(work: WorkspaceType) -> bool:
 
 
 def _rows(context: Any, builder: Any, kind: Any, array: Any, start: Any, stop: Any) -> Any:
-    item = lowering.shape_of(builder, array)[1:]
-    first = builder.gep(lowering.data_of(builder, array), [lowering.product(builder, [start, *item])])
-    return lowering.array_at(context, builder, kind, first, [builder.sub(stop, start), *item])
+    item = shape_of(builder, array)[1:]
+    first = builder.gep(data_of(builder, array), [product(builder, [start, *item])])
+    return array_at(context, builder, kind, first, [builder.sub(stop, start), *item])
 
 
 def _nanoseconds(builder: Any, views: dict[int, View], values: list[Any]) -> Any:
     """A rough pace of the kernels in eight lanes: one for each entry of a stack, times its shorter side."""
     total = _INDEX(0)
     for position in (position for position, view in views.items() if view.kept == 2):
-        count, rows, cols = lowering.shape_of(builder, values[position])
+        count, rows, cols = shape_of(builder, values[position])
         side = builder.select(builder.icmp_signed("<", rows, cols), rows, cols)
-        total = builder.add(total, lowering.product(builder, [count, rows, cols, side]))
+        total = builder.add(total, product(builder, [count, rows, cols, side]))
     return total
 
 
-def _sharing(context: Any, callee: units.Routine, measure: Any, cut: Cut) -> units.Routine:
+def _sharing(context: Any, callee: calls.Routine, measure: Any, cut: Cut) -> calls.Routine:
     """A function that calls the callee once, or forks it. `measure` gives its items and nanoseconds."""
-    result = units.Routine(f"{callee.symbol}.shared", callee.signature)
+    result = calls.Routine(f"{callee.symbol}.shared", callee.signature)
     fork = units.routine(team.fork, (_ANY_WORKSPACE, *[types.intp] * 5), False)
-    function = lowering.declare(context, units.module(), *result)
+    function = calls.declare(context, units.module(), result)
     if function.blocks:
         return result
-    builder, values = ir.IRBuilder(function.append_basic_block()), list(function.args[2:])
+    builder = ir.IRBuilder(function.append_basic_block())
+    values = calls.parameters(context, builder, result)
     (count, time), width = measure(builder, values), _INDEX(callee.signature.args[0].width)
     most = builder.sdiv(time, _INDEX(_PART_NS))
     pays = builder.and_(builder.icmp_signed(">", most, _INDEX(1)), builder.icmp_signed(">", count, width))
@@ -133,22 +135,20 @@ def _sharing(context: Any, callee: units.Routine, measure: Any, cut: Cut) -> uni
             arguments = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, values))
             task = _task(context, callee, arguments.type, cut)
             addresses = [builder.ptrtoint(pointer, _INDEX) for pointer in (task, arguments)]
-            lowering.call(context, builder, *fork, [values[0], *addresses, count, width, most])
+            calls.call(context, builder, fork, [values[0], *addresses, count, width, most])
         with at_once:
-            lowering.call(context, builder, *callee, cut(builder, values, _INDEX(0), count))
+            calls.call(context, builder, callee, cut(builder, values, _INDEX(0), count))
     builder.ret(function.function_type.return_type(0))
     function.linkage = "internal"
     return result
 
 
-def _task(context: Any, callee: units.Routine, pointer: Any, cut: Cut) -> Any:
+def _task(context: Any, callee: calls.Routine, pointer: Any, cut: Cut) -> Any:
     """The callee as a ``team.TASK``."""
     task = ir.Function(units.module(), team.TASK, units.module().get_unique_name("part"))
     task.linkage = "internal"
     builder, (address, low, high, start, stop, error) = ir.IRBuilder(task.append_basic_block()), task.args
     values = cgutils.unpack_tuple(builder, builder.load(builder.bitcast(address, pointer)))
     values[0] = cgutils.make_anonymous_struct(builder, [low, high, cgutils.voidptr_t(None)])
-    function = lowering.declare(context, units.module(), *callee)
-    nothing = builder.alloca(function.args[0].type.pointee)
-    builder.ret(builder.call(function, [nothing, error, *cut(builder, values, start, stop)]))
+    builder.ret(calls.call_for_status(context, builder, callee, cut(builder, values, start, stop), error)[0])
     return task

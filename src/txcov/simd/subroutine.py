@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from txcov.simd import lowering, units
+from txcov.simd import calls, units
 from txcov.simd.views import viewed, viewed_types, views_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,15 +35,15 @@ def dispatching(name: Function, choose: Callable[..., Any], *, forceinline: bool
     Where it picks None, the call raises an error.
     """
 
-    def find(arguments: tuple[Any, ...]) -> units.Routine | None:
+    def find(arguments: tuple[Any, ...]) -> calls.Routine | None:
         function = choose(*arguments)
         return function and units.routine(function, arguments, forceinline)
 
     return register(name, find, (choose, forceinline))
 
 
-def _call(context: Any, builder: Any, callee: units.Routine, values: list[Any]) -> Any:
-    return lowering.call(context, builder, *callee, values)
+def _call(context: Any, builder: Any, callee: calls.Routine, values: list[Any]) -> Any:
+    return calls.call(context, builder, callee, values)
 
 
 def register(name: Function, find: Callable[..., Any], manner: object, emit: Callable[..., Any] = _call) -> Function:

@@ -21,9 +21,9 @@ from numba.extending import intrinsic
 
 from txcov.simd import backend
 from txcov.simd.jit import Entry
-from txcov.simd.lowering import array_at, data_of
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.threads import current
+from txcov.simd.values import array_at, data_of
 from txcov.simd.workspace import BOARD, Array, Workspace, WorkspaceType, aligned_memory
 
 _INDEX = cgutils.intp_t
@@ -43,7 +43,8 @@ _POLLS = 64  # between offers of the core to other threads
 _PATIENCE = 1000  # such offers, which take about a millisecond, before a helper with no work goes to sleep
 _SHIFT = 1000  # parts, before a helper asks whether its core is still spare
 _SLEEP_S = 0.001
-_TRIAL_S, _TRIALS_IN = 0.008, 12  # a spell with helpers and one without are timed, in every so many spells
+_SPELL_S = 0.016
+_FIRST_TRIAL, _TRIAL_EVERY = 4, 12  # spells, in one of which the way that seems slower is timed again
 
 WORTH_HELP_S = 0.03  # of work. A virtual machine can take milliseconds to wake an idle core.
 
@@ -82,17 +83,17 @@ class _Trials:
 
     def __init__(self) -> None:
         self._since, self._chunks, self._spell = time.monotonic(), 0, 0
-        self._speeds = [0.0, 0.0]  # with helpers, and without
+        self._speeds = [0.0, 0.0]  # with helpers, and without: running means, since one spell may be unlucky
 
     @property
     def helping(self) -> bool:
-        turn = self._spell % _TRIALS_IN
-        return turn == 0 if turn < 2 else self._speeds[0] > self._speeds[1]
+        return (self._speeds[0] >= self._speeds[1]) != (self._spell % _TRIAL_EVERY == _FIRST_TRIAL)
 
     def finished_chunk(self) -> None:
         self._chunks += 1
-        if (elapsed := time.monotonic() - self._since) > _TRIAL_S:
-            self._speeds[not self.helping] = self._chunks / elapsed
+        if (elapsed := time.monotonic() - self._since) > _SPELL_S:
+            way, speed = not self.helping, self._chunks / elapsed
+            self._speeds[way] = (speed + (self._speeds[way] or speed)) / 2
             self._since, self._chunks, self._spell = time.monotonic(), 0, self._spell + 1
 
 

@@ -19,6 +19,7 @@ from numba.core.registry import cpu_target
 
 from txcov.simd import backend, compatibility, inference
 from txcov.simd import cache as disk
+from txcov.simd.calls import Routine
 from txcov.simd.fingerprint import fingerprint
 from txcov.simd.lowering import Lowering
 from txcov.simd.threads import default_threads
@@ -28,13 +29,6 @@ from txcov.simd.threads import default_threads
 _FASTMATH = cpu.FastMathOptions({"contract"})
 _OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "fastmath": _FASTMATH}
 _GLOBAL = re.compile(r'@"((?:[^"\\]|\\..)*)"')
-
-
-class Routine(NamedTuple):
-    """A function as its callers see it."""
-
-    symbol: str
-    signature: Any
 
 
 class _Unit(NamedTuple):
@@ -146,20 +140,20 @@ class _Library(list[Any]):
 
 def _lower(function: Callable[..., Any], arguments: tuple[Any, ...], symbol: str, *, inline: bool) -> Routine:
     typed = inference.infer(function, arguments)
-    signature = typed.returns(*arguments)
+    lowered = Routine(symbol, typed.returns(*arguments), inline)
     description = funcdesc.PythonFunctionDescriptor.from_specialized_function(
         *typed, mangler=lambda *_, **__: symbol, inline=inline, noalias=False, abi_tags=()
     )
     library = _libraries[symbol] = _Library()
     with context().push_code_library(library):
-        defined = Lowering(context(), library, description, typed.body).define(symbol, signature)
+        defined = Lowering(context(), library, description, typed.body).define(lowered)
     fastmathpass.FastFloatBinOpVisitor(_FASTMATH.flags).visit_Function(defined)
     if inline:
         defined.linkage = "internal"
         defined.attributes.add("alwaysinline")
         _text(symbol)
         defined.blocks.clear()  # the text is far smaller
-    return Routine(symbol, signature)
+    return lowered
 
 
 def _text(name: str) -> tuple[str, list[str]]:

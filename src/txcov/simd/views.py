@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 from numba import types
 from numba.core import cgutils
 
-from txcov.simd.lowering import array_at, data_of, product, shape_of, size_of
+from txcov.simd.values import array_at, data_of, product, shape_of, size_of
 
 
 class View(NamedTuple):

@@ -18,9 +18,9 @@ from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr
 from numba.np.numpy_support import as_dtype
 
 from txcov.simd.lanes import WIDTH
-from txcov.simd.lowering import array_at, data_of, product, shape_of, size_of
 from txcov.simd.subroutine import kernel_if
 from txcov.simd.threads import current
+from txcov.simd.values import array_at, data_of, product, shape_of, size_of
 
 Array: TypeAlias = Any  # a C-contiguous array in compiled code
 
