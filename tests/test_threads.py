@@ -118,16 +118,26 @@ def test_one_link_gives_the_same_bits_on_any_number_of_threads(policy, radio, mo
         np.testing.assert_array_equal(result.covariance, alone.covariance)
 
 
+@pytest.mark.parametrize(("subcarriers", "rx", "tx"), [(301, 1, 17), (150, 3, 19), (500, 3, 3)])
+def test_autos_filter_gives_the_same_bits_however_odd_sizes_are_cut(subcarriers, rx, tx, monkeypatch):
+    monkeypatch.setattr(runner, "_HELPER_BYTES", 1)
+    monkeypatch.setattr(team, "WORTH_HELP_S", 0)
+    monkeypatch.setattr(group, "CHUNK_BYTES", 2**16)
+    channel = txcov.models.Fading(rx, tx, doppler=0.02, subcarriers=subcarriers, taps=4).draw(30, seed=0)
+    alone, *helped = (txcov.run(txcov.Auto(1, delay=2), channel, threads=n).rate for n in (1, 2, 5))
+    np.testing.assert_array_equal(helped, [alone, alone])
+
+
 @pytest.mark.parametrize(("with_helpers", "share"), [(0.5, 11 / 12), (2.0, 1 / 12)])
 def test_helpers_are_kept_only_while_they_pay(with_helpers, share, monkeypatch):
     clock = [0.0]
     monkeypatch.setattr(team.time, "monotonic", lambda: clock[0])
     trials, helped = team._Trials(), []
-    for _ in range(48):
+    for _ in range(60):
         helped.append(trials.helping)
         clock[0] += with_helpers if trials.helping else 1.0
         trials.finished_chunk()
-    assert np.mean(helped) == pytest.approx(share)
+    assert np.mean(helped[12:]) == pytest.approx(share)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 9])

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from txcov.simd.lanes import WIDTH, Complex, read_lanes, sum_lanes, times_i, write_lanes
-from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reals, reserve
 
 ENTRIES = WIDTH // 2  # complex numbers in one vector
+BLOCK = 4 * ENTRIES  # where a weighted sum is cut at multiples of this, its rounding stays the same
 NS_PER_TERM = 0.2  # of a weighted sum, for each entry: a guess by which loops are shared among threads
 
 
@@ -17,6 +17,17 @@ NS_PER_TERM = 0.2  # of a weighted sum, for each entry: a guess by which loops a
 def padded(length: int) -> int:
     """The next length that fills whole vectors."""
     return (length + ENTRIES - 1) & -ENTRIES
+
+
+@inlined
+def blocks_in(length: int) -> int:
+    """For threads to share. The last block also takes what is left over."""
+    return max(length // BLOCK, 1)
+
+
+@inlined
+def span_of_blocks(start: int, stop: int, length: int) -> tuple[int, int]:
+    return start * BLOCK, length if stop == blocks_in(length) else stop * BLOCK
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
@@ -60,25 +71,37 @@ def weighted_sum(weights: Array, source: Array, starts: Array, out: Array) -> No
 
 
 @kernel
-def _transform_rows(work: Workspace, start: int, stop: int, matrix: Array, rows: Array, out: Array) -> None:
+def _transform_rows(work: Workspace, matrix: Array, rows: Array, out: Array, first: int) -> None:
     starts, work = reserve(work, (len(rows),), np.intp)
     for j in range(len(rows)):
         starts[j] = j * rows.shape[1]
-    for i in range(start, stop):
-        weighted_sum(matrix[i], flat(rows), starts, out[i])
+    for i in range(len(out)):
+        weighted_sum(matrix[i], flat(rows), starts, out[i][first : first + rows.shape[1]])
 
 
 @inlined
-def transform(work: Workspace, matrix: Array, rows: Array, out: Array) -> None:
-    """out = matrix rows, where the rows have a ``padded`` length."""
-    if rows.shape[1] > ENTRIES:
-        share(work, len(out), NS_PER_TERM * rows.size, _transform_rows, matrix, rows, out)
+def transform(work: Workspace, matrix: Array, rows: Array, out: Array, first: int) -> None:
+    """Write matrix × rows to the columns of `out` from `first` on. The rows have a ``padded`` length."""
+    if out.shape[1] > ENTRIES:
+        _transform_rows(work, matrix, rows, out, first)
         return
     for i in range(len(out)):  # a single subcarrier, where calls would cost more than the sums
         total = 0j
         for j in range(len(rows)):
             total += matrix[i, j] * read_lanes(reals(rows), j * WIDTH)
         _write(total, reals(out), i * WIDTH)
+
+
+@inlined
+def transpose(source: Array, source_stride: int, rows: int, cols: int, target: Array, target_stride: int) -> None:
+    """Between flat arrays. It goes by strips, so that each cache line of the target is written at once."""
+    for i in range(0, rows & -ENTRIES, ENTRIES):
+        for j in range(cols):
+            for k in range(ENTRIES):
+                target[j * target_stride + i + k] = source[(i + k) * source_stride + j]
+    for i in range(rows & -ENTRIES, rows):
+        for j in range(cols):
+            target[j * target_stride + i] = source[i * source_stride + j]
 
 
 @kernel

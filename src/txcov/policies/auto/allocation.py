@@ -12,6 +12,7 @@ from txcov.kernels.water import depth_for, fill, lowest
 from txcov.policies.auto.pacer import Pacer, pace, sit_out, spend
 from txcov.policies.auto.rank import choose_rank
 from txcov.policies.auto.streams import fill_to_caps, turn_columns
+from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve, side_by_side
 
@@ -56,12 +57,20 @@ def _settle_ties(work: Workspace, limits: Limits | None, values: Array, directio
 
 @kernel
 def _take_strongest(
-    work: Workspace, limits: Limits | None, budget: Budget, modes: Modes, open_floor: float, floors: Array, out: Array
+    work: Workspace,
+    start: int,
+    stop: int,
+    limits: Limits | None,
+    budget: Budget,
+    modes: Modes,
+    open_floor: float,
+    floors: Array,
+    out: Array,
 ) -> None:
     """Copy the strongest directions to `out`, with their floors. All other floors are `open_floor`."""
-    subcarriers, tx, columns = out.shape
+    tx, columns = out.shape[1:]
     order, work = reserve(work, modes.values.shape[1:], np.intp)
-    for k in range(subcarriers):
+    for k in range(start, stop):
         values, directions = modes.values[k], modes.directions[k]
         _settle_ties(work, limits, values, directions, order)
         taken = min(strongest_first(values, order), budget.streams, columns)
@@ -72,9 +81,12 @@ def _take_strongest(
             floors[k, j] = 1.0 / (modes.attenuation * (value + modes.background))
         for j in range(taken, floors.shape[1]):
             floors[k, j] = open_floor
-        for i in range(tx):
-            for j in range(columns):
-                out[k, i, j] = directions[i, order[j]] if j < taken else 0j
+        if taken < columns:
+            arrays.set_all(out[k], 0.0)
+        for j in range(taken):
+            source = order[j]
+            for i in range(tx):
+                out[k, i, j] = directions[i, source]
 
 
 @inlined
@@ -156,18 +168,19 @@ def allocate(
     spreading = modes.background * modes.attenuation > 1e-290 and budget.streams == tx
     open_floor = 1.0 / (modes.attenuation * modes.background) if spreading else np.inf
     floors, work = reserve(work, (subcarriers, tx if spreading else columns), np.float64)
-    _take_strongest(one_at_a_time(work), limits, budget, modes, open_floor, floors, out.directions[t, link])
+    each, beams = 20.0 + tx * columns, out.directions[t, link]
+    share(one_at_a_time(work), subcarriers, each, _take_strongest, limits, budget, modes, open_floor, floors, beams)
     _plan_rank(work, limits, budget, floors, modes)
-    power, share = 1.0, 0.0
+    power, paced = 1.0, 0.0
     if lowest(floors) == np.inf:
         if not (modes.is_report or sit_out(pacer, budget.peak)):
             spread_evenly(budget, out, t, link)
             return 0.0
         power = 0.0
     elif budget.peak > 1.0:
-        power, share = pace(one_at_a_time(work), pacer, floors, budget.avg_power * subcarriers, budget.peak)
+        power, paced = pace(one_at_a_time(work), pacer, floors, budget.avg_power * subcarriers, budget.peak)
     spend(pacer, _send(work, limits, budget, floors, open_floor, modes, power, out, t, link))
-    return share
+    return paced
 
 
 @inlined

@@ -6,15 +6,25 @@
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from txcov.kernels import arrays
 from txcov.kernels.algebra import add_scaled, multiply, multiply_hermitian, normalise_column
 from txcov.kernels.eigen import diagonalise
-from txcov.kernels.vectors import NS_PER_TERM, padded, transform, weighted_sum
+from txcov.kernels.vectors import (
+    BLOCK,
+    NS_PER_TERM,
+    blocks_in,
+    padded,
+    span_of_blocks,
+    transform,
+    transpose,
+    weighted_sum,
+)
 from txcov.policies.auto.eigenbeams import diagonal_entry, dimensions
-from txcov.policies.auto.history import place
+from txcov.policies.auto.history import History, place
 from txcov.policies.auto.link import TAPS, Filter, Link
 from txcov.policies.auto.selectivity import relative_attenuation, relative_gain
 from txcov.policies.auto.spectrum import GRAM, lane_of
@@ -29,51 +39,62 @@ _NEGLIGIBLE = 0.003  # a tap on HᴴH, each of which costs a product
 _ROUNDING = 1e-9  # of a matrix's norm
 
 
-@kernel
-def _filter_beams(
-    work: Workspace, start: int, stop: int, coefficients: Array, tx: int, chosen: Filter, starts: Array, out: Array
-) -> None:
-    """These eigenbeams' coefficients, through their own taps less the rest's."""
-    beams, width = out.shape
+class _Heard(NamedTuple):
+    """The part of a Link that filtering reads. Passing the whole would show in the time of a 2 × 2 slot."""
+
+    history: History
+    reports: Array
+    coefficients: Array
+    from_beams: Array
+
+
+@inlined
+def _filter_beams(work: Workspace, heard: _Heard, chosen: Filter, starts: Array, first: int, out: Array) -> None:
+    """The eigenbeams' coefficients from row `first` on, through their own taps less the rest's."""
+    (_, beams, width), tx = heard.coefficients.shape, heard.reports.shape[-1]
     difference, work = reserve(work, starts.shape, np.complex128)
-    for b in range(start, stop):
+    for i in range(len(starts)):
+        starts[i] = place(heard.history, i) * beams * width + first
+    for b in range(beams):
         weights = flat(chosen.taps)[lane_of(b, beams, tx) * TAPS :][: len(starts)]
         if beams < tx:
             for i in range(len(starts)):
                 difference[i] = weights[i] - chosen.taps[_REST, i]
             weights = difference
-        weighted_sum(weights, coefficients[b * width :], starts, out[b])
+        weighted_sum(weights, flat(heard.coefficients)[b * width :], starts, out[b])
+
+
+@inlined
+def _add_rest(work: Workspace, heard: _Heard, chosen: Filter, starts: Array, first: int, out: Array) -> None:
+    """Add the whole reports from entry `first` on, through the rest's taps."""
+    rest, work = reserve(work, (padded(len(out)),), np.complex128)
+    for i in range(len(starts)):
+        starts[i] = place(heard.history, i) * heard.reports[0].size + first
+    weighted_sum(flat(chosen.taps)[_REST * TAPS :][: len(starts)], flat(heard.reports), starts, rest)
+    arrays.blend(out, 1.0, rest, 1.0)
 
 
 @kernel
-def _add_rest(
-    work: Workspace, start: int, stop: int, reports: Array, chosen: Filter, starts: Array, out: Array
-) -> None:
-    """Add these subcarriers' whole reports, through the rest's taps."""
-    size = out[0].size
-    rest, work = reserve(work, (padded((stop - start) * size),), np.complex128)
-    weighted_sum(flat(chosen.taps)[_REST * TAPS :][: len(starts)], reports[start * size :], starts, rest)
-    arrays.blend(out[start:stop], 1.0, rest, 1.0)
+def _filter_blocks(work: Workspace, start: int, stop: int, heard: _Heard, chosen: Filter, out: Array) -> None:
+    (_, beams, width), tx = heard.coefficients.shape, heard.reports.shape[-1]
+    first, end = span_of_blocks(start, stop, width)
+    starts, work = reserve(work, (min(heard.history.heard, TAPS),), np.intp)
+    by_beam, work = reserve(work, (beams, end - first), np.complex128)
+    by_antenna, work = reserve(work, (tx, end - first), np.complex128)
+    entries = out[first * tx : end * tx]
+    _filter_beams(work, heard, chosen, starts, first, by_beam)
+    transform(work, heard.from_beams, by_beam, by_antenna, 0)
+    transpose(flat(by_antenna), end - first, tx, len(entries) // tx, entries, tx)
+    if beams < tx:
+        _add_rest(work, heard, chosen, starts, first * tx, entries)
 
 
 @inlined
 def _filter_channel(work: Workspace, link: Link, chosen: Filter, out: Array) -> None:
     """Ĥ, (subcarrier, rx, tx). All of it goes through the rest's taps, and each eigenbeam through the difference."""
-    (_, beams, width), tx, entries = link.coefficients.shape, out.shape[-1], flat(out)
-    starts, work = reserve(work, (min(link.history.heard, TAPS),), np.intp)
-    by_beam, work = reserve(work, (beams, width), np.complex128)
-    by_antenna, work = reserve(work, (tx, width), np.complex128)
-    for i in range(len(starts)):
-        starts[i] = place(link.history, i) * by_beam.size
-    share(work, beams, NS_PER_TERM * TAPS * width, _filter_beams, flat(link.coefficients), tx, chosen, starts, by_beam)
-    transform(work, link.eigenbeams.from_beams, by_beam, by_antenna)
-    for row in range(len(out) * out.shape[1]):
-        for j in range(tx):
-            entries[row * tx + j] = by_antenna[j, row]
-    if beams < tx:
-        for i in range(len(starts)):
-            starts[i] = place(link.history, i) * out.size
-        share(work, len(out), NS_PER_TERM * TAPS * out[0].size, _add_rest, flat(link.reports), chosen, starts, out)
+    heard = _Heard(link.history, link.reports, link.coefficients, link.eigenbeams.from_beams)
+    each = NS_PER_TERM * BLOCK * TAPS * out.shape[-1]
+    share(work, blocks_in(link.coefficients.shape[-1]), each, _filter_blocks, heard, chosen, flat(out))
 
 
 @inlined
@@ -88,22 +109,43 @@ def _gram_taps(work: Workspace, link: Link, chosen: Filter) -> tuple[Array, Arra
     return places[:used], weights[:used], work
 
 
-@kernel
-def _sum_grams(
-    work: Workspace, start: int, stop: int, reports: Array, places: Array, weights: Array, out: Array
-) -> None:
-    """On these subcarriers, out += Σ weight HᴴH, over the reports in these places."""
+@inlined
+def _add_grams(work: Workspace, reports: Array, places: Array, weights: Array, start: int, out: Array) -> None:
+    """out += Σ weight HᴴH, over the reports in these places, from subcarrier `start` on."""
     rx, tx = reports.shape[-2:]
     h, work = scratch(work, rx, tx)
     gram, work = scratch(work, tx, tx)
     total, work = scratch(work, tx, tx)
-    for first in range(start, stop, work.width):
+    for first in range(0, len(out), work.width):
         load(out, first, total)
         for i in range(len(places)):
-            load(reports[places[i]], first, h)
+            load(reports[places[i]], start + first, h)
             multiply_hermitian(h.H, h, gram)
             add_scaled(total, weights[i], gram)
         store(total, out, first)
+
+
+@kernel
+def _gram_of_subcarriers(
+    work: Workspace,
+    start: int,
+    stop: int,
+    history: History,
+    chosen: Filter,
+    error: tuple[Array, Array, float],
+    terms: tuple[Array, Array, Array],
+    out: Array,
+) -> None:
+    """`error` is the band's error covariance, the subcarriers' deviations from it, and their weight."""
+    (band, deviations, weight), (reports, places, weights) = error, terms
+    for k in range(start, stop):
+        arrays.copy(band, out[k])
+    if len(deviations):
+        arrays.blend(out[start:stop], 1.0, deviations[start:stop], weight)
+    _add_grams(work, reports, places, weights, start, out[start:stop])
+    for k in range(start, min(stop, len(deviations))):
+        gain = relative_gain(history, deviations[k], reports.shape[2])
+        arrays.copy_scaled(out[k], relative_attenuation(gain, chosen.attenuation), out[k])
 
 
 @kernel
@@ -114,27 +156,23 @@ def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> fl
     """
     later = chosen.discount if chosen.phase_free else 1.0
     scale = link.history.gain * chosen.discount / later
-    for i in range(out.shape[1]):
-        for j in range(i, out.shape[1]):
+    band, work = reserve(work, out.shape[1:], np.complex128)
+    for i in range(len(band)):
+        for j in range(i, len(band)):
             entry = diagonal_entry(link.eigenbeams.from_beams, flat(chosen.diagonal), i, j) * scale
-            out[0, j, i], out[0, i, j] = entry.conjugate(), entry if i < j else complex(entry.real, 0.0)
-    if len(link.deviations):
-        for k in range(1, len(out)):
-            arrays.copy(out[0], out[k])
-        arrays.blend(out, 1.0, link.deviations, chosen.selectivity * scale)
+            band[j, i], band[i, j] = entry.conjugate(), entry if i < j else complex(entry.real, 0.0)
     if chosen.phase_free:
-        terms = link.reports
+        reports = link.reports
         places, weights, work = _gram_taps(work, link, chosen)
     else:
-        terms, work = reserve(work, (1, *link.reports.shape[1:]), np.complex128)
+        reports, work = reserve(work, (1, *link.reports.shape[1:]), np.complex128)
         places, work = reserve(work, (1,), np.intp)
         weights, work = reserve(work, (1,), np.float64)
         places[0], weights[0] = 0, 1.0
-        _filter_channel(one_at_a_time(work), link, chosen, terms[0])
-    share(work, len(out), 0.3 * len(places) * terms.shape[2] * out[0].size, _sum_grams, terms, places, weights, out)
-    for k in range(len(link.deviations)):
-        gain = relative_gain(link.history, link.deviations[k], terms.shape[2])
-        arrays.copy_scaled(out[k], relative_attenuation(gain, chosen.attenuation), out[k])
+        _filter_channel(one_at_a_time(work), link, chosen, reports[0])
+    each = (2.0 + 0.3 * len(places) * reports.shape[2]) * band.size
+    error = band, link.deviations, chosen.selectivity * scale
+    share(work, len(out), each, _gram_of_subcarriers, link.history, chosen, error, (reports, places, weights), out)
     return later
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from txcov.kernels.water import depth_for, lowest, rate_at
-from txcov.simd.lanes import WIDTH, Real, largest_lane, maximum, read_lanes, sum_lanes, where
+from txcov.simd.lanes import WIDTH, Real, largest_lane, maximum, minimum, read_lanes, sum_lanes, where
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace
 
@@ -42,7 +42,7 @@ PACER = np.dtype(
 
 @inlined
 def _clip(x: Real, least: float, most: float) -> Real:
-    return -maximum(-maximum(x, least), -most)
+    return minimum(maximum(x, least), most)
 
 
 @inlined
@@ -63,7 +63,7 @@ def _find_level(pacer: Pacer, peak: float) -> None:
     lows, highs = np.inf, 0.0
     for i in range(0, min(pacer.seen, _WINDOW), WIDTH):
         remembered = read_lanes(pacer.lower, i) > 0.0
-        lows = -maximum(-lows, -where(remembered, read_lanes(pacer.start, i), np.inf))
+        lows = minimum(lows, where(remembered, read_lanes(pacer.start, i), np.inf))
         highs = maximum(highs, where(remembered, read_lanes(pacer.end, i), 0.0))
     low, high = -largest_lane(-lows), largest_lane(highs)
     mean, square = _spending(pacer, pacer.level, peak)

@@ -11,12 +11,14 @@ from txcov.kernels.algebra import multiply_hermitian
 from txcov.kernels.vectors import inner
 from txcov.policies.auto.history import History
 from txcov.simd.matrix import load, scratch, store
+from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Stack
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 
-@kernel
-def _grams(work: Workspace, report: Array, out: Array) -> None:
+@shared
+def _grams(work: Workspace, report: Stack, out: Stack) -> None:
     subcarriers, rx, tx = report.shape
     if out.shape[1] < tx:
         for k in range(subcarriers):
