@@ -32,8 +32,9 @@ from txcov.simd.lanes import WIDTH
 from txcov.simd.team import helping
 from txcov.simd.threads import default_threads
 
-# Between them they need every variant of the kernels: 2 × 2; small; beams in lanes but not covariances; neither.
-_SIZES = [(2, 2), (2, 3), (2, 32), (25, 25)]
+# Between them they need every variant of the kernels: 2 × 2; small; wide, for Auto; beams in lanes but not
+# covariances; neither.
+_SIZES = [(2, 2), (2, 3), (2, 16), (2, 32), (49, 49)]
 _STAND_INS = {"baseline1": "baseline3", "baseline2": "baseline4"}  # the same code, on any channel
 _RADIOS: list[dict[str, Any]] = [{}, {"max_streams": 1}, {"receiver": "lmmse"}]
 _STRONG_DB = 150  # past which rates take another path
@@ -110,8 +111,8 @@ def _use_policy(name: str, model: Fading, settings: Settings) -> None:
     evaluate(experiment, keep="covariances", threads=1)
     (policy,) = experiment.policies.values()
     channel = np.asarray(model.draw(3, seed=0)).reshape(3, *experiment.source.shape[2:])
-    for slots, gain in product((1, 3), (1, 10 ** (_STRONG_DB / 20))):
-        _ = run(policy, gain * channel[:slots], keep_covariance=True, radio=settings.radio).precoder
+    for slots, noise in product((1, 3), (1, 10 ** (-_STRONG_DB / 10))):
+        _ = run(policy, channel[:slots], noise_power=noise, keep_covariance=True, radio=settings.radio).precoder
     subcarriers, rx, tx = channel.shape[1:]
     Controller(policy, rx, tx, subcarriers, radio=settings.radio).precode(channel[0])
     if subcarriers == 1:
