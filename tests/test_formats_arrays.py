@@ -7,6 +7,7 @@ import struct
 import warnings
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import h5py
 import hdf5storage
@@ -387,3 +388,15 @@ def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(ValueError, match="regular file"):
         txcov.load(tmp_path / "pipe")
+
+
+def test_a_controllers_state_is_not_taken_for_a_channel(tmp_path):
+    path = tmp_path / "state.npz"
+    txcov.Controller(txcov.ProjectedGradient(1), 2, 2).save(path)
+    for state in (path, Path(__file__).parent / "data" / "controllers_v1" / "mxl.npz"):
+        with pytest.raises(ValueError, match="controller's state, not a channel"):
+            txcov.load(state)
+    assert txcov.load(path, variable="state.sent").shape[-2:] == (2, 2)
+
+    np.savez(path, header='{"format": "mine"}', h=np.ones((9, 2, 2)))
+    assert txcov.load(path).shape == (1, 9, 1, 2, 2)

@@ -91,6 +91,8 @@ def _read_arrays(path: Path, head: bytes, axes: str | None, variable: str | None
         opened = arrays.to_trace_file(workspace, None, axes, format="NumPy .npy", in_pieces=True)
         return opened if variable is None else opened.with_note("Ignored --variable, since the file is one array.")
     if head.startswith(npz.MAGIC):
+        if variable is None and npz.holds_controller(path):
+            raise ValueError("It holds a controller's state, not a channel. Open it with txcov.Controller.load.")
         workspace = Workspace(npz.read(path), matlab=False)
         return arrays.to_trace_file(workspace, variable, axes, format="NumPy .npz", in_pieces=False)
     if matlab.recognises(head):

@@ -18,6 +18,9 @@ from txcov.formats.common.writing import Arrays
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
+_CONTROLLER_HEADER = '{"format": "txcov-controller"'.encode("utf-32-le")  # as NumPy stores text
+_HEADER_BYTES = 1024
+
 
 def read(path: Path) -> Node:
     with library_errors("zip archive"), zipfile.ZipFile(path) as archive:
@@ -32,6 +35,15 @@ def read(path: Path) -> Node:
         archived = f"a zip archive of {listed(list(map(repr, names)), 3) or 'nothing'}, not an .npz file. Unpack it"
         raise ValueError(f"It is {foreign.describe_zip(names) or archived}.")
     return arrays
+
+
+def holds_controller(path: Path) -> bool:
+    """Whether `Controller.save` wrote the archive. Some of a state's arrays would pass for a channel."""
+    with library_errors("zip archive"), zipfile.ZipFile(path) as archive:
+        if "header.npy" not in archive.namelist():
+            return False
+        with archive.open("header.npy") as header:
+            return _CONTROLLER_HEADER in header.read(_HEADER_BYTES)
 
 
 def write(path: Path, arrays: Arrays) -> None:
