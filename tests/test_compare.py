@@ -117,6 +117,13 @@ def test_the_suggested_tuning_restores_the_rate_at_another_scale():
         assert tuned == pytest.approx(rate_of(H, policy, peak_power=2, snr_db=0, **options))
 
 
+def test_the_suggested_step_restores_mxl_at_a_high_power():
+    scaled = {"avg_power": "30dBm", "snr_db": 0, "delay": 1}
+    (note,) = (note for note in txcov.compare(H, "mxl", **scaled).to_dict()["notes"] if "equivalent" in note)
+    tuned = txcov.MatrixExponential(1000, step=float(note.split("step=")[1].rstrip(".")))
+    assert rate_of(H, tuned, **scaled) == pytest.approx(rate_of(H, "mxl", snr_db=0, delay=1))
+
+
 @pytest.mark.parametrize(
     ("policy", "message"),
     [

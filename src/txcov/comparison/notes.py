@@ -212,6 +212,11 @@ def _unscaled_tuning(found: Evaluation) -> Iterator[str]:
                 f"The default {flag(option)} of {name} suits an average power near 1. "
                 f"At {settings.avg_power:,.5g}, the equivalent is {flag(option)} {scaled:.3g}."
             )
+    if settings.avg_power > 1 and _named(found, "mxl"):  # at a low power, the policy itself warns
+        yield (
+            f"The default step of mxl suits an average power near 1, and learns slowly at {settings.avg_power:,.5g}. "
+            f"In Python, the equivalent is MatrixExponential with step={settings.avg_power:.5g}."
+        )
 
 
 def _idle_options(found: Evaluation) -> Iterator[str]:
