@@ -74,7 +74,7 @@ def test_it_may_reuse_the_array_that_it_returns():
         (np.triu(np.ones((3, 3))) / 3, "not Hermitian"),
         (FLAT * np.nan, "NaN or infinity"),
         (np.full((3, 3), 1e308), "above the peak"),
-        (np.ones((3, 2)), r"shape \(3, 2\)"),
+        (np.ones((3, 2)), r"shape \(3, 2\).*For a precoder"),
         (None, "is None"),
         (np.full((3, 3), "x"), "numbers"),
     ],

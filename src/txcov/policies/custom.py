@@ -121,7 +121,7 @@ class _Links:
             raise
         if not callable(step):
             raise ValueError(
-                f"start(setup) must return a function step(report), but it returned a {type(step).__name__}."
+                f"start(setup) must return a function step(report), not a value of type {type(step).__name__}."
             )
         _require_one_argument(step, "step", "report")
         return step
@@ -134,7 +134,7 @@ class _Links:
         if q.shape not in (self._shape, self._shape[1:]):
             raise ValueError(
                 f"{name} has the shape {q.shape}. It must be (tx, tx) = {self._shape[1:]}, "
-                f"or (subcarrier, tx, tx) = {self._shape}."
+                f"or (subcarrier, tx, tx) = {self._shape}. For a precoder W, return W Wᴴ."
             )
         return q
 
