@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from truth import gaussian
 
 from txcov.channels.csit.codebook import PANELS
 from txcov.csit import Givens, TypeI, parse
@@ -230,3 +231,17 @@ def test_other_errors_do_without_the_search():
 def test_a_mistake_is_named(mistake, message):
     with pytest.raises(ValueError, match=message):
         mistake()
+
+
+@pytest.mark.parametrize("grouping", [1, 4])
+def test_wifi_leaves_out_subcarriers_that_are_not_in_use(grouping):
+    live = 10 * gaussian(5, 8, 2, 4)
+    live[:, 4] = live[:, 5]
+    padded = np.concatenate([np.zeros((5, 4, 2, 4)), live], axis=1)
+    reports = Givens(grouping=grouping).apply(padded).csit
+    assert not reports[:, :4].any()
+    assert_allclose(reports[:, 4:], Givens(grouping=grouping).apply(live).csit, atol=1e-12)
+    padded[:, 8] = 0  # the first of a group, whose vectors must then come from the next
+    without = Givens(grouping=grouping).apply(padded).csit
+    assert not without[:, 8].any()
+    assert_allclose(*(x[:, 9:] / np.linalg.norm(x[:, 9:], axis=-1, keepdims=True) for x in (without, reports)))

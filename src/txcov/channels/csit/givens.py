@@ -50,7 +50,10 @@ class Givens(Feedback):
     def _rows(self, channel: Block) -> Block:
         reports, subcarriers, rx, tx = channel.shape
         streams = self.streams or min(rx, tx)
-        _, singular, adjoint = np.linalg.svd(channel[:, :: self.grouping], full_matrices=False)
+        sounded = channel.any(axis=(2, 3))
+        sounded |= ~sounded.any(axis=1, keepdims=True)  # a channel that is all zero is only very weak
+        leaders = channel[np.arange(reports)[:, None], _first_of_groups(sounded, self.grouping)]
+        _, singular, adjoint = np.linalg.svd(leaders, full_matrices=False)
         if self.grouping > 1:
             singular = np.linalg.svd(channel, compute_uv=False)
 
@@ -60,7 +63,15 @@ class Givens(Feedback):
             (_quantise(phi, 2 * np.pi, phi_bits), _quantise(psi, np.pi / 2, psi_bits)) for phi, psi in _angles(vectors)
         ]
         rows = _vectors(angles, vectors.shape).T.conj().reshape(reports, -1, streams, tx)
-        return rows[:, np.arange(subcarriers) // self.grouping] * _gains(singular[..., :streams])[:, None, :, None]
+        gains = _gains(singular[..., :streams], sounded)[:, None] * sounded[..., None]
+        return rows[:, np.arange(subcarriers) // self.grouping] * gains[..., None]
+
+
+def _first_of_groups(sounded: NDArray[np.bool_], grouping: int) -> NDArray[np.intp]:
+    """The first sounded subcarrier in each group, or any if it has none: (report, subcarrier) -> (report, group)."""
+    subcarriers = sounded.shape[1]
+    places = np.where(sounded, np.arange(subcarriers), subcarriers - 1)
+    return np.minimum.reduceat(places, np.arange(0, subcarriers, grouping), axis=1)
 
 
 def _angles(v: Block) -> list[tuple[Angles, Angles]]:
@@ -104,8 +115,8 @@ def _quantise(angle: Angles, span: float, bits: int) -> Angles:
     return (np.minimum(np.floor(angle / step), 2**bits - 1) + 0.5) * step
 
 
-def _gains(singular: NDArray[np.float64]) -> NDArray[np.float64]:
+def _gains(singular: NDArray[np.float64], sounded: NDArray[np.bool_]) -> NDArray[np.float64]:
     """The amplitude that each stream's reported SNR stands for: (report, subcarrier, stream) -> (report, stream)."""
     with np.errstate(divide="ignore"):
-        snr_db = np.clip(20 * np.log10(singular).mean(axis=1), *_SNR_RANGE_DB)
+        snr_db = np.clip(20 * np.log10(singular).mean(axis=1, where=sounded[..., None]), *_SNR_RANGE_DB)
     return 10 ** (np.rint(snr_db / _SNR_STEP_DB) * _SNR_STEP_DB / 20)
