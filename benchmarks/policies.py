@@ -7,6 +7,8 @@ The two files add a 3GPP channel in Sionna's layout, and a measured one.
 
 import argparse
 import warnings
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -94,6 +96,23 @@ def losses():
         print(f"| {label} | {snr_db} | `{error}` | {delay} | {100 * ours / max(rivals):.1f} |", flush=True)
 
 
+def correlated_receivers():
+    """Under LMMSE, beside the newest report's beams at the best fixed rank, with equal powers."""
+    print("\n| receive correlation | Auto, % of the best fixed rank: mean | worst |\n|---|---|---|")
+    radio = txcov.Radio(receiver="lmmse")
+    for correlation in (0, 0.6, 0.9, 0.99):
+        shares = []
+        for (rx, tx), tx_correlation, memory in product([(2, 4), (4, 4), (4, 16)], (0, 0.8), (0.85, 0.97, 0.995)):
+            model = Fading(rx, tx, rx_correlation=correlation, tx_correlation=tx_correlation, memory=memory)
+            channel = model.draw(SLOTS, seed=0)
+            rows = np.linalg.svd(channel, full_matrices=False)[2]
+            for noise in 10.0 ** -np.arange(5):
+                run = partial(txcov.run, channel=channel, noise_power=noise, radio=radio)
+                stale = [run(Follow(1, 3), csit=rows * (np.arange(rx) <= k)[:, None]).rate.mean() for k in range(rx)]
+                shares.append(100 * run(Auto(1, delay=3)).rate.mean() / max(stale))
+        print(f"| {correlation} | {np.mean(shares):.1f} | {min(shares):.1f} |", flush=True)
+
+
 def table(columns, channels, optimum_of):
     print(f"\n| channel | SNR, dB | optimum, bit/s/Hz | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 3)}")
     for name, unscaled in channels.items():
@@ -119,6 +138,7 @@ def main():
     from_files = {name: channel for name, channel in channels.items() if name not in MODELS}
     real_reports({name: model.draw(SLOTS, 4, seed=0) for name, model in MOVING.items()} | from_files)
     losses()
+    correlated_receivers()
     instantaneous = {
         "Auto": [Auto(1, PEAK)],
         "Algorithm 1": [DriftPlusPenalty(1, PEAK)],

@@ -124,6 +124,27 @@ def test_under_lmmse_it_matches_the_best_rank_of_stale_beams(model, snr_db):
     assert mean_rate(Auto(1, delay=4), h, radio=LMMSE) >= 0.98 * max(stale)
 
 
+@pytest.mark.parametrize(
+    ("tx", "rx_correlation", "tx_correlation", "memory", "snr_db"),
+    [(8, 0.9, 0, 0.97, 40), (8, 0.99, 0.8, 0.85, 20), (16, 0.9, 0.4, 0.85, 30), (16, 0.99, 0.8, 0.97, 40)],
+)
+def test_under_lmmse_correlated_receive_antennas_cost_it_little(tx, rx_correlation, tx_correlation, memory, snr_db):
+    h = drawn(4, tx, 1000, rx_correlation=rx_correlation, tx_correlation=tx_correlation, memory=memory)
+    h = h * 10 ** (snr_db / 20)
+    rows = np.linalg.svd(h, full_matrices=False)[2]
+    stale = [mean_rate(Follow(1, 3), h, rows * (np.arange(4) < rank)[:, None], radio=LMMSE) for rank in (1, 2, 3, 4)]
+    assert mean_rate(Auto(1, delay=3), h, radio=LMMSE) >= 0.92 * max(stale)
+
+
+@pytest.mark.parametrize("snr_db", [-10, 10])
+def test_guard_tones_under_wifi_feedback_cost_it_nothing(snr_db):
+    live = drawn(slots=600, doppler=0.02, subcarriers=12, taps=3) * 10 ** (snr_db / 20)
+    padded = np.insert(live, [0, 0, 6, 12], 0, axis=1)
+    reports = [csit.Givens().apply(h).csit for h in (live, padded)]
+    alone, guarded = (mean_rate(Auto(1, delay=3), h, r) for h, r in zip((live, padded), reports, strict=True))
+    assert guarded * 16 >= alone * 12
+
+
 @pytest.mark.parametrize("snr_db", [10, 40])
 def test_under_lmmse_it_sends_one_stream_to_antennas_that_cannot_separate_two(snr_db):
     h = drawn(rx=1, slots=600, memory=0.95) * np.array([[1], [0.7j]]) * 10 ** (snr_db / 20)

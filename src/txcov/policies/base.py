@@ -136,7 +136,9 @@ class Policy(ABC):
 
 def require_policy(policy: object) -> Policy:
     if not isinstance(policy, Policy):
-        found = f"the class {policy.__name__}" if isinstance(policy, type) else f"a {type(policy).__name__}"
+        found = (
+            f"the class {policy.__name__}" if isinstance(policy, type) else f"an object of type {type(policy).__name__}"
+        )
         raise ValueError(f"The first argument must be a policy, such as txcov.Auto(avg_power=1), not {found}.")
     return policy
 

@@ -34,6 +34,7 @@ class Modes(NamedTuple):
     background: float  # which every other direction has too
     discount: float  # a factor on the values beyond the first rx
     attenuation: float
+    withheld: float  # the share of the errors that the values lack
     errors: Array  # the part of a gain that is error, for the strongest mode first
     shares: Array  # of an error's energy, in each of the receiver's directions
     is_report: bool  # a trusted one, so that having no modes means that the channel is silent
@@ -78,7 +79,7 @@ def _take_strongest(
             taken -= 1
         for j in range(taken):
             value = values[order[j]] * (1.0 if j < budget.rx else modes.discount)
-            floors[k, j] = 1.0 / (modes.attenuation * (value + modes.background))
+            floors[k, j] = 1.0 / (modes.attenuation * (value + modes.background) + modes.withheld * modes.errors[j])
         for j in range(taken, floors.shape[1]):
             floors[k, j] = open_floor
         if taken < columns:

@@ -17,6 +17,15 @@ _TOLERANCE = 1e-5  # wide enough for single precision
 _TILT = 1e-4
 
 
+@inlined
+def first_in_use(report: Array) -> Array:
+    """The first subcarrier's matrix, past any guard tones."""
+    k = 0
+    while k + 1 < len(report) and arrays.energy(report[k]) == 0.0:
+        k += 1
+    return report[k]
+
+
 @kernel
 def codeword_rank(matrix: Array) -> int:
     """The number of rows that are not zero, if they are orthogonal and all their entries have one magnitude, or 0."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.policies.auto import eigenbeams, selectivity, smoother
-from txcov.policies.auto.feedback import codeword_rank, has_fixed_phase
+from txcov.policies.auto.feedback import codeword_rank, first_in_use, has_fixed_phase
 from txcov.policies.auto.history import (
     KEPT,
     MEMORY,
@@ -92,8 +92,9 @@ def _follow_eigenbeams(work: Workspace, link: Link, energy: float) -> bool:
 def _learn(work: Workspace, link: Link, report: Array, energy: float) -> None:
     """Update the statistics. `report` is the newest as it came, and `energy` is that of it as it was kept."""
     history = link.history
-    history.codeword_rank = codeword_rank(report[0])
-    history.is_feedback = history.codeword_rank > 0 or has_fixed_phase(report[0])
+    sample = first_in_use(report)
+    history.codeword_rank = codeword_rank(sample)
+    history.is_feedback = history.codeword_rank > 0 or has_fixed_phase(sample)
     follow_static_part(history, link.reports[place(history, 0)])
     if link.spectra.gap > 1 and history.heard > 8:
         compare_near_and_far(history, link.reports)

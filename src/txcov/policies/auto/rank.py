@@ -14,7 +14,7 @@ from txcov.kernels.columns import strongest_first
 from txcov.kernels.eigen import decompose
 from txcov.kernels.elementary import log1p
 from txcov.kernels.vectors import inner
-from txcov.policies.auto.history import KEPT, History, place
+from txcov.policies.auto.history import KEPT, RECEIVE_DIRECTIONS, History, place
 from txcov.simd.lanes import Real, maximum, minimum, where
 from txcov.simd.matrix import Matrix, gather, scatter, scratch
 from txcov.simd.subroutine import inlined, kernel
@@ -23,6 +23,8 @@ from txcov.simd.workspace import Array, Workspace, flat, reserve
 _WORTH_A_STREAM = 0.02  # of the rate: on a coded link a weak stream costs more than it adds
 _FADING_COST, _DEEPEST_FADING = 0.38, 1.3  # nats for each unit of an SINR's relative variance, up to so many units
 _LEEWAY = 1.6  # how far a measured share may be under the true one, and a mode's gain over its direction's
+_STREAM_SNR = 0.5  # in a receive direction, about which it starts to carry a stream
+_WELL_KNOWN, _LEAST_WEIGHT = 1 / 3, 1e-6
 _TRIED = 8  # ranks, and streams of each: with more modes than this, only some stand for all
 
 
@@ -58,6 +60,21 @@ def measure_receive_shares(work: Workspace, history: History, reports: Array, ph
 
 
 @inlined
+def shape_weight(history: History, rx: int, snr: float, known: float) -> float:
+    """How much the error's covariance may bend the modes, if the estimate holds this share of the channel.
+
+    A weak receive direction has a weak mode, and as weak an error. Beside that mode the whole error would be large
+    enough to turn its stream away from it, and the receiver could then no longer tell the streams apart.
+    """
+    weight = 1.0
+    for i in range(1, min(rx, RECEIVE_DIRECTIONS)):
+        gain = rx * history.receive_shares[i]
+        in_use = snr * gain / (snr * gain + _STREAM_SNR)
+        weight = min(weight, gain ** (2.0 * in_use))
+    return max(weight ** min(known / _WELL_KNOWN, 1.0), _LEAST_WEIGHT)
+
+
+@inlined
 def _power_along(streams: Matrix, shares: Array, j: int, i: int) -> Real:
     """Stream j's SNR in direction i. `streams` holds its known SNR and that of its error, as one complex number."""
     return streams[0, j].imag * shares[i] + streams[0, j].real * (1.0 if i == j else 0.0)
@@ -72,13 +89,15 @@ def _stream_rate(streams: Matrix, rank: int, shares: Array, j: int, left: Matrix
         if other == j:
             continue
         known, unknown = streams[0, other].real, streams[0, other].imag
-        strength = 1.0 + unknown / (known + unknown + 1e-300)  # a stream that fades is strong less often
+        seen, room = 0.0, 1e-300
         for i in range(len(shares)):
-            strength += _power_along(streams, shares, other, i) * left[0, i].real
+            seen, room = seen + _power_along(streams, shares, other, i) * left[0, i].real, room + left[0, i].real
+        weakness = 1.0 / (1.0 + unknown / (known + unknown + 1e-300) + seen)  # a stream that fades is strong less often
         for i in range(len(shares)):
             power, share = _power_along(streams, shares, other, i), left[0, i].real
+            met = share * power + (1.0 - share) * (seen / room)  # what is left of a direction leans into the others
             # Cancelling takes one dimension in all, and from no direction more than if the stream lay wholly in it.
-            left[0, i] = maximum(share - share * power / strength, share / (1.0 + power * share))
+            left[0, i] = maximum(share - share * met * weakness, share / (1.0 + power * share))
     sinr, variance = 1e-300, -streams[0, j].real * streams[0, j].real * left[0, j].real
     for i in range(len(shares)):
         power = _power_along(streams, shares, j, i)

@@ -14,7 +14,7 @@ from txcov.kernels.radio import Limits
 from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
 from txcov.policies.auto.eigenbeams import MAX_BEAMS, find_gains
 from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
-from txcov.policies.auto.feedback import as_channel, codeword_rank, is_worth_following
+from txcov.policies.auto.feedback import as_channel, codeword_rank, first_in_use, is_worth_following
 from txcov.policies.auto.history import KEPT, RECEIVE_DIRECTIONS, place, time_of
 from txcov.policies.auto.learning import SILENT, hear
 from txcov.policies.auto.link import Filter, Link, link_at
@@ -38,7 +38,7 @@ _CODEWORD = 4  # a report whose rows are to be sent as they are
 
 # A slot's *outlook* is a row of numbers that passes from the first stage to the last: the kind of its estimate, its
 # place on the stack, and then the fields of ``Modes`` that have these names. The rx shares come last.
-_KIND, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _ERRORS = range(6)
+_KIND, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _WITHHELD, _ERRORS = range(7)
 
 
 class Settings(NamedTuple):
@@ -101,6 +101,7 @@ def _predict(
         log[_NEWEST] = 1.0
         return _CODEWORD
     outlook[_ATTENUATION] = chosen.attenuation
+    outlook[_WITHHELD] = 1.0 - chosen.discount if settings.linear else 0.0
     shares = len(outlook) - settings.budget.rx
     for i in range(settings.budget.rx if settings.linear else 0):
         outlook[shares + i] = link.history.receive_shares[min(i, RECEIVE_DIRECTIONS - 1)]
@@ -118,7 +119,7 @@ def _predict(
 
 @inlined
 def _take_as_it_is(report: Array, linear: bool, out: Array) -> int:
-    is_codeword = linear and codeword_rank(report[0]) > 1
+    is_codeword = linear and codeword_rank(first_in_use(report)) > 1
     as_channel(report, is_codeword, out)
     return _CODEWORD if is_codeword else _REPORT
 
@@ -183,6 +184,7 @@ def _modes_of_slot(outlook: Array, rx: int, of_channels: tuple[Array, Array], of
         outlook[_BACKGROUND],
         outlook[_DISCOUNT],
         outlook[_ATTENUATION],
+        outlook[_WITHHELD],
         outlook[_ERRORS : len(outlook) - rx],
         outlook[len(outlook) - rx :],
         is_report=kind == _REPORT,

@@ -10,7 +10,7 @@ from txcov.policies.auto.eigenbeams import dimensions
 from txcov.policies.auto.history import continuity, time_of
 from txcov.policies.auto.learning import beam_gains
 from txcov.policies.auto.link import TAPS, Filter, Link
-from txcov.policies.auto.rank import measure_receive_shares
+from txcov.policies.auto.rank import measure_receive_shares, shape_weight
 from txcov.policies.auto.reading import (
     ERROR,
     FLOOR,
@@ -203,5 +203,7 @@ def design(work: Workspace, link: Link, slot: int, told: float, power: float, li
     delta, as_noise = (1.0 * rx, 0.0) if linear else equivalent(work, known, error, rx, tx, power * history.gain)
     out.discount, out.attenuation = delta * (1.0 + as_noise) / rx, 1.0 / (1.0 + as_noise)
     _mode_errors(known, error, rx, tx, out)
+    if linear and not out.phase_free:
+        out.discount = shape_weight(history, rx, power * history.gain, out.known)
     out.selectivity = trust(history) * (1.0 - (_tap_sum(out) if out.phase_free else out.known))
     out.isotropic = _is_isotropic(out, history.deviation, len(gains) - 1, rx, tx)
