@@ -50,7 +50,7 @@ class Givens(Feedback):
     def _rows(self, channel: Block) -> Block:
         reports, subcarriers, rx, tx = channel.shape
         streams = self.streams or min(rx, tx)
-        sounded = channel.any(axis=(2, 3))
+        sounded = np.count_nonzero(channel, axis=(2, 3)) > 0
         sounded |= ~sounded.any(axis=1, keepdims=True)  # a channel that is all zero is only very weak
         leaders = channel[np.arange(reports)[:, None], _first_of_groups(sounded, self.grouping)]
         _, singular, adjoint = np.linalg.svd(leaders, full_matrices=False)
