@@ -33,27 +33,40 @@ def _dot(a: Matrix, b: Matrix, i: int, j: int) -> Complex:
 
 
 @inlined
+def _multiply_block(a: Matrix, b: Matrix, top: int, left: int, out: Matrix) -> None:
+    """Four entries at once, which halves the loads. At an odd edge some of them are the same."""
+    bottom, right = min(top + 1, out.rows - 1), min(left + 1, out.cols - 1)
+    upper, lower, first, second = a[top, 0], a[bottom, 0], b[0, left], b[0, right]
+    w, x, y, z = upper * first, upper * second, lower * first, lower * second
+    for k in range(1, a.cols):
+        upper, lower, first, second = a[top, k], a[bottom, k], b[k, left], b[k, right]
+        w, x, y, z = w + upper * first, x + upper * second, y + lower * first, z + lower * second
+    out[top, left], out[top, right], out[bottom, left], out[bottom, right] = w, x, y, z
+
+
+@inlined
 def multiply(a: Matrix, b: Matrix, out: Matrix) -> None:
     """out = a b"""
     if _for_blas(a, out):
         lapack.multiply(a, b, out)
         return
-    for i in range(out.rows):
-        for j in range(out.cols):
-            out[i, j] = _dot(a, b, i, j)
+    for i in range(0, out.rows, 2):
+        for j in range(0, out.cols, 2):
+            _multiply_block(a, b, i, j, out)
 
 
 @inlined
 def multiply_hermitian(a: Matrix, b: Matrix, out: Matrix) -> None:
     """out = a b, for a product known to be Hermitian: half the work, and no rounding that breaks the symmetry."""
-    blas = _for_blas(a, out)
-    if blas:
+    if _for_blas(a, out):
         lapack.multiply(a, b, out)
+    else:
+        for i in range(0, out.rows, 2):
+            for j in range(i, out.cols, 2):
+                _multiply_block(a, b, i, j, out)
     for i in range(out.rows):
-        for j in range(i, out.cols):
-            entry = out[i, j] if blas else _dot(a, b, i, j)
-            out[j, i] = conj(entry)
-            out[i, j] = entry
+        for j in range(i + 1, out.cols):
+            out[j, i] = conj(out[i, j])
         out[i, i] = out[i, i].real
 
 
