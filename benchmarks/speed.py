@@ -43,6 +43,7 @@ WORK = [
     (3, (1, 3_000, 1, 2, 8), 0),
     (1, (1, 2_000, 1, 16, 16), 0),
     (3, (1, 1_000, 1, 16, 16), 0),
+    (1, (1, 500, 1, 32, 32), 0),
     (1, (1, 10_000, 1, 4, 64), 0),
     (3, (1, 300, 1, 4, 64), 0),
 ]
@@ -163,6 +164,16 @@ def growth():
         row(label(shape), f"{shape[1]:,}", *(seconds * 1e9 / np.prod(shape[:3])))
 
 
+def precoders():
+    table("µs for each covariance of 32 × 32", "covariances", "rank", "`txcov.precoder`", "NumPy's `eigh`")
+    for count in (1, 200):
+        for rank in (3, 32):
+            rows = draw((1, count, 1, rank, 32))[0][0, :, 0]
+            q = rows.conj().swapaxes(1, 2) @ rows
+            _, seconds = race(partial(txcov.precoder, q), partial(np.linalg.eigh, q), rounds=50, pause=0)
+            row(count, rank, *(seconds * 1e6 / count))
+
+
 def optima():
     warnings.simplefilter("ignore")  # CVXPY's advice on vectorising, which log_det does not allow
     columns = "optimum", "100 samples of 2 × 2", "CVXPY", "of which its solver", "100,000 slots of 4 × 4"
@@ -177,7 +188,7 @@ def optima():
         row(f"`{solve.__name__}`", f"{seconds[0] * 1e3:.1f}", seconds[1] * 1e3, solver * 1e3, seconds[2] * 1e3)
 
 
-SECTIONS = {section.__name__: section for section in (runs, steps, base_station, auto, growth, optima)}
+SECTIONS = {section.__name__: section for section in (runs, steps, base_station, auto, growth, precoders, optima)}
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["--one-core"]:

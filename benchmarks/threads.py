@@ -1,30 +1,43 @@
 """One link with many subcarriers, on one core and on all. Run it on an idle machine.
 
-python benchmarks/threads.py
+    python benchmarks/threads.py
+
+The last column is what the machine itself allows: the gain of a separate one-thread run on each core at once.
 """
 
 import timeit
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
+
 import txcov
+from txcov.simd.threads import default_threads
 
 POLICIES = {
     "Algorithm 1": txcov.DriftPlusPenalty(1, 2),
     "Algorithm 3": txcov.ProjectedGradient(1),
     "Auto, late": txcov.Auto(1, delay=2),
 }
+CORES = default_threads()
+
+
+def on_each_core(run):
+    with ThreadPoolExecutor(CORES) as pool:
+        list(pool.map(lambda _: run(), range(CORES)))
 
 
 def main():
-    print("\n| one link | policy | µs for a slot, one core | speed-up, all cores |\n|---|---|---|---|")
-    for slots, subcarriers, rx, tx in [(1000, 273, 4, 4), (300, 68, 4, 16)]:
-        channel = txcov.models.Fading(rx, tx, memory=0.98, subcarriers=subcarriers, taps=4).draw(slots, seed=0)
+    print("\n| one link | policy | µs for a slot, one core | speed-up | of separate runs |\n|---|---|---|---|---|")
+    for slots, subcarriers, rx, tx in [(3000, 273, 4, 4), (2000, 68, 4, 16), (150, 273, 4, 32)]:
+        model = txcov.models.Fading(rx, tx, memory=0.98, subcarriers=subcarriers, taps=4)
+        channel = np.ascontiguousarray(model.draw(slots, seed=0))
         for name, policy in POLICIES.items():
-            runs = [partial(txcov.run, policy, channel, threads=threads) for threads in (1, None)]
-            one, all_cores = map(
-                min, zip(*([timeit.timeit(run, number=1) for run in runs] for _ in range(6)), strict=True)
-            )
-            print(f"| {subcarriers} of {rx} × {tx} | {name} | {one / slots * 1e6:,.0f} | {one / all_cores:.1f} |")
+            alone, shared = (partial(txcov.run, policy, channel, threads=threads) for threads in (1, CORES))
+            runs = alone, shared, partial(on_each_core, alone)
+            one, together, apart = np.min([[timeit.timeit(run, number=1) for run in runs] for _ in range(6)], axis=0)
+            figures = f"{one / slots * 1e6:,.0f} | {one / together:.1f} | {CORES * one / apart:.1f}"
+            print(f"| {subcarriers} of {rx} × {tx} | {name} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
