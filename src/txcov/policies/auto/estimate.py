@@ -253,7 +253,10 @@ def _estimate_channel(work: Workspace, rows: int | None, link: Link, chosen: Fil
     if rows is not None and chosen.phase_free:
         places, weights, work = _gram_taps(work, link, chosen)
         each, newest = 0.5 * len(places) * rx * rx * tx, place(link.history, 0)
-        share(work, subcarriers, each, _root_of_grams, link.reports, newest, places, weights, out)
+        if subcarriers < 4:  # most lanes would be empty
+            _root_of_grams(one_at_a_time(work), 0, subcarriers, link.reports, newest, places, weights, out)
+        else:
+            share(work, subcarriers, each, _root_of_grams, link.reports, newest, places, weights, out)
     else:
         _filter_channel(one_at_a_time(work), link, chosen, out)
 
