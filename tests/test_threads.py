@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from txcov.simd import team
 from txcov.simd.jit import Entry
 from txcov.simd.sharing import share
 from txcov.simd.subroutine import kernel
-from txcov.simd.team import helping
+from txcov.simd.team import Team
 from txcov.simd.workspace import Workspace, reserve
 
 
@@ -31,6 +32,18 @@ def visit(work, start, stop, visits, starts, places, fails_at):
 @Entry
 def visit_all(work, visits, starts, places, nanoseconds, fails_at):
     share(work, len(visits), nanoseconds, visit, visits, starts, places, fails_at)
+
+
+@contextmanager
+def helping(helpers, threads):
+    with Team(helpers, threads) as led:
+        led.start()
+        yield
+    led.stop()
+
+
+def helper_threads():
+    return {thread for thread in threading.enumerate() if thread.name == "txcov-helper"}
 
 
 def visited(count, nanoseconds=1e6, fails_at=-1):
@@ -71,12 +84,40 @@ def test_little_work_is_not_cut_and_nor_is_work_without_helpers():
 
 
 def test_helpers_wait_until_enough_work_is_seen_to_be_left():
-    with helping(3, threads=4, at_once=False):
+    with Team(3, threads=4) as led:
         assert not visited(1000)[1].any()
-        team.finished_chunk(left=0)
+        led.finished(1, left=0)
         assert not visited(1000)[1].any()
-        team.finished_chunk(left=1e12)
+        led.finished(1, left=1e12)
         assert visited(1000)[1].any()
+    led.stop()
+
+
+def test_an_abandoned_teams_helpers_end_and_are_called_again_if_it_goes_on():
+    before, led = helper_threads(), Team(2, threads=3)
+    with led:
+        led.start()
+        first = helper_threads() - before
+    for thread in first:
+        thread.join(60)
+    assert len(first) == 2
+    assert not any(thread.is_alive() for thread in first)
+    with led:
+        assert len(helper_threads() - before) == 2
+    led.stop()
+
+
+def test_a_comparison_of_many_small_tiles_gets_helpers_and_the_same_bits(monkeypatch):
+    model = txcov.models.Fading(4, 4, memory=0.9, subcarriers=273, taps=4)
+    starts, start = [], Team.start
+    monkeypatch.setattr(team, "_WORTH_HELP_S", 0)
+    monkeypatch.setattr(Team, "start", lambda led: (starts.append(led), start(led)))
+    rates = []
+    for threads in (1, 3):
+        monkeypatch.setattr("txcov.comparison.evaluate.default_threads", lambda threads=threads: threads)
+        rates.append(txcov.compare(model, ["waterfill"], slots=100).rows[0]["rate"])
+    assert len(starts) == 1
+    assert rates[0] == rates[1]
 
 
 def test_an_error_in_any_part_reaches_the_caller_and_helpers_end():
@@ -85,7 +126,7 @@ def test_an_error_in_any_part_reaches_the_caller_and_helpers_end():
             with pytest.raises(ArithmeticError, match="This item fails"):
                 visited(99_999, fails_at=fails_at)
         assert (visited(1000)[0] == 1).all()
-        helpers = [thread for thread in threading.enumerate() if thread.name == "txcov-helper"]
+        helpers = helper_threads()
     for thread in helpers:
         thread.join(60)
     assert helpers
@@ -109,7 +150,7 @@ RADIO = txcov.Radio(antenna_power=0.3, max_streams=2, receiver="lmmse")
 )
 def test_one_link_gives_the_same_bits_on_any_number_of_threads(policy, radio, monkeypatch):
     monkeypatch.setattr(runner, "_HELPER_BYTES", 1)
-    monkeypatch.setattr(team, "WORTH_HELP_S", 0)
+    monkeypatch.setattr(team, "_WORTH_HELP_S", 0)
     monkeypatch.setattr(group, "CHUNK_BYTES", 2**16)
     channel = txcov.models.Fading(3, 4, memory=0.9, subcarriers=273, taps=4).draw(20, seed=0)
     alone, *helped = (txcov.run(policy, channel, keep_covariance=True, radio=radio, threads=n) for n in (1, 2, 5))
@@ -121,7 +162,7 @@ def test_one_link_gives_the_same_bits_on_any_number_of_threads(policy, radio, mo
 @pytest.mark.parametrize(("subcarriers", "rx", "tx"), [(301, 1, 17), (150, 3, 19), (500, 3, 3)])
 def test_autos_filter_gives_the_same_bits_however_odd_sizes_are_cut(subcarriers, rx, tx, monkeypatch):
     monkeypatch.setattr(runner, "_HELPER_BYTES", 1)
-    monkeypatch.setattr(team, "WORTH_HELP_S", 0)
+    monkeypatch.setattr(team, "_WORTH_HELP_S", 0)
     monkeypatch.setattr(group, "CHUNK_BYTES", 2**16)
     channel = txcov.models.Fading(rx, tx, doppler=0.02, subcarriers=subcarriers, taps=4).draw(30, seed=0)
     alone, *helped = (txcov.run(txcov.Auto(1, delay=2), channel, threads=n).rate for n in (1, 2, 5))
@@ -129,14 +170,11 @@ def test_autos_filter_gives_the_same_bits_however_odd_sizes_are_cut(subcarriers,
 
 
 @pytest.mark.parametrize(("with_helpers", "share"), [(0.5, 11 / 12), (2.0, 1 / 12)])
-def test_helpers_are_kept_only_while_they_pay(with_helpers, share, monkeypatch):
-    clock = [0.0]
-    monkeypatch.setattr(team.time, "monotonic", lambda: clock[0])
+def test_helpers_are_kept_only_while_they_pay(with_helpers, share):
     trials, helped = team._Trials(), []
     for _ in range(60):
         helped.append(trials.helping)
-        clock[0] += with_helpers if trials.helping else 1.0
-        trials.finished_chunk()
+        trials.finished(1, with_helpers if trials.helping else 1.0)
     assert np.mean(helped[12:]) == pytest.approx(share)
 
 

@@ -1,7 +1,7 @@
 """One group of links going through a trace, a chunk of slots at a time: intake → update → radio → score."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ from txcov.kernels.batched import Matrices, Reals
 from txcov.kernels.batched_beams import DETERMINANT_UP_TO, beyond_determinant
 from txcov.kernels.beams import Beams
 from txcov.policies.base import Group, Policy
-from txcov.simd.team import finished_chunk
 from txcov.simd.workspace import Workspace
 
 # Of each array that passes from one compiled call to the next: enough to outweigh the calls, and little enough to stay
@@ -63,7 +62,8 @@ class GroupRun:
         tx = self._group.tx
         return Beams.empty(batch, tx, self.plan.columns or tx, self._limits.spreads if self._limits else 1)
 
-    def feed(self, piece: Piece, record: Record, stopped: Callable[[], bool]) -> None:
+    def feed(self, piece: Piece, record: Record) -> Iterator[int]:
+        """Gives each chunk's number of slots when it is done. The record is whole only at the end."""
         group, plan, slots = self._group, self.plan, piece.channel.shape[1]
         update_work = score_work = compiled.policy_workspace(plan, group, self._chunk)
         if not plan.columns:
@@ -72,8 +72,6 @@ class GroupRun:
         results = [array.swapaxes(0, 1) for array in record[:3]]
         rate, power, log = results if group.links == 1 else [np.empty(array.shape) for array in results]
         for start in range(0, slots, self._chunk):
-            if stopped():
-                return
             chunk = slice(start, min(start + self._chunk, slots))
             channel, energy, reports, arrived = self._intake.take(piece, chunk, self._slot)
             sent = self._decide(update_work, reports, arrived, log[chunk])
@@ -82,7 +80,7 @@ class GroupRun:
             if self._watcher:
                 self._watcher(self._slot, sent)
             self._slot += len(channel)
-            finished_chunk(left=(slots - chunk.stop) / self._chunk)
+            yield len(channel)
         if group.links > 1:
             results[0][...], results[1][...], results[2][...] = rate, power, log
 

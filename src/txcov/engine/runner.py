@@ -1,7 +1,6 @@
 """A policy on some links, fed a trace piece by piece, with threads."""
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
@@ -20,7 +19,7 @@ from txcov.engine.result import Result, result_of
 from txcov.kernels.batched_beams import precoders
 from txcov.policies.base import Group, Policy, require_policy
 from txcov.simd.lanes import WIDTH
-from txcov.simd.team import WORTH_HELP_S, helping
+from txcov.simd.team import Team
 from txcov.simd.threads import default_threads
 
 _GROUPS = 8  # how many groups of links to aim for, for threads to share
@@ -60,9 +59,10 @@ class Runner:
         self._links = [slice(start, min(start + size, links.links)) for start in range(0, links.links, size)]
         groups = [links._replace(first_link=links.first_link + s.start, links=s.stop - s.start) for s in self._links]
         self._groups = [GroupRun(policy, group, gain, watcher, alone=len(groups) == 1) for group in groups]
-        self._is_slow = False  # whether the last piece took long enough for helpers
         if self._groups[0].plan.python_update:
             self._threads = 1  # a user's code need not be safe in threads
+        self._blas_threads = max(links.rx, links.tx) >= _BLAS_THREADS_FROM and links.links * links.subcarriers == 1
+        self._teams: list[Team] = []
 
     def feed(self, piece: Piece, *, keep_covariance: bool = False, keep_precoder: bool = False) -> Result:
         """Run the next slots. The result has all its axes, and its precoders if either they or covariances are kept."""
@@ -83,24 +83,28 @@ class Runner:
             beams = self._groups[0].empty_beams((links, slots, subcarriers))
             precoder = partial(precoders, beams, self._all.streams)
         rate, power, log = (np.empty((links, slots, *columns)) for columns in ((), (), (len(logged),)))
-        start = time.monotonic()
         self._feed_groups(piece, Record(rate, power, log, covariance, beams))
-        self._is_slow = time.monotonic() - start > WORTH_HELP_S
         return result_of(rate, power, covariance, precoder, {name: log[..., i] for i, name in enumerate(logged)})
 
     def _feed_groups(self, piece: Piece, record: Record) -> None:
-        links, subcarriers, rx, tx = self._all.size
-        blas_threads = max(rx, tx) >= _BLAS_THREADS_FROM and links * subcarriers == 1
-        helpers = 0 if blas_threads else self._helpers(piece.channel.shape[1])
+        if not self._teams:
+            helpers = 0 if self._blas_threads else self._helpers(piece.channel.shape[1])
+            self._teams = [Team(helpers, self._threads) for _ in self._groups]
 
         def feed(index: int, stopped: Callable[[], bool]) -> None:
             part, out = piece, record
             if len(self._groups) > 1:
                 part, out = cut(piece, self._links[index]), cut(record, self._links[index])
-            with helping(helpers, self._threads, at_once=self._is_slow):
-                self._groups[index].feed(part, out, stopped)
+            left = piece.channel.shape[1] + self._slots_left
+            with self._teams[index] as team:
+                for slots in self._groups[index].feed(part, out):
+                    if stopped():
+                        return
+                    team.finished(slots, left := left - slots)
+            if not self._slots_left:
+                team.stop()
 
-        with nullcontext() if blas_threads else blas.limited_for(max(rx, tx)):
+        with nullcontext() if self._blas_threads else blas.limited_for(max(self._all.rx, self._all.tx)):
             in_parallel(feed, len(self._groups), self._threads if piece.channel.size >= _THREADS_FROM else 1)
 
     def _helpers(self, slots: int) -> int:

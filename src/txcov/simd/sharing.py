@@ -1,4 +1,4 @@
-"""Loops that a workspace's helper threads may share (see ``team.helping``). Without helpers they are plain calls.
+"""Loops that a workspace's helper threads may share (see ``team.Team``). Without helpers they are plain calls.
 
 Parts start at multiples of ``work.width``, so each matrix has the same neighbours in the lanes however the loop is cut,
 and results do not depend on the threads. A part must write nothing that another reads or writes. It gets a workspace

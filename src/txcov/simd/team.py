@@ -9,9 +9,8 @@ import ctypes
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import suppress
+from typing import Any, Self
 
 import numpy as np
 from llvmlite import ir
@@ -45,63 +44,76 @@ _SHIFT = 1000  # parts, before a helper asks whether its core is still spare
 _SLEEP_S = 0.001
 _SPELL_S = 0.016
 _FIRST_TRIAL, _TRIAL_EVERY = 4, 12  # spells, in one of which the way that seems slower is timed again
+_DISMISSED_S = 0.2  # with no leader, after which a helper ends, so that an abandoned run leaves no thread
+_WORTH_HELP_S = 0.03  # of work. A virtual machine can take milliseconds to wake an idle core.
 
-WORTH_HELP_S = 0.03  # of work. A virtual machine can take milliseconds to wake an idle core.
-
-_working: set[int] = set()  # the threads of this process that own a team or are helping one
-
-
-@contextmanager
-def helping(helpers: int, threads: int, *, at_once: bool = True) -> Iterator[None]:
-    """Share the loops of the kernels that this thread runs.
-
-    Unless `at_once`, helpers start only when ``finished_chunk`` shows that enough work is left to repay them.
-    They rest while `threads` threads are at work in the process, as when a comparison runs its policies at once.
-    """
-    team, outer = _Team(min(helpers, _MAX_PARTS - 1), threads) if helpers > 0 else None, current.team
-    try:
-        _working.add(threading.get_ident())
-        current.team = team
-        if team and at_once:
-            team.start()
-        yield
-    finally:
-        current.team = outer
-        _working.discard(threading.get_ident())
-        if team:
-            team.stop()
-
-
-def finished_chunk(left: float) -> None:
-    """Tell this thread's team that one more of a series of equal pieces of work is done, and how many are left."""
-    if current.team:
-        current.team.finished_chunk(left)
+_working: set[int] = set()  # the threads of this process that lead a team or are helping one
 
 
 class _Trials:
     """Whether helpers pay. They do not if the cores are busy, or far enough apart for moving the data to cost more."""
 
     def __init__(self) -> None:
-        self._since, self._chunks, self._spell = time.monotonic(), 0, 0
+        self._seconds, self._slots, self._spell = 0.0, 0, 0
         self._speeds = [0.0, 0.0]  # with helpers, and without: running means, since one spell may be unlucky
 
     @property
     def helping(self) -> bool:
         return (self._speeds[0] >= self._speeds[1]) != (self._spell % _TRIAL_EVERY == _FIRST_TRIAL)
 
-    def finished_chunk(self) -> None:
-        self._chunks += 1
-        if (elapsed := time.monotonic() - self._since) > _SPELL_S:
-            way, speed = not self.helping, self._chunks / elapsed
+    def finished(self, slots: int, seconds: float) -> None:
+        self._seconds, self._slots = self._seconds + seconds, self._slots + slots
+        if self._seconds > _SPELL_S:
+            way, speed = not self.helping, self._slots / self._seconds
             self._speeds[way] = (speed + (self._speeds[way] or speed)) / 2
-            self._since, self._chunks, self._spell = time.monotonic(), 0, self._spell + 1
+            self._seconds, self._slots, self._spell = 0.0, 0, self._spell + 1
 
 
-class _Team:
+class Team:
+    """Inside ``with team``, helpers share the loops of the kernels that this thread runs.
+
+    They start once ``finished`` shows that enough work is left to repay them, and stay from one ``with`` to the next
+    until ``stop``. They rest while `threads` threads are at work in the process, as when a comparison runs its policies
+    at once.
+    """
+
     def __init__(self, helpers: int, threads: int) -> None:
-        self._helpers, self._threads, self._size = helpers, threads, 0
-        self._began, self._chunks = time.monotonic(), 0
+        self._helpers, self._threads, self._size = min(helpers, _MAX_PARTS - 1), threads, 0
         self._trials: _Trials | None = None  # until the helpers start
+        self._serving: dict[int, threading.Thread] = {}  # by place
+
+    def __enter__(self) -> Self:
+        _working.add(threading.get_ident())
+        self._outer, current.team, self._since = current.team, self, time.monotonic()
+        self._call_helpers()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        current.team = self._outer
+        _working.discard(threading.get_ident())
+        if self._trials:
+            self._wanted.clear()
+
+    def finished(self, slots: int, left: float) -> None:
+        """Note that so many more slots are done, and how many are left."""
+        seconds, self._since = time.monotonic() - self._since, time.monotonic()
+        if self._trials:
+            self._trials.finished(slots, seconds)
+            self._call_helpers()
+        elif self._helpers > 0 and seconds / slots * left > _WORTH_HELP_S:
+            self.start()
+
+    def start(self) -> None:
+        self._board, self._wanted = np.zeros(_MEMORY + self._helpers + 1, np.int64), threading.Event()
+        self._board[_THREADS] = self._helpers + 1
+        self._address, self._shift = self._board.ctypes.data, _help.machine_code(self._board, 0)
+        self._trials, self._since = _Trials(), time.monotonic()
+        self._call_helpers()
+
+    def stop(self) -> None:
+        if self._trials:
+            self._board[_THREADS], self._trials, self._helpers = 0, None, 0
+            self._wanted.set()
 
     def board_for(self, size: int) -> int:
         """The board's address, once each helper has this much scratch memory. No part is under way."""
@@ -113,36 +125,30 @@ class _Team:
             self._memory, self._size = memory, size
         return self._address
 
-    def finished_chunk(self, left: float) -> None:
-        self._chunks += 1
-        if self._trials:
-            self._trials.finished_chunk()
-        elif (time.monotonic() - self._began) / self._chunks * left > WORTH_HELP_S:
-            self.start()
-
-    def start(self) -> None:
-        self._board, self._done = np.zeros(_MEMORY + self._helpers + 1, np.int64), threading.Event()
-        self._board[_THREADS] = self._helpers + 1
-        self._address, self._shift = self._board.ctypes.data, _help.machine_code(self._board, 0)
-        self._trials = _Trials()
-        with suppress(RuntimeError):  # no more threads are allowed, and none is needed
-            for place in range(1, self._helpers + 1):
-                threading.Thread(target=self._serve, args=(place,), name="txcov-helper", daemon=True).start()
-
-    def stop(self) -> None:
-        if self._trials:
-            self._board[_THREADS] = 0
-            self._done.set()
+    def _call_helpers(self) -> None:
+        if self._trials is None:
+            return
+        if not self._trials.helping:
+            self._wanted.clear()
+            return
+        self._wanted.set()
+        for place in range(1, self._helpers + 1):
+            if place not in self._serving or not self._serving[place].is_alive():
+                helper = threading.Thread(target=self._serve, args=(place,), name="txcov-helper", daemon=True)
+                with suppress(RuntimeError):  # no more threads are allowed, and none is needed
+                    helper.start()
+                    self._serving[place] = helper
 
     def _serve(self, place: int) -> None:
         busy, seen = True, -1
-        while not self._done.wait(0 if busy else _SLEEP_S):
-            busy, posted = False, self._board[_POSTED]
-            if posted != seen and len(_working) < self._threads:
+        while self._wanted.wait(_DISMISSED_S) and self._board[_THREADS]:
+            if (busy or self._board[_POSTED] != seen) and len(_working) < self._threads:
                 _working.add(threading.get_ident())
                 busy = self._shift(self._board, place)
                 _working.discard(threading.get_ident())
-            seen = posted
+                seen = self._board[_POSTED]
+            else:
+                time.sleep(_SLEEP_S)
 
 
 def _word(builder: Any, values: Any) -> Any:
