@@ -36,7 +36,7 @@ def visit_all(work, visits, starts, places, nanoseconds, fails_at):
 
 @contextmanager
 def helping(helpers, threads):
-    with Team(helpers, threads) as led:
+    with Team(helpers, threads).leading() as led:
         led.start()
         yield
     led.stop()
@@ -84,7 +84,7 @@ def test_little_work_is_not_cut_and_nor_is_work_without_helpers():
 
 
 def test_helpers_wait_until_enough_work_is_seen_to_be_left():
-    with Team(3, threads=4) as led:
+    with Team(3, threads=4).leading() as led:
         assert not visited(1000)[1].any()
         led.finished(1, left=0)
         assert not visited(1000)[1].any()
@@ -95,14 +95,14 @@ def test_helpers_wait_until_enough_work_is_seen_to_be_left():
 
 def test_an_abandoned_teams_helpers_end_and_are_called_again_if_it_goes_on():
     before, led = helper_threads(), Team(2, threads=3)
-    with led:
+    with led.leading():
         led.start()
         first = helper_threads() - before
     for thread in first:
         thread.join(60)
     assert len(first) == 2
     assert not any(thread.is_alive() for thread in first)
-    with led:
+    with led.leading():
         assert len(helper_threads() - before) == 2
     led.stop()
 
@@ -226,3 +226,14 @@ def test_the_caller_does_all_tasks_if_no_thread_can_start(monkeypatch):
     done = []
     in_parallel(lambda number, _: done.append(number), 5, threads=3)
     assert done == [0, 1, 2, 3, 4]
+
+
+def test_ctrl_c_while_helpers_are_called_leaves_no_team_on_the_thread(monkeypatch):
+    def interrupt(led):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Team, "_call_helpers", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        txcov.run(txcov.Uniform(1), np.ones((3, 2, 2)))
+    assert team.current.team is None
+    assert threading.get_ident() not in team._working

@@ -96,7 +96,7 @@ class Runner:
             if len(self._groups) > 1:
                 part, out = cut(piece, self._links[index]), cut(record, self._links[index])
             left = piece.channel.shape[1] + self._slots_left
-            with self._teams[index] as team:
+            with self._teams[index].leading() as team:
                 for slots in self._groups[index].feed(part, out):
                     if stopped():
                         return

@@ -9,7 +9,8 @@ import ctypes
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 import numpy as np
@@ -70,9 +71,9 @@ class _Trials:
 
 
 class Team:
-    """Inside ``with team``, helpers share the loops of the kernels that this thread runs.
+    """Helpers that share the loops of the kernels that a thread runs while it is ``leading`` them.
 
-    They start once ``finished`` shows that enough work is left to repay them, and stay from one ``with`` to the next
+    They start once ``finished`` shows that enough work is left to repay them, and stay from one piece to the next
     until ``stop``. They rest while `threads` threads are at work in the process, as when a comparison runs its policies
     at once.
     """
@@ -82,17 +83,19 @@ class Team:
         self._trials: _Trials | None = None  # until the helpers start
         self._serving: dict[int, threading.Thread] = {}  # by place
 
-    def __enter__(self) -> Self:
-        _working.add(threading.get_ident())
-        self._outer, current.team, self._since = current.team, self, time.monotonic()
-        self._call_helpers()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        current.team = self._outer
-        _working.discard(threading.get_ident())
-        if self._trials:
-            self._wanted.clear()
+    @contextmanager
+    def leading(self) -> Iterator[Self]:
+        outer = current.team
+        try:  # Ctrl-C may come anywhere in here
+            _working.add(threading.get_ident())
+            current.team, self._since = self, time.monotonic()
+            self._call_helpers()
+            yield self
+        finally:
+            current.team = outer
+            _working.discard(threading.get_ident())
+            if self._trials:
+                self._wanted.clear()
 
     def finished(self, slots: int, left: float) -> None:
         """Note that so many more slots are done, and how many are left."""
