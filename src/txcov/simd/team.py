@@ -85,14 +85,13 @@ class Team:
 
     @contextmanager
     def leading(self) -> Iterator[Self]:
-        outer = current.team
         try:  # Ctrl-C may come anywhere in here
             _working.add(threading.get_ident())
             current.team, self._since = self, time.monotonic()
             self._call_helpers()
             yield self
         finally:
-            current.team = outer
+            current.team = None
             _working.discard(threading.get_ident())
             if self._trials:
                 self._wanted.clear()
