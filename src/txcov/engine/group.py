@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from txcov.engine import compiled
-from txcov.engine.intake import Intake, Mask, Piece
+from txcov.engine.intake import Inputs, Intake, Mask, Piece
 from txcov.engine.radio import as_sent
 from txcov.kernels import batched_beams
 from txcov.kernels.batched import Matrices, Reals
 from txcov.kernels.batched_beams import DETERMINANT_UP_TO, beyond_determinant
 from txcov.kernels.beams import Beams
-from txcov.policies.base import Group, Policy
+from txcov.policies.base import Group, Policy, named_arrays
 from txcov.simd.workspace import Workspace
 
 # Of each array that passes from one compiled call to the next: enough to outweigh the calls, and little enough to stay
@@ -27,6 +27,9 @@ np.empty(2**24, np.uint8)
 
 Watcher = Callable[[int, Beams | Matrices], None]
 """Is shown what a group sends in each chunk, with the chunk's first slot, on whichever thread runs the group."""
+
+Send = Callable[[Inputs, slice], tuple[Beams | Matrices, bool]]
+"""Decides and scores a chunk. It gives what was sent, and whether every rate is finite."""
 
 
 class Record(NamedTuple):
@@ -51,6 +54,8 @@ class GroupRun:
         self.plan, self._watcher = policy._plan(group), watcher
         self._group, self._limits, self._peak_power, self._slot = group, group.limits, policy.peak_power, 0
         self._intake = Intake(group.first_link, gain, policy.delay)
+        self._trusting = self.plan.shows_faults
+        self._undoable = list(named_arrays(self.plan.state).values()) if self._trusting else []
         self._advance = compiled.advance.bound()
         sends_beams = self.plan.columns or self._limits
         self._score_quickly = (compiled.score_beams if sends_beams else compiled.score_covariances).bound()
@@ -71,18 +76,39 @@ class GroupRun:
             score_work = compiled.workspace(group, group.tx if self._limits else 0, batch=batch, slots=self._chunk)
         results = [array.swapaxes(0, 1) for array in record[:3]]
         rate, power, log = results if group.links == 1 else [np.empty(array.shape) for array in results]
+
+        def send(inputs: Inputs, chunk: slice) -> tuple[Beams | Matrices, bool]:
+            sent = self._decide(update_work, inputs.reports, inputs.arrived, log[chunk])
+            return sent, self._score(score_work, inputs.channel, inputs.energy, sent, rate[chunk], power[chunk])
+
         for start in range(0, slots, self._chunk):
             chunk = slice(start, min(start + self._chunk, slots))
-            channel, energy, reports, arrived = self._intake.take(piece, chunk, self._slot)
-            sent = self._decide(update_work, reports, arrived, log[chunk])
-            self._score(score_work, channel, energy, sent, rate[chunk], power[chunk])
+            if (sent := self._on_trust(send, piece, chunk)) is None:
+                sent, _ = send(self._intake.take(piece, chunk, self._slot), chunk)
             self._keep(sent, record, chunk)
             if self._watcher:
                 self._watcher(self._slot, sent)
-            self._slot += len(channel)
-            yield len(channel)
+            self._slot += chunk.stop - start
+            del sent  # so that the next chunk gets the same memory, which is in the cache
+            yield chunk.stop - start
         if group.links > 1:
             results[0][...], results[1][...], results[2][...] = rate, power, log
+
+    def _on_trust(self, send: Send, piece: Piece, chunk: slice) -> Beams | Matrices | None:
+        """Send a chunk without checking it first, if the plan ``shows_faults``. None means that nothing was done.
+
+        The first fault, which may be only a lost report, is undone and ends the trust.
+        """
+        if not (self._trusting and (inputs := self._intake.unchecked(piece, chunk))):
+            return None
+        before = [(array, array.copy()) for array in self._undoable]
+        sent, finite = send(inputs, chunk)
+        if finite:
+            return sent
+        for array, values in before:
+            array[...] = values
+        self._trusting = False
+        return None
 
     def _decide(self, work: Workspace, reports: Matrices, arrived: Mask, log: Reals) -> Beams | Matrices:
         """What is sent: the policy's choice, fitted to the radio."""
@@ -96,20 +122,21 @@ class GroupRun:
 
     def _score(
         self, work: Workspace, channel: Matrices, energy: float, sent: Beams | Matrices, rate: Reals, power: Reals
-    ) -> None:
+    ) -> bool:
+        """Fills `rate` and `power`, and tells whether every rate is finite."""
         linear, max_nats = (self._limits.linear, self._limits.max_nats) if self._limits else (False, math.inf)
-        by_stream = linear or max_nats < math.inf
-        if by_stream:
+        if linear or max_nats < math.inf:
             assert isinstance(sent, Beams)
             power[...] = sent.powers.sum(-1).mean(-1) + sent.spread.mean(-1) * self._group.tx
         else:
-            self._score_quickly(work, channel, sent, rate, power)
-            if energy * self._peak_power > DETERMINANT_UP_TO:  # these are at hand, and rule out nearly all chunks
-                by_stream = beyond_determinant(channel, power.max())
-        if by_stream:
-            beams = sent if isinstance(sent, Beams) else batched_beams.exact_beams(sent)
-            nats = batched_beams.stream_rates(channel, beams, linear=linear, max_nats=max_nats)
-            rate[...] = nats.reshape(channel.shape[:3]).mean(-1) * compiled.BITS_PER_NAT
+            finite: bool = self._score_quickly(work, channel, sent, rate, power)
+            # The energy and the peak are at hand, and settle nearly all chunks.
+            if energy * self._peak_power <= DETERMINANT_UP_TO or not beyond_determinant(channel, power.max()):
+                return finite
+        beams = sent if isinstance(sent, Beams) else batched_beams.exact_beams(sent)
+        nats = batched_beams.stream_rates(channel, beams, linear=linear, max_nats=max_nats)
+        rate[...] = nats.reshape(channel.shape[:3]).mean(-1) * compiled.BITS_PER_NAT
+        return bool(np.isfinite(rate).all())
 
     def _keep(self, sent: Beams | Matrices, record: Record, chunk: slice) -> None:
         if record.covariance is not None:

@@ -33,6 +33,15 @@ class Piece(NamedTuple):
     lost: Mask | None = None  # (link, slot)
 
 
+class Inputs(NamedTuple):
+    """A chunk of slots, slot first."""
+
+    channel: Matrices
+    energy: float  # of the channel, or 0 if it was not read
+    reports: Matrices  # those that arrive in these slots
+    arrived: Mask
+
+
 class Intake:
     """For one group of links, whose chunks must come in order."""
 
@@ -42,8 +51,8 @@ class Intake:
         self._work = Workspace(1, 1, batch=1, square=False, extra=_WORKSPACE_BYTES)
         self._energy, self._interleave = _energy.bound(), _interleave.bound()
 
-    def take(self, piece: Piece, chunk: slice, slot: int) -> tuple[Matrices, float, Matrices, Mask]:
-        """The channel, its energy, the reports that arrive, and where any does. The chunk begins with this `slot`."""
+    def take(self, piece: Piece, chunk: slice, slot: int) -> Inputs:
+        """The chunk begins with this `slot`."""
         channel, energy = self._staged(piece.channel, chunk, _ALL_NEEDED)
         if not energy <= MAX_MAGNITUDE**2:
             raise self._refusal("channel", piece.channel[:, chunk], slot)
@@ -55,17 +64,30 @@ class Intake:
             if not reported <= MAX_MAGNITUDE**2:
                 cure = " To mark a report as lost, make all of it NaN."
                 raise self._refusal("CSIT", silenced(csit[:, chunk], ~arrived.T), slot, cure)
-        return channel, energy, self._late_reports.shift(reports), self._late_arrivals.shift(arrived)
+        return Inputs(channel, energy, self._late_reports.shift(reports), self._late_arrivals.shift(arrived))
+
+    def unchecked(self, piece: Piece, chunk: slice) -> Inputs | None:
+        """The chunk where it lies, with no delay. None if it needs a copy, which checks it at no cost."""
+        csit = piece.channel if piece.csit is None else piece.csit
+        if not (piece.lost is None and self._needs_no_copy(piece.channel) and _is_plain(csit)):
+            return None
+        channel = piece.channel[0, chunk, None]
+        arrived = np.empty(channel.shape[:2], np.bool_)
+        arrived[...] = True
+        return Inputs(channel, 0.0, csit[0, chunk, None], arrived)
+
+    def _needs_no_copy(self, array: NDArray[Any]) -> bool:
+        return len(array) == 1 and self._gain == 1 and _is_plain(array)
 
     def _staged(
         self, array: NDArray[Any], chunk: slice, arrived: Mask, *, as_it_is: bool = True
     ) -> tuple[Matrices, float]:
         """A chunk and its energy. With `as_it_is`, one that is already what the kernels take is not copied."""
         first, slots = chunk.start, chunk.stop - chunk.start
-        if not (array.dtype == np.complex128 and array.flags.carray):
+        if not _is_plain(array):
             with np.errstate(all="ignore"):
                 array, first = np.array(array[:, chunk], np.complex128, order="C"), 0
-        if as_it_is and len(array) == 1 and self._gain == 1:
+        if as_it_is and self._needs_no_copy(array):
             staged = array[0, first : first + slots, None]
             if (energy := self._energy(self._work, staged)) <= MAX_MAGNITUDE**2:
                 return staged, energy
@@ -80,6 +102,10 @@ class Intake:
         if np.isfinite(size[slot, link]):
             return ValueError(f"The {name} is too large beside the noise {place}.")
         return ValueError(f"The {name} holds NaN or infinity {place}.{cure_for_nan}")
+
+
+def _is_plain(array: NDArray[Any]) -> bool:
+    return array.dtype == np.complex128 and array.flags.carray
 
 
 @inlined

@@ -41,14 +41,14 @@ def _beam_gain(h: Flat, v: Flat) -> float:
 
 @any_size_kernel
 def matched_filters(work: Workspace, channel: Stack, floors: Table, directions: Stack) -> None:
-    """``find_modes``: the one mode is hᴴ / ‖h‖."""
+    """``find_modes``: the one mode is hᴴ / ‖h‖. It has NaN if ‖h‖² is not finite."""
     scale = 0.0
     for m in range(len(channel) + 1):  # each is written a turn late, so that nothing waits for its square root
         scale_before = scale
         if m < len(channel):
             gain = arrays.energy(channel[m])
             floors[m, 0] = floor = 1.0 / gain if gain > TINY else np.inf
-            scale = math.sqrt(floor) if gain > TINY else 0.0
+            scale = math.sqrt(gain) * floor if gain > TINY else 0.0
         if m > 0:
             _conjugate(channel[m - 1], scale_before, directions[m - 1])
 

@@ -47,6 +47,14 @@ class Newest(NamedTuple):
             raise ValueError("Its newest report has directions that are not of unit norm.")
 
 
+def shows_faults(group: Group, delay: int) -> bool:
+    """With one receive antenna, the rate then comes from one inner product of the channel and its report.
+
+    The engine can leave out its check, which would be two more passes over memory.
+    """
+    return group.rx == 1 < group.tx and delay == 0 and group.limits is None
+
+
 @inlined
 def _last_of_unbroken(arrived: Array, link: int) -> int:
     """The last slot up to which all of a link's reports arrived, or 0."""

@@ -9,7 +9,7 @@ from txcov.kernels.beams import Beams
 from txcov.kernels.radio import Limits
 from txcov.kernels.water import pour
 from txcov.policies.base import Group, Plan, Policy, update_for
-from txcov.policies.newest import Newest, newest_modes
+from txcov.policies.newest import Newest, newest_modes, shows_faults
 from txcov.simd.workspace import Array, Workspace
 
 
@@ -24,7 +24,8 @@ class WaterFilling(Policy):
         self._set_limits(None, self.delay)
 
     def _plan(self, group: Group) -> Plan:
-        return Plan(Settings(self.avg_power, group.limits), Newest.none_yet(group), columns=group.modes)
+        settings, state = Settings(self.avg_power, group.limits), Newest.none_yet(group)
+        return Plan(settings, state, columns=group.modes, shows_faults=shows_faults(group, self.delay))
 
     def _check_state(self, state: Newest, group: Group, slot: int) -> None:
         state.check()
