@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import txcov
 from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import Curve
 from txcov.comparison.policies import NAMED_POLICIES
@@ -119,3 +120,17 @@ def test_text_values_get_bars():
     (axes,) = plot_sweep("", {"receiver": values}, "receiver", rows("receiver", values, ["auto", "uniform"])).axes
     assert [[bar.get_width() for bar in bars] for bars in axes.containers] == [[1, 2], [2, 3]]
     assert [tick.get_text() for tick in axes.get_yticklabels()] == values
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, ""),
+        ({"delay": 1, "csit_error": "every:2"}, ", reports 1 slot late through every:2"),
+        ({"antenna_power": [0.4, 0.5, 0.6], "receiver": "lmmse"}, ", antenna limits, LMMSE receiver"),
+        ({"max_streams": 1, "max_bits": 6}, ", at most 1 stream, at most 6 bit/s/Hz per stream"),
+    ],
+)
+def test_a_title_names_the_link(options, words):
+    figure = txcov.compare("rayleigh", ["uniform"], rx=2, tx=3, slots=20, snr_db=5, **options).plot()
+    assert figure.get_suptitle().replace("\n", " ") == f"rayleigh, 2 × 3, SNR 5.0 dB{words}"
