@@ -90,6 +90,7 @@ def test_what_is_skipped_or_assumed_is_noted(load):
         ("Office\n1,2\n3,4\n", "no header"),
         ("Office\nt,gain,phase\n0,1,2\n", "header on line 2 has the columns 't', 'gain', 'phase'"),
         ("type;slot;data\nCSI;0;1,5\n", "header on line 1 has the columns 'type'"),
+        ("policy,link,slot,rate,power,txcov_results_version\nauto,0,0,0.9,1,1\n", "results saved by txcov"),
         ("slot,rx,tx,re,im\n", "no rows"),
         ("time,rx,tx,re,im\n0,0,0,1,1", "no column named slot"),
         ("slot,rx,tx,re\n0,0,0,1", "both re and im"),

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from txcov._atomic import replacing_csv
 from txcov._memory import require_memory
 from txcov.channels.shape import Shape
+from txcov.formats.common.workspace import RESULTS_VERSION_NAME
 from txcov.formats.matlab import MOST_MAT_BYTES
 from txcov.formats.output import ARRAY_SUFFIXES, write_arrays
 from txcov.kernels.functions import streams
 from txcov.report.text import Summary, printable, spreadsheet_text
 
 SAVE_SUFFIXES = (*ARRAY_SUFFIXES, ".csv")
-VERSION_NAME = "txcov_results_version"
 
 # A file has the lowest version that describes it. In version 1 a precoder is Q's tx eigenvectors, strongest first.
 _EIGENVECTORS, _OWN_COLUMNS = 1, 2
@@ -71,7 +71,7 @@ def save(path: Path, records: Mapping[str, Slots], summary: Summary) -> None:
         return
 
     own_columns = any(record.precoder is not None for record in records.values())
-    arrays: dict[str, Any] = {VERSION_NAME: _OWN_COLUMNS if own_columns else _EIGENVECTORS}
+    arrays: dict[str, Any] = {RESULTS_VERSION_NAME: _OWN_COLUMNS if own_columns else _EIGENVECTORS}
     for group in _GROUPS:
         for key, value in summary[group].items():
             if value is not None:
@@ -109,7 +109,7 @@ def _variable_names(labels: Iterable[str]) -> list[str]:
     ['auto', 'mine_py_start', 'my_idea_2', 'my_idea', 'settings_2', 'policy_2x']
     """
     stems = {label: re.sub(r"\W+", "_", re.sub(r".*[/\\](?=.*\.py:)", "", label), flags=re.ASCII) for label in labels}
-    reserved = {*_GROUPS, VERSION_NAME}
+    reserved = {*_GROUPS, RESULTS_VERSION_NAME}
     fit = {
         label for label, stem in stems.items() if stem == label and label[0].isalpha() and len(label) <= _LONGEST_NAME
     }
@@ -125,7 +125,7 @@ def _variable_names(labels: Iterable[str]) -> list[str]:
 
 
 def _csv_lines(records: Mapping[str, Slots]) -> Iterator[str]:
-    yield f"policy,link,slot,rate,power,{VERSION_NAME}\n"
+    yield f"policy,link,slot,rate,power,{RESULTS_VERSION_NAME}\n"
     for label, record in records.items():
         csv.writer(quoted := io.StringIO(), lineterminator="").writerow([spreadsheet_text(label)])
         line = quoted.getvalue().replace("{", "{{").replace("}", "}}") + f",{{}},{{}},{{!r}},{{!r}},{_EIGENVECTORS}\n"

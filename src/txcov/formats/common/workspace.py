@@ -11,6 +11,9 @@ from txcov.formats.common.variable import Variable, flatten
 VERSION_NAME, VERSION = "txcov_trace_version", 1
 """A file that txcov wrote has this variable, and its trace in `channel`."""
 
+RESULTS_VERSION_NAME = "txcov_results_version"
+HOLDS_RESULTS = "It holds results saved by txcov, not a channel."
+
 _OCTAVE_DATASET = re.compile(r"/value(?=/|$)")  # where other HDF5 tools show an Octave variable's numbers
 
 
@@ -24,8 +27,8 @@ class Workspace:
 
     def choose(self, name: str | None) -> Variable:
         """The variable `name`, or the two parts "real,imaginary", or else the only one that can be a channel."""
-        if name is None and "txcov_results_version" in self._all:
-            raise ValueError("It holds results saved by txcov, not a channel.")
+        if name is None and RESULTS_VERSION_NAME in self._all:
+            raise ValueError(HOLDS_RESULTS)
         if name is None:
             return self._named("channel") if self.written_by_txcov() else self._only()
         if name in self._all or name.count(",") != 1:

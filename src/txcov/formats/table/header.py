@@ -7,6 +7,7 @@ from itertools import pairwise
 from txcov._plurals import listed
 from txcov.channels.axes import ORDER
 from txcov.formats.common import text
+from txcov.formats.common.workspace import HOLDS_RESULTS, RESULTS_VERSION_NAME
 
 Entry = tuple[int, ...]
 """The (rx, tx) that a wide table's column is for, or () in a long table."""
@@ -44,6 +45,8 @@ def find(lines: list[str]) -> Header:
                 best = max(best, _interpret(number, separator, row), key=lambda header: len(header.used()))
     if not (fault := _fault(best)):
         return best
+    if RESULTS_VERSION_NAME in best.names:
+        raise ValueError(HOLDS_RESULTS)
     if len(best.used()) > 1:
         raise ValueError(f"The header on line {best.line} {fault}. Use {EXPECTED}.")
     if unknown := _unknown_header(lines):
