@@ -2,13 +2,12 @@
 
 import re
 import shutil
-from pathlib import Path
 
 import pytest
+from places import ROOT
 
 import txcov
 
-ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples" / "README.md"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md")), EXAMPLES]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

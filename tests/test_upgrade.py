@@ -4,16 +4,16 @@ import dataclasses
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from places import DATA
 
 import txcov
 from txcov import csit, models
 
-PICKLE = Path(__file__).parent / "data" / "objects_v1.pickle"
+PICKLE = DATA / "objects_v1.pickle"
 MODEL = models.Fading(memory=0.5)
 H = MODEL.draw(4, seed=0)
 

@@ -15,12 +15,12 @@ import numpy as np
 import pytest
 import scipy.io
 from numpy.testing import assert_allclose
+from places import DATA
 
 import txcov
 from txcov.cli import progress
 from txcov.cli.app import main
 
-DATA = Path(__file__).parent / "data"
 H = txcov.models.Fading(tx_correlation=0.5, memory=0.95).draw(200, seed=3)
 
 

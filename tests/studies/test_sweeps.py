@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from places import DATA
 from scipy import stats
 
 import txcov
@@ -19,7 +20,6 @@ from txcov.report.sweep_table import Measures
 from txcov.studies.sweeps import measure as measuring
 from txcov.studies.sweeps import sweep as sweeping
 
-DATA = Path(__file__).parent / "data"
 H = txcov.models.Fading(memory=0.9).draw(60, links=2, seed=1)
 MODEL = {"model": "rayleigh", "slots": 100, "repeats": 3, "policies": ["waterfill", "uniform"]}
 FILE = {"file": "h.npy", "policies": ["waterfill"]}

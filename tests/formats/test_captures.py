@@ -1,15 +1,13 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from places import CAPTURES
 from wifi_logs import atheros_record, atheros_scaled, intel_record, intel_scaled, raw_csi
 
 from txcov.analysis.spacing import spacing
 from txcov.formats.load import open_file
-
-PUBLIC = Path(__file__).resolve().parents[2] / "shared" / "channels"
 
 
 @pytest.fixture
@@ -120,10 +118,10 @@ def test_intervals_survive_the_clock_wrapping(rng, source):
     assert "2 records" in found.trace.notes[0]
 
 
-@pytest.mark.skipif(not PUBLIC.exists(), reason="the public captures are not part of the repository")
+@pytest.mark.skipif(not CAPTURES.exists(), reason="the public captures are not part of the repository")
 def test_public_captures():
-    for name, expected in json.loads((PUBLIC / "expected.json").read_text()).items():
-        channel = open_file(PUBLIC / name).trace.channel[0]
+    for name, expected in json.loads((CAPTURES / "expected.json").read_text()).items():
+        channel = open_file(CAPTURES / name).trace.channel[0]
         assert list(channel.shape) == expected["shape"]
         assert_allclose(np.mean(abs(channel) ** 2), expected["mean_gain"], rtol=1e-5)
         for *index, real, imaginary in expected["entries"]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numba
 import pytest
+from places import ROOT
 
 import txcov
 from txcov.kernels import eigen, water
@@ -167,7 +168,4 @@ def test_a_numba_that_cannot_serve_is_one_line(tmp_path, before, variables, mess
 
 def test_numba_is_held_to_the_tested_version():
     major, minor = compatibility.TESTED.split(".")
-    assert (
-        f'"numba>={major}.{minor},<{major}.{int(minor) + 1}"'
-        in (Path(__file__).parents[1] / "pyproject.toml").read_text()
-    )
+    assert f'"numba>={major}.{minor},<{major}.{int(minor) + 1}"' in (ROOT / "pyproject.toml").read_text()

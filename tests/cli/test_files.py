@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
+from places import DATA
 from wifi_logs import intel_record, raw_csi
 
 import txcov
@@ -191,5 +192,5 @@ def test_a_mat_variable_past_its_limit_is_refused_at_once(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5", ".csv"])
 def test_version_1_traces_still_open(suffix):
-    trace = txcov.load(Path(__file__).parent / "data" / f"trace_v1{suffix}")
+    trace = txcov.load(DATA / f"trace_v1{suffix}")
     assert_array_equal(trace.channel, np.arange(12).reshape(1, 3, 1, 2, 2) * (1 + 2j))

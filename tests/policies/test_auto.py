@@ -1,13 +1,13 @@
 """Auto's guarantees at every slot, and its rate beside its rivals and the optima."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from places import DATA
 from truth import gaussian, trace
 
 import txcov
@@ -131,7 +131,7 @@ def test_units_do_not_matter(unit, delay):
 @pytest.mark.parametrize("name", ["doppler", "correlated", "paced"])
 def test_a_version_1_state_goes_on_at_its_old_rate_and_within_its_budget(name):
     """Each was saved after 600 of these slots, and rates.json has what version 1 got on the rest."""
-    folder = Path(__file__).parent / "data" / "auto_v1"
+    folder = DATA / "auto_v1"
     old = json.loads((folder / "rates.json").read_text())[name]
     h = 0.5 * Fading(2, 3, **old["model"]).draw(1200, seed=7)[0, :, 0]
     controller, credit = txcov.Controller.load(folder / f"{name}.npz"), 0
@@ -148,7 +148,7 @@ def test_a_version_1_state_goes_on_at_its_old_rate_and_within_its_budget(name):
 def test_a_version_1_state_of_a_tiny_link_does_not_keep_starting_again(tmp_path):
     """It was saved after 600 of these slots. It arrives old, so it learns from only some of its first reports."""
     h = 0.5 * Fading(2, 2, tx_correlation=0.9).draw(6000, seed=7)[0, :, 0]
-    controller = txcov.Controller.load(Path(__file__).parent / "data" / "auto_v1" / "two_by_two.npz")
+    controller = txcov.Controller.load(DATA / "auto_v1" / "two_by_two.npz")
     list(map(controller.step, h[598:-2]))
     controller.save(tmp_path / "state.npz")
     state, unit = np.load(tmp_path / "state.npz"), h / np.linalg.norm(h, axis=(1, 2), keepdims=True)

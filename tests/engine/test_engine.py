@@ -4,12 +4,12 @@ import copy
 import json
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
 import threadpoolctl
 from numpy.testing import assert_allclose, assert_array_equal
+from places import DATA
 from truth import bits, gaussian
 
 import txcov
@@ -17,7 +17,6 @@ from txcov.engine import blas, group
 from txcov.engine.delay import DelayLine
 from txcov.policies.lookup import Lookup
 
-DATA = Path(__file__).parent / "data"
 POLICY = txcov.DriftPlusPenalty(1, 2, v=5)
 TABLE = Lookup(1, 1, gaussian(1, 1, 1, 2, 2), np.full((1, 1, 1, 2, 2), 0.5))
 

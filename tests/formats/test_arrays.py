@@ -7,7 +7,6 @@ import struct
 import warnings
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import h5py
 import hdf5storage
@@ -17,6 +16,7 @@ import scipy.io
 import scipy.sparse
 from numpy.testing import assert_array_equal
 from octave_files import save_octave
+from places import DATA
 
 import txcov
 from txcov.channels.axes import ORDER
@@ -393,7 +393,7 @@ def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
 def test_a_controllers_state_is_not_taken_for_a_channel(tmp_path):
     path = tmp_path / "state.npz"
     txcov.Controller(txcov.ProjectedGradient(1), 2, 2).save(path)
-    for state in (path, Path(__file__).parent / "data" / "controllers_v1" / "mxl.npz"):
+    for state in (path, DATA / "controllers_v1" / "mxl.npz"):
         with pytest.raises(ValueError, match="controller's state, not a channel"):
             txcov.load(state)
     assert txcov.load(path, variable="state.sent").shape[-2:] == (2, 2)
