@@ -1,15 +1,18 @@
 """A write that is interrupted, or finds the disk full, leaves the old file and says so once."""
 
 import errno
+import os
 import signal
 import weakref
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import txcov
+from txcov import _atomic
 from txcov.channels.axes import WHOLE
 from txcov.channels.stored import Stored
 from txcov.formats import output
@@ -83,3 +86,54 @@ def test_ctrl_c_stops_writing_hdf5_even_where_python_would_ignore_it(tmp_path, m
         signal.signal(signal.SIGINT, previous)
     assert len(boxes) == 1
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.fixture
+def held(tmp_path, monkeypatch):
+    """A file that another program has open. Elsewhere than on Windows, renaming is made to fail as it does there."""
+    path, replace = tmp_path.resolve() / "out.npz", Path.replace
+
+    def replace_unless_held(source, target):
+        if path in (source, target):
+            raise PermissionError(errno.EACCES, "Access is denied", str(source))
+        return replace(source, target)
+
+    monkeypatch.setattr(_atomic, "_PAUSES_S", (0,))
+    if os.name != "nt":
+        monkeypatch.setattr(Path, "replace", replace_unless_held)
+    path.write_text("old")
+    with path.open():
+        yield path
+
+
+def test_a_held_output_is_refused_before_the_work(held):
+    with pytest.raises(ValueError, match=r"out\.npz: another program has it open"):
+        output.check_output(held, [".npz"])
+    held.with_name("free.npz").write_text("old")
+    output.check_output(held.with_name("free.npz"), [".npz"])
+    assert {path.read_text() for path in held.parent.iterdir()} == {"old"}
+
+
+def test_an_output_that_is_opened_during_the_work_is_kept_under_another_name(held):
+    held.with_name("out-1.npz").write_text("taken")
+    with pytest.raises(_atomic.NotReplacedError, match=r"The new file is out-2\.npz") as caught:
+        write_trace(held)
+    assert caught.value.filename == str(held)
+    assert np.array_equal(txcov.load(held.with_name("out-2.npz")).channel, H)
+    with pytest.raises(PermissionError, match=r"out\.npz"), _atomic.replacing(held, rescue=False):
+        pass
+    assert sorted(path.name for path in held.parent.iterdir()) == ["out-1.npz", "out-2.npz", "out.npz"]
+    assert (held.read_text(), held.with_name("out-1.npz").read_text()) == ("old", "taken")
+
+
+def test_a_folder_without_permission_is_tried_once(tmp_path, monkeypatch):
+    tries = []
+
+    def refuse(path, *_, **__):
+        tries.append(path)
+        raise PermissionError(errno.EACCES, "Permission denied", str(path))
+
+    with monkeypatch.context() as patch, pytest.raises(ValueError, match=r"out\.npz: Permission denied"):
+        patch.setattr(Path, "touch", refuse)
+        output.check_output(tmp_path / "out.npz", [".npz"])
+    assert len(tries) == 1

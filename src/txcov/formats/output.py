@@ -1,11 +1,10 @@
 """Writing traces and results. Each file appears whole or not at all."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from txcov._atomic import replacing
+from txcov._atomic import is_held, replacing, try_folder
 from txcov.channels.axes import WHOLE
 from txcov.channels.trace import Trace
 from txcov.formats import matlab, npy, npz
@@ -31,11 +30,13 @@ def check_output(
         if not os.access(path, os.W_OK):
             raise ValueError(f"Cannot write {path}: it is read-only.")
     try:
-        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        try_folder(path.resolve().parent)
     except FileNotFoundError:
         raise ValueError(f"Cannot write {path}: its folder does not exist.") from None
     except (OSError, RuntimeError) as error:  # a loop of links is a RuntimeError before Python 3.13
         raise ValueError(f"Cannot write {path}: {getattr(error, 'strerror', error)}.") from None
+    if path.exists() and is_held(path.resolve()):
+        raise ValueError(f"Cannot write {path}: another program has it open. Close it there, or choose another name.")
 
 
 def write_arrays(path: str | os.PathLike[str], arrays: Arrays) -> None:
