@@ -1,4 +1,4 @@
-"""What a program that was written for 0.1.0 may rely on, beyond the stored formats."""
+"""What a program that was written for an earlier release may rely on, beyond the stored formats."""
 
 import dataclasses
 import pickle
@@ -30,6 +30,16 @@ def test_objects_that_were_pickled_still_work():
     for best in (old["adaptive"], old["fixed"]):
         assert_allclose(txcov.rate(H, best.covariance).mean(), best.rate)
         assert_allclose(best.precoder @ best.precoder.conj().mT, best.covariance, atol=1e-12)
+
+
+def test_comparisons_and_studies_that_were_pickled_still_show_their_results():
+    old = pickle.loads((DATA / "comparisons_v2.pickle").read_bytes())
+    for found, rows in zip((old["model"], old["trace"]), old["rows"], strict=True):
+        assert all(then.items() <= now.items() for then, now in zip(rows, found.rows, strict=True))
+        assert f"{rows[0]['rate']:.4f}" in str(pickle.loads(pickle.dumps(found)))
+        assert found.plot().axes and found.plot("cdf").axes
+    assert f"{old['study']['rows'][0]['rate']:.4f}" in str(old["study"])
+    assert old["study"].plot().axes
 
 
 def test_a_pickle_opens_before_txcov_is_imported():

@@ -8,7 +8,7 @@ from .analysis.best_fixed import best_fixed as best_fixed
 from .analysis.optima.optimum import Optimum as Optimum
 from .channels.trace import Trace as Trace
 from .comparison.compare import compare as compare
-from .comparison.result import Comparison as Comparison
+from .comparison.results.comparison import Comparison as Comparison
 from .engine.controller import Controller as Controller
 from .engine.result import Result as Result
 from .engine.run import run as run

@@ -4,11 +4,14 @@ import difflib
 import math
 import os
 from collections.abc import Iterable
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from txcov._errors import ArgumentError
 
 MAX_ANTENNAS = 1024
 MAX_SUBCARRIERS = 8192
@@ -21,7 +24,7 @@ def number(name: str, value: Any, least: float = -math.inf, most: float = math.i
     if getattr(value, "ndim", None) == 0:  # an array or a tensor that holds one number
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, (float, Real)) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+        raise ArgumentError(f"%s must be a finite number, not {value!r}.", name)
     _within(name, float(value), least, most)
     return float(value)
 
@@ -30,14 +33,14 @@ def positive(name: str, value: object) -> float:
     """A finite real number above zero."""
     checked = number(name, value)
     if checked <= 0:
-        raise ValueError(f"{name} must be positive, not {checked:g}.")
+        raise ArgumentError(f"%s must be positive, not {checked:g}.", name)
     return checked
 
 
 def integer(name: str, value: object, least: float = 1, most: float = math.inf) -> int:
     """A whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise ValueError(f"{name} must be a whole number, not {value!r}.")
+        raise ArgumentError(f"%s must be a whole number, not {value!r}.", name)
     _within(name, int(value), least, most)
     return int(value)
 
@@ -81,14 +84,14 @@ def probabilities(value: ArrayLike | None, count: int) -> NDArray[np.float64]:
         return np.full(count, 1 / count)
     probabilities = numbers("probabilities", value)
     if probabilities.shape != (count,):
-        raise ValueError(
-            f"probabilities must hold one number for each of the {count} matrices, "
-            f"not {dimensions(probabilities.shape)}."
+        raise ArgumentError(
+            f"%s must hold one number for each of the {count} matrices, not {dimensions(probabilities.shape)}.",
+            "probabilities",
         )
     if np.iscomplexobj(probabilities) or not (probabilities >= 0).all():
-        raise ValueError("probabilities must be real numbers from 0 to 1.")
+        raise ArgumentError("%s must be real numbers from 0 to 1.", "probabilities")
     if abs(probabilities.sum() - 1) > 1e-6:
-        raise ValueError(f"probabilities must sum to 1, not {probabilities.sum():.7g}.")
+        raise ArgumentError(f"%s must sum to 1, not {probabilities.sum():.7g}.", "probabilities")
     return probabilities.astype(np.float64)
 
 
@@ -97,7 +100,8 @@ def power_limits(avg_power: object, peak_power: object) -> tuple[float, float]:
     avg = number("avg_power", positive("avg_power", avg_power), *_POWER_RANGE)
     peak = number("peak_power", positive("peak_power", peak_power), *_POWER_RANGE)
     if peak < avg:
-        raise ValueError(f"peak_power ({peak:g}) must be at least avg_power ({avg:g}).")
+        low, high = told_apart(peak, avg)
+        raise ArgumentError(f"%s ({low}) must be at least %s ({high}).", "peak_power", "avg_power")
     return avg, peak
 
 
@@ -117,8 +121,27 @@ def dimensions(shape: Iterable[int]) -> str:
     return "×".join(map(str, shape)) or "a scalar"
 
 
+def told_apart(first: float, second: float) -> tuple[str, str]:
+    """Two numbers for a message that contrasts them, with as many digits as it takes to see that they differ.
+
+    >>> told_apart(1_000_001, 1_000_000), told_apart(0.5, 1e40), told_apart(1 + 1e-9, 1)
+    (('1,000,001', '1,000,000'), ('0.5', '1e+40'), ('1.000000001', '1'))
+    """
+    for digits in range(6, 18):
+        one, other = (_written(value, digits) for value in (first, second))
+        if one != other:
+            break
+    return one, other
+
+
+def _written(value: float, digits: int) -> str:
+    if isinstance(value, int) and abs(value) >= 10**20:  # it may be past the range of a float
+        return f"{Decimal(value):.{digits}g}"
+    return f"{value:,}" if isinstance(value, int) else f"{value:,.{digits}g}"
+
+
 def _within(name: str, value: float, least: float, most: float) -> None:
-    if value < least:
-        raise ValueError(f"{name} must be at least {least:,g}, not {value:g}.")
-    if value > most:
-        raise ValueError(f"{name} must be at most {most:,g}, not {value:g}.")
+    if not least <= value <= most:
+        side, limit = ("least", least) if value < least else ("most", most)
+        found, allowed = told_apart(value, limit)
+        raise ArgumentError(f"%s must be at {side} {allowed}, not {found}.", name)

@@ -358,7 +358,7 @@ def test_slow_default_policies_are_kept_and_named_before_the_wait(txcov_cli, mon
     def stop(experiment, **_):
         raise ValueError(f"It would run {','.join(experiment.policies)}.")
 
-    monkeypatch.setattr("txcov.comparison.compare.evaluate", stop)
+    monkeypatch.setattr("txcov.comparison.compare.score", stop)
     large = "simulate multi-tap --rx 4 --tx 64 --delay 4 --json"
     advice, *_, error = txcov_cli(large, status=2).splitlines()
     assert advice.startswith("gradient and mxl are slow with 64 transmit antennas")

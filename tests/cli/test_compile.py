@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from txcov.comparison.precompile import Job, jobs_for
+from txcov.cli.precompile import Job, jobs_for
 
 COMMAND = "from txcov.cli.app import main; main()"
 USE = """

@@ -7,13 +7,14 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from rich.cells import cell_len
 
 import txcov
 from txcov import _checks
-from txcov.comparison import optima
-from txcov.comparison.named_policies import default_names
-from txcov.comparison.options import OPTIONS
-from txcov.comparison.settings import Settings
+from txcov.comparison.options.checked import Options
+from txcov.comparison.options.declared import OPTIONS
+from txcov.comparison.policies.named import default_names
+from txcov.comparison.scoring import optima
 from txcov.report.document import Table, as_text
 
 MODEL = txcov.models.Fading(tx_correlation=0.5, memory=0.95)
@@ -283,7 +284,7 @@ def test_the_optima_obey_the_radio_and_the_ceiling_stays_a_bound():
 
 def test_follow_joins_for_feedback_and_its_codewords_are_saved(tmp_path):
     for error, joins in (("wifi", True), ("noise:9,nr:1x1,every:2", True), ("every:2", False)):
-        assert ("follow" in default_names(Settings.of({"csit_error": error}))) == joins
+        assert ("follow" in default_names(Options.of({"csit_error": error}))) == joins
     txcov.compare(H, "follow", csit_error="nr:1x1", noise_power=0.01, save=tmp_path / "out.npz")
     w = np.load(tmp_path / "out.npz")["follow/precoder"][0, :, 0]
     two = w[abs(w[:, 0, 1]) > 0]
@@ -371,10 +372,33 @@ def test_both_plots_can_be_written_at_once(tmp_path):
         ({"policies": "dpp", "antenna_power": 0.5}, "--peak-power", False),
         ({"policies": "dpp", "antenna_power": 0.5, "peak_power": 3}, "no room above the average", True),
         ({"avg_power": "23dBm", "noise_power": "-90dBm"}, "113 dB is implausible. The model has no path loss", True),
-        ({"antenna_power": 0.1}, "--avg-power (1) cannot be reached", True),
+        ({"antenna_power": 0.1}, "avg_power (1) cannot be reached", True),
         ({"policies": txcov.baselines.known_fixed(H, 1), "noise_power": 100}, "noise", True),
     ],
 )
 def test_assumptions_are_told(options, words, said, recwarn):
     found = txcov.compare("rayleigh", **{"policies": "uniform", "slots": 20, **options}).to_dict()
     assert (words in " ".join(found["notes"] + found["warnings"])) == said
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"slots": 10**15 + 1}, "at most 1,000,000,000,000,000, not 1,000,000,000,000,001"),
+        ({"delay": 10**400}, r"at most 10,000, not 1.00000e\+400"),
+        ({"tx_correlation": 1 + 1e-9}, r"at most 1, not 1\.000000001"),
+        ({"avg_power": 1e6 + 1, "peak_power": 1e6}, r"\(1,000,000\) must be at least avg_power \(1,000,001\)"),
+        ({"policies": txcov.Uniform(1 + 1e-7)}, r"avg_power=1\.0000001, which is more than the others' 1\."),
+    ],
+)
+def test_a_number_is_never_contrasted_with_itself(options, message):
+    with pytest.raises(ValueError, match=message):
+        txcov.compare("rayleigh", **options)
+
+
+def test_spaces_of_any_script_stay_text_and_columns_stay_in_line():
+    labels = ["提案\u3000手法", "5\u00a0GHz", "a\u202fb\u200cc", "[red]x"]
+    text = str(txcov.compare(H, dict.fromkeys([*labels, "turned\u202e"], "uniform")))
+    lines = [next(line for line in text.splitlines() if line.startswith(label)) for label in labels]
+    assert len({cell_len(line) for line in lines}) == 1
+    assert "turned\\u202e" in text

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import txcov
-from txcov.comparison.fingerprint import fingerprint
 from txcov.comparison.policies import policy_specs
+from txcov.studies.sweeps.fingerprint import fingerprint, policy_fingerprint
 
 H = txcov.models.Fading(memory=0.9).draw(60, seed=1)
 FILE = """
@@ -84,11 +84,12 @@ def test_an_edited_file_is_read_again(write_policy, tmp_path):
 
 def test_a_files_fingerprint_holds_in_another_process_until_its_imports_change(write_policy):
     def elsewhere(spec):
-        script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).fingerprint)"
+        script = "import pickle, sys, txcov.studies.sweeps.fingerprint as f;"
+        script += "print(f.policy_fingerprint(pickle.load(sys.stdin.buffer)))"
         return subprocess.check_output([sys.executable, "-B", "-c", script], input=pickle.dumps(spec)).decode().strip()
 
-    first = write_policy().fingerprint
-    assert write_policy(factor=0.5).fingerprint != first
+    first = policy_fingerprint(write_policy())
+    assert policy_fingerprint(write_policy(factor=0.5)) != first
     assert elsewhere(write_policy()) == first
     assert elsewhere(write_policy(share=0.5)) != first
 
@@ -135,3 +136,14 @@ def test_objects_count_by_their_values():
 def test_what_cannot_be_described_matches_nothing():
     start = partial(stale, threading.Lock())
     assert fingerprint(start) != fingerprint(start)
+
+
+@pytest.mark.parametrize("name", ["a, b.py", "auto,1/p,q.py"])
+def test_a_comma_in_a_files_path_does_not_split_it(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("def start(setup): ...")
+    labels = ["uniform", f"{name}:start", f"{tmp_path / name}:start", "dpp"]
+    assert list(policy_specs(labels)) == list(policy_specs(", ".join(labels))) == labels
+    with pytest.raises(ValueError, match=r"no file .*x, y\.py for"):
+        policy_specs("some/x, y.py:start,dpp")

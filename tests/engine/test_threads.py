@@ -114,7 +114,7 @@ def test_a_comparison_of_many_small_tiles_gets_helpers_and_the_same_bits(monkeyp
     monkeypatch.setattr(Team, "start", lambda led: (starts.append(led), start(led)))
     rates = []
     for threads in (1, 3):
-        monkeypatch.setattr("txcov.comparison.evaluate.default_threads", lambda threads=threads: threads)
+        monkeypatch.setattr("txcov.comparison.scoring.one_pass.default_threads", lambda threads=threads: threads)
         rates.append(txcov.compare(model, ["waterfill"], slots=100).rows[0]["rate"])
     assert len(starts) == 1
     assert rates[0] == rates[1]

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import txcov
 from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import Curve
-from txcov.comparison.policies import NAMED_POLICIES
+from txcov.comparison.policies.named import NAMED_POLICIES
 from txcov.report.plots.axis import axis_of
 from txcov.report.plots.canvas import save_figure
 from txcov.report.plots.cdf import plot_cdf

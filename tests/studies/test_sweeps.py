@@ -357,3 +357,22 @@ def test_a_later_txcov_keeps_the_cells_of_version_1_and_finds_the_same():
     for cell in (DATA / "sweep_v1/cells").iterdir():
         assert Path("out/cells", cell.name).read_bytes() == cell.read_bytes()
     assert not txcov.sweep(DATA / "study_v1.toml", "out")["notes"]
+
+
+@pytest.mark.parametrize("line", ["delay = " + "[" * 3000 + "]" * 3000, "delay" + ".a" * 900 + " = 1"], ids=["[", "."])
+def test_a_deeply_nested_study_is_refused(command, line):
+    Path("s.toml").write_text(f'model = "jakes"\n[grid]\n{line}\n')
+    assert "s.toml: The study has lists or tables nested" in command("s.toml", "--out", "out", status=2).err
+
+
+def test_a_study_that_holds_itself_is_refused():
+    study = dict(MODEL)
+    study["grid"] = study
+    with pytest.raises(ValueError, match="nested"):
+        txcov.sweep(study)
+
+
+def test_advice_in_flags_comes_with_its_form_in_a_study():
+    found = txcov.sweep(MODEL | {"model": "jakes", "doppler": 100})
+    assert "--doppler 100" in found["notes"][0] and "snr_db = 0" in found["notes"][-1]
+    assert not txcov.sweep(MODEL)["notes"]

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import txcov
 from txcov.cli.app import app
-from txcov.comparison.options import OPTIONS
+from txcov.comparison.options.declared import OPTIONS
 from txcov.report.plots.axis import SETTINGS
 
 STUDY = {"model": "jakes", "slots": 60, "repeats": 2, "policies": ["waterfill"]}

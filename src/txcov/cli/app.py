@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from txcov import __version__
+from txcov._errors import ArgumentError
 from txcov.cli.compile import compile_ahead
 from txcov.cli.convert import convert
 from txcov.cli.inspect import inspect
@@ -16,7 +17,7 @@ from txcov.cli.simulate import simulate
 from txcov.cli.sweep import sweep
 from txcov.cli.terminal import spell_missing_symbols
 from txcov.cli.topics import ByTopic
-from txcov.comparison.options import OptionError, with_flags
+from txcov.comparison.options.declared import OPTIONS, flag
 from txcov.report.text import printable
 
 app = typer.Typer(
@@ -83,8 +84,8 @@ def console() -> None:
 def _in_words(error: Exception) -> str | None:
     """The message for a user's mistake. Anything else is a fault of ours, and keeps its traceback."""
     match error:
-        case OptionError():
-            return with_flags(str(error), error.names)
+        case ArgumentError():
+            return error.spelled(lambda name: flag(name) if name in OPTIONS else name)
         case OSError(filename=name) if name:
             return f"{name}: {error.strerror}."
         case OSError() | ValueError() | ImportError(name="numba"):

@@ -13,7 +13,7 @@ import typer
 
 from txcov.cli import options
 from txcov.cli.progress import showing_progress
-from txcov.comparison.options import OPTIONS, Topic
+from txcov.comparison.options.declared import OPTIONS, Topic
 from txcov.report.text import printable
 
 Command = Callable[..., None]

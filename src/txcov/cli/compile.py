@@ -17,7 +17,7 @@ Policies = Annotated[str | None, option("NAME,...", "Only these policies. The de
 
 def compile_ahead(antennas: Antennas = None, policy: Policies = None) -> None:
     """Fill the compile cache ahead of time, for an image or a cluster."""
-    from txcov.comparison.precompile import jobs_for, precompile
+    from txcov.cli.precompile import jobs_for, precompile
 
     jobs = jobs_for(_listed(antennas), _listed(policy))
     with showing_progress() as progress:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from txcov.comparison.options import OPTIONS, Kind, flag
+from txcov.comparison.options.declared import OPTIONS, Kind, flag
 
 JSON_HELP = "Print one JSON object and nothing else on standard output."
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from txcov.cli import options
 from txcov.cli.comparing import compare_and_print, taking
-from txcov.comparison.options import OPTIONS
+from txcov.comparison.options.declared import OPTIONS
 
 
 @taking(name for name, option in OPTIONS.items() if option.scope != "model")

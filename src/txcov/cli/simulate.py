@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from txcov.cli.comparing import compare_and_print, taking
-from txcov.comparison.options import OPTIONS, Topic
+from txcov.comparison.options.declared import OPTIONS, Topic
 
 Name = Annotated[
     str,
@@ -22,6 +22,6 @@ Name = Annotated[
 def simulate(model: Name, **values: Any) -> None:
     """Compare policies on a channel drawn from a model."""
     from txcov import _checks
-    from txcov.comparison.inputs import MODEL_NAMES
+    from txcov.comparison.sources.opening import MODEL_NAMES
 
     compare_and_print(_checks.choice("model", model, MODEL_NAMES), **values)

@@ -4,7 +4,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from txcov.comparison.options import Topic
+from txcov.comparison.options.declared import Topic
 
 
 class ByTopic(TyperCommand):

@@ -1,1 +1,1 @@
-"""Several policies on the same channels: the settings, the sources, the running totals and the result."""
+"""Several policies on the same channels: options, sources and policies go into scoring, and results come out."""

@@ -8,15 +8,15 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from txcov._warnings import warn
-from txcov.comparison.evaluate import evaluate
-from txcov.comparison.experiment import Experiment
-from txcov.comparison.inputs import Channel
-from txcov.comparison.named_policies import slow_defaults
-from txcov.comparison.options import OPTIONS
+from txcov.comparison.options.checked import Options
+from txcov.comparison.options.declared import OPTIONS
 from txcov.comparison.policies import Policies, policy_specs
-from txcov.comparison.result import Comparison
-from txcov.comparison.saving import check_outputs, keep_for, write_outputs
-from txcov.comparison.settings import Settings
+from txcov.comparison.policies.named import slow_defaults
+from txcov.comparison.results.comparison import Comparison
+from txcov.comparison.results.saving import check_outputs, keep_for, write_outputs
+from txcov.comparison.scoring.experiment import Experiment
+from txcov.comparison.scoring.one_pass import score
+from txcov.comparison.sources.opening import Channel
 
 Watching = Callable[[], AbstractContextManager[Callable[[float], None]]]
 """Encloses the long work, during which no file is written, and gives a function that takes the share done."""
@@ -44,24 +44,24 @@ def compare(channel: Channel, policies: Policies = None, **options: Any) -> Comp
             raise ValueError("Give policies or policy, not both: they are the same.")
         policies = options.pop("policy")
     found = compare_watched(channel, policies, options, lambda: nullcontext(lambda done: None), warn)
-    for message in found._evaluation.warnings:
+    for message in found._scores.warnings:
         warn(message)
     return found
 
 
 def compare_watched(
-    channel: Channel, policies: Policies, options: Mapping[str, Any], watching: Watching, say: Callable[[str], None]
+    channel: Channel, policies: Policies, given: Mapping[str, Any], watching: Watching, say: Callable[[str], None]
 ) -> Comparison:
     """`say` is given what the user should hear before the long work."""
-    settings, specs = Settings.of(options), policy_specs(policies)
-    inputs = [channel, settings.csit, settings.matrices, *(spec.file for spec in specs.values())]
-    check_outputs(settings, [each for each in inputs if isinstance(each, str | os.PathLike)])
-    experiment = Experiment.of(channel, specs, settings)
+    options, specs = Options.of(given), policy_specs(policies)
+    inputs = [channel, options.csit, options.matrices, *(spec.file for spec in specs.values())]
+    check_outputs(options, [each for each in inputs if isinstance(each, str | os.PathLike)])
+    experiment = Experiment.of(channel, specs, options)
     keep = keep_for(experiment)
     if not specs and (advice := slow_defaults(list(experiment.policies), experiment.source.shape)):
         say(advice)
     with watching() as progress:
-        found = Comparison(evaluate(experiment, keep=keep, progress=progress))
+        found = Comparison(score(experiment, keep=keep, progress=progress))
     write_outputs(found)
     return found
 

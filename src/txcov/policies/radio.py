@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov import _checks
+from txcov._errors import ArgumentError
 from txcov.kernels.radio import Limits
 
 RECEIVERS = ("optimal", "lmmse")
@@ -45,7 +46,9 @@ class Radio:
         """Each antenna's limit, which is infinite if there is none."""
         limits = np.asarray(np.inf if self.antenna_power is None else self.antenna_power, float)
         if limits.shape not in ((), (tx,)):
-            raise ValueError(f"antenna_power has {len(limits)} limits, but the channel has {tx} transmit antennas.")
+            raise ArgumentError(
+                f"%s has {len(limits)} limits, but the channel has {tx} transmit antennas.", "antenna_power"
+            )
         return np.full(tx, limits)
 
     def _streams(self, rx: int, tx: int) -> int:

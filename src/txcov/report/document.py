@@ -7,9 +7,10 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from txcov.report.text import columns, printable
+from txcov.report.text import printable
 
 _NARROWEST, _WIDEST = 40, 110
+_NUMBER_WIDTH, _GAP = 12, 2
 _TIE = "\0"  # stands for a space at which a line must not break. No printable text has one.
 _TIED = re.compile(r"--[a-z-]+ (?=\S)|\d (?:dBm?|GHz|ms|km/h|tx|rx(?: × )?)\b")
 
@@ -61,31 +62,33 @@ def _wrapped(text: str, width: int, first: str, later: str) -> list[str]:
 
 
 def _table_lines(table: Table, width: int) -> list[str]:
-    """What is too wide has its header folded, then its names shortened, and last is cut in two."""
-    rows = [[printable(cell) for cell in row] for row in table.rows]
-    folded = list(zip(*(title.rpartition(" ")[::2] for title in table.header), strict=True))
-    names = table.names
-    short = [[*(_shortened(name, max(width // (2 + names), 12)) for name in row[:names]), *row[names:]] for row in rows]
-    for layout in ([table.header, *rows], [*folded, *rows], [*folded, *short]):
-        lines = list(filter(None, columns(layout, table.align)))
-        if max(map(len, lines)) <= width:
-            return lines
-    if (count := len(table.header)) <= names + 1:
-        return lines
-    middle = (count + names + 1) // 2
-    left, right = range(middle), [*range(names), *range(middle, count)]
-    return [*_table_lines(_columns_of(table, left), width), "", *_table_lines(_columns_of(table, right), width)]
+    """Rich folds the widest columns first. A table in which that would reach a number is cut in two."""
+    from rich.console import Console
+    from rich.table import Column
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    header, *rows = cells = [[Text(printable(cell)) for cell in row] for row in (table.header, *table.rows)]
+    names, widths = table.names, [max(cell.cell_len for cell in column) for column in zip(*cells, strict=True)]
+    if sum(min(each, _NUMBER_WIDTH) + _GAP for each in widths) > width + _GAP and len(header) > names + 1:
+        middle = (len(header) + names + 1) // 2
+        left, right = range(middle), [*range(names), *range(middle, len(header))]
+        return [*_table_lines(_columns_of(table, left), width), "", *_table_lines(_columns_of(table, right), width)]
+
+    columns = [
+        Column(title, justify="left" if side == "<" else "right", overflow="fold")
+        for title, side in zip(header, table.align, strict=True)
+    ]
+    grid = Grid(*columns, box=None, padding=(0, _GAP, 0, 0))
+    for row in rows:
+        grid.add_row(*row)
+    lines = Console(width=width + _GAP, height=1, legacy_windows=False).render_lines(grid, pad=False)
+    return ["".join(segment.text for segment in line).rstrip() for line in lines]
 
 
 def _columns_of(table: Table, kept: Sequence[int]) -> Table:
     header, *rows = ([row[column] for column in kept] for row in (table.header, *table.rows))
     return Table(header, rows, "".join(table.align[column] for column in kept), table.names)
-
-
-def _shortened(name: str, most: int) -> str:
-    """Both ends are kept, since either may tell it from the others."""
-    start = (most - 3) // 3
-    return name if len(name) <= most else f"{name[:start]}...{name[start + 3 - most :]}"
 
 
 def _html(block: Block) -> str:

@@ -1,6 +1,7 @@
 """Text on a terminal."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,23 +15,17 @@ def printable(text: str) -> str:
     >>> print(printable("Büro\x1b[2J.mat"))
     Büro\x1b[2J.mat
     """
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return "".join(char if char.isprintable() or _is_spacing(char) else ascii(char)[1:-1] for char in text)
+
+
+def _is_spacing(char: str) -> bool:
+    """A space of any width, or a joiner, which Persian and the scripts of India need within words."""
+    return unicodedata.category(char) == "Zs" or char in "\u200c\u200d"
 
 
 def spreadsheet_text(text: str) -> str:
     """Text for a CSV cell. An apostrophe keeps a spreadsheet from taking a name such as =h.npy for a formula."""
     return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
-
-
-def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
-    """Rows as lines, with each column aligned by its character of `align`, < or >.
-
-    >>> columns([["policy", "rate"], ["dpp", "4"]], "<>")
-    ['policy  rate', 'dpp        4']
-    """
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(align, widths, strict=True))
-    return [layout.format(*row).rstrip() for row in rows]
 
 
 def in_one_format(values: Sequence[float], digits: int = 5) -> list[str]:

@@ -8,14 +8,14 @@ from txcov.channels.csit.errors import PaperCase
 from txcov.channels.csit.impairment import Impairment
 from txcov.channels.models.model import Model
 from txcov.channels.models.paper import PaperContinuous, PaperPair
-from txcov.comparison.evaluate import evaluate
-from txcov.comparison.experiment import Experiment
+from txcov.comparison.options.checked import Options
 from txcov.comparison.policies import policy_specs
-from txcov.comparison.settings import Settings
+from txcov.comparison.scoring.experiment import Experiment
+from txcov.comparison.scoring.one_pass import score
 from txcov.report.plots.chart import Chart, Series
 from txcov.report.plots.styles import POLICIES, variant
 
-_SETTINGS = Settings(avg_power=2, peak_power=3, v=100, step=0.01)
+_OPTIONS = Options(avg_power=2, peak_power=3, v=100, step=0.01)
 
 
 class Figure(NamedTuple):
@@ -69,14 +69,14 @@ def reproduce(*, slots: int, runs: int, seed: int, progress: Callable[[float], N
     for number, (title, model, delay, curves) in FIGURES.items():
         series = []
         for case, (error, labels) in enumerate(curves.items()):
-            settings = replace(_SETTINGS, slots=slots, links=runs, delay=delay, csit_error=error, seed=seed)
-            found = evaluate(Experiment.of(model, policy_specs(list(labels)), settings))
+            options = replace(_OPTIONS, slots=slots, links=runs, delay=delay, csit_error=error, seed=seed)
+            found = score(Experiment.of(model, policy_specs(list(labels)), options))
             series += [
                 Series(labels[name], outcome.rate_curve, outcome.power_curve, style=variant(POLICIES[name], case))
                 for name, outcome in found.outcomes.items()
             ]
         optimum = found.optimum
         optima = {str(optimum.name): float(optimum.rate.mean())} if number == 3 else {}  # elsewhere it is a curve
-        charts[number] = Chart(title, series, optima, _SETTINGS.avg_power, optimum.sampled, runs, repeats=True)
+        charts[number] = Chart(title, series, optima, _OPTIONS.avg_power, optimum.sampled, runs, repeats=True)
         progress(number / len(FIGURES))
     return charts

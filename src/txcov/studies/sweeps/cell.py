@@ -10,12 +10,12 @@ from typing import Any
 import txcov
 from txcov.channels.csit.errors import Periodic
 from txcov.channels.csit.impairment import terms
-from txcov.comparison.experiment import Experiment
-from txcov.comparison.inputs import Reader, open_trace
-from txcov.comparison.named_policies import default_names
-from txcov.comparison.options import OPTIONS
+from txcov.comparison.options.checked import Options
+from txcov.comparison.options.declared import OPTIONS
 from txcov.comparison.policies import PolicySpec, policy_specs
-from txcov.comparison.settings import Settings
+from txcov.comparison.policies.named import default_names
+from txcov.comparison.scoring.experiment import Experiment
+from txcov.comparison.sources.opening import Reader, open_trace
 from txcov.studies.sweeps.values import Value, file_digest
 
 
@@ -38,9 +38,9 @@ class Cell:
     def of(cls, values: Mapping[str, Value], policies: Mapping[str, PolicySpec]) -> "Cell":
         """Policies that do not suit the delay are left out, unless that would leave none."""
         cell = cls(values, policies, txcov.__version__)
-        settings = cell.settings()
-        suitable = {label: spec for label, spec in policies.items() if spec.suits(settings.delay)}
-        return replace(cell, policies=suitable or policies or policy_specs(default_names(settings)))
+        options = cell.options()
+        suitable = {label: spec for label, spec in policies.items() if spec.suits(options.delay)}
+        return replace(cell, policies=suitable or policies or policy_specs(default_names(options)))
 
     @property
     def shown(self) -> dict[str, Any]:
@@ -54,32 +54,35 @@ class Cell:
     def files(self) -> list[Value]:
         return [value for value in self.values.values() if isinstance(value.given, Path)]
 
-    def key(self) -> str:
-        """A digest of all that determines the result. Files and code count by their content, not by their names."""
+    def key(self, fingerprints: Mapping[str, str]) -> str:
+        """A digest of all that determines the result. Files and code count by their content, not by their names.
+
+        The study's own policies have `fingerprints`, by label. A default one goes by its name.
+        """
         values = {key: value.identity for key, value in self.values.items() if key != "bandwidth_mhz"}
         policies = [
-            label if label == spec.fingerprint else [label, spec.fingerprint]
-            for label, spec in sorted(self.policies.items())
+            label if fingerprints.get(label, label) == label else [label, fingerprints[label]]
+            for label in sorted(self.policies)
         ]
         described = json.dumps([self.version, policies, values], sort_keys=True, default=repr)
         return hashlib.sha256(described.encode()).hexdigest()[:32]
 
-    def settings(self) -> Settings:
+    def options(self) -> Options:
         """A model's repeats are its links."""
-        options = {key: value.given for key, value in self.values.items() if key in OPTIONS}
-        settings = Settings.of(options | {"links": self.repeats if "model" in self.values else None})
+        given = {key: value.given for key, value in self.values.items() if key in OPTIONS}
+        options = Options.of(given | {"links": self.repeats if "model" in self.values else None})
         if "report_period" not in self.values:
-            return settings
-        errors = terms(settings.csit_error)
+            return options
+        errors = terms(options.csit_error)
         if any(isinstance(error, Periodic) for error in errors):
             raise ValueError("Give report_period, or every:N in csit_error, but not both.")
         errors.append(Periodic(self.values["report_period"].given))
-        return Settings.of(options | {"links": settings.links, "csit_error": errors})
+        return Options.of(given | {"links": options.links, "csit_error": errors})
 
     def experiment(self, read: Reader = open_trace) -> Experiment:
         """For a file, this is the first repeat."""
         channel = self.values["model" if "model" in self.values else "file"].given
-        return Experiment.of(channel, self.policies, self.settings(), read)
+        return Experiment.of(channel, self.policies, self.options(), read)
 
     def require_same_version(self) -> None:
         if txcov.__version__ != self.version:

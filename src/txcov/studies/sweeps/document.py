@@ -12,6 +12,8 @@ import numpy as np
 from txcov.formats.common.text import characters, is_text
 
 _MAX_BYTES = 1 << 22
+_MAX_DEPTH = 32
+_TOO_DEEP = f"The study has lists or tables nested more than {_MAX_DEPTH} deep, which no setting needs."
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -21,7 +23,9 @@ def read_document(path: Path) -> dict[str, Any]:
         raise ValueError('It is not a study in TOML. A study names a channel file, as in file = "trace.npy".')
     lines = re.split(r"\r\n|\r|\n", characters(data).lstrip("\ufeff").rstrip("\x1a"))
     try:
-        return tomllib.loads("\n".join(lines) + "\n")
+        return dict(plain(tomllib.loads("\n".join(lines) + "\n")))
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = lines[int(place[1]) - 1].strip()[:200] if place else ""
@@ -29,14 +33,16 @@ def read_document(path: Path) -> dict[str, Any]:
         raise ValueError(f"It is not valid TOML: {error}.{hint}" + (f" The line is: {line}" if line else "")) from None
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, depth: int = 0) -> Any:
     """Arrays, tuples and ranges as lists, NumPy's numbers as Python's, and paths as text."""
+    if depth > _MAX_DEPTH:
+        raise ValueError(_TOO_DEEP)
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: plain(item, depth + 1) for key, item in value.items()}
     if getattr(value, "ndim", 0) > 2 and np.iscomplexobj(value):
         return value  # a channel, which is too large to list
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [plain(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value

@@ -1,22 +1,17 @@
 """The keys of a study, and the checks on its form. Its settings are a comparison's options, which check the values."""
 
-import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from txcov import _checks
-from txcov.comparison.options import OPTIONS, flag
+from txcov.comparison.options.declared import OPTIONS
 
 VERSION = 1
 
 SETTINGS = ("model", "file", "report_period", *(name for name, option in OPTIONS.items() if option.sweepable))
 FILES = ("file", *(name for name, option in OPTIONS.items() if option.names_file))
 _OF_STUDY = ("version", "policies", "seed", "repeats", "grid")
-_OPTIONS_BY_FLAG = {flag(name): name for name in SETTINGS}
-_FLAG_AND_VALUE = re.compile(
-    r"(?<!\S)(?P<flag>--[\w-]+)(?: (?:(?P<number>-?\d[\d.e+-]*(?<!\.))|(?P<text>lmmse|\w+[=,]\S*[\w:]))(?!\w))?"
-)
 
 
 def split(document: Mapping[str, Any]) -> tuple[dict[str, list[Any]], dict[str, Any], Any]:
@@ -43,20 +38,10 @@ def split(document: Mapping[str, Any]) -> tuple[dict[str, list[Any]], dict[str, 
     return grid, fixed, policies
 
 
-def as_keys(message: str) -> str:
-    """A message with the command line's options spelled as a study's keys.
-
-    >>> print(as_keys("Try --snr-db 0, or --select tx=0:2,rx=1, or --help. A --v of 3 needs --receiver lmmse."))
-    Try snr_db = 0, or select = "tx=0:2,rx=1", or --help. A v of 3 needs receiver = "lmmse".
-    """
-
-    def as_key(found: re.Match[str]) -> str:
-        if (key := _OPTIONS_BY_FLAG.get(found["flag"])) is None:
-            return found[0]
-        value = found["number"] or (found["text"] and f'"{found["text"]}"')
-        return f"{key} = {value}" if value else key
-
-    return _FLAG_AND_VALUE.sub(as_key, message)
+def on_flags(messages: Iterable[str]) -> list[str]:
+    """How to follow the advice in these messages, if any of them names a flag."""
+    advised = any(" --" in f" {message}" for message in messages)
+    return ["In a study, an option such as --snr-db 0 is written snr_db = 0."] * advised
 
 
 def _require_known(what: str, key: str, known: tuple[str, ...]) -> None:

@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from txcov.comparison.evaluate import evaluate
-from txcov.comparison.evaluation import Evaluation
-from txcov.comparison.notes import notes_on_cell, warnings_on_input
+from txcov.comparison.results.notes import notes_on_cell, warnings_on_input
+from txcov.comparison.scoring.one_pass import score
+from txcov.comparison.scoring.scores import Scores
 from txcov.comparison.sources import Drawn
 from txcov.comparison.user_code import user_traceback
 from txcov.report.sweep_table import Measures
 from txcov.studies.sweeps.cell import Cell
 from txcov.studies.sweeps.folder import Finding
-from txcov.studies.sweeps.keys import as_keys
 
 
 class Failure(NamedTuple):
@@ -30,7 +29,7 @@ class Failure(NamedTuple):
     def of(cls, error: BaseException) -> "Failure":
         own = user_traceback(error)
         kind = "" if isinstance(error, ValueError) and not own else f"{type(error).__name__}: "
-        message, notes = kind + as_keys(str(error)), getattr(error, "__notes__", ())
+        message, notes = kind + str(error), getattr(error, "__notes__", ())
         return cls(" ".join([message.rstrip(".") + ".", *notes]) if notes else message, own)
 
 
@@ -51,7 +50,7 @@ def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Find
     source = experiment.source
     drawn = isinstance(source, Drawn)
     passes = [source, *(replace(source, seed=source.seed + r) for r in range(1, 1 if drawn else cell.repeats))]
-    found = [evaluate(replace(experiment, source=each), threads=threads, progress=progress) for each in passes]
+    found = [score(replace(experiment, source=each), threads=threads, progress=progress) for each in passes]
     cell.require_same_files()  # afterwards, since a large file is read as the run goes
     return Finding(
         policies={label: _measures(found, label, links_are_repeats=drawn) for label in cell.policies},
@@ -63,7 +62,7 @@ def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Find
     )
 
 
-def _measures(found: Sequence[Evaluation], label: str, *, links_are_repeats: bool) -> Measures:
+def _measures(found: Sequence[Scores], label: str, *, links_are_repeats: bool) -> Measures:
     rates = np.array([each.outcomes[label].rate for each in found])  # (pass, link)
     powers = np.array([each.outcomes[label].power for each in found])
     rates, powers = (values.mean(axis=0 if links_are_repeats else 1) for values in (rates, powers))

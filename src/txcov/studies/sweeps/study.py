@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from txcov._warnings import collecting
-from txcov.comparison.inputs import open_trace
-from txcov.comparison.options import OPTIONS
+from txcov.comparison.options.declared import OPTIONS
 from txcov.comparison.policies import policy_specs
 from txcov.comparison.sources import Source
+from txcov.comparison.sources.opening import open_trace
 from txcov.comparison.user_code import user_traceback
 from txcov.policies.custom import Custom
 from txcov.studies.sweeps import keys
 from txcov.studies.sweeps.cell import Cell
 from txcov.studies.sweeps.document import plain, read_document
+from txcov.studies.sweeps.fingerprint import policy_fingerprint
 from txcov.studies.sweeps.values import values_of
 
 Description = str | os.PathLike[str] | Mapping[str, Any]
@@ -70,7 +71,8 @@ def _study(title: str, document: Mapping[str, Any], home: Path) -> Study:
     axes = {key: values_of(key, values, home) for key, values in (grid | {k: [v] for k, v in fixed.items()}).items()}
     policies = policy_specs(choices, home)
     cells = [Cell.of(dict(zip(axes, point, strict=True)), policies) for point in product(*axes.values())]
-    cell_keys = [cell.key() for cell in cells]  # before anything runs, which could change what a function refers to
+    fingerprints = {label: policy_fingerprint(spec) for label, spec in policies.items()}  # before any of them runs
+    cell_keys = [cell.key(fingerprints) for cell in cells]
 
     used = {label for cell in cells for label in cell.policies}
     if unused := {label: spec for label, spec in policies.items() if label not in used}:
@@ -114,4 +116,4 @@ def _refusing(prefix: str) -> Iterator[None]:
     except (ValueError, OverflowError) as error:
         if user_traceback(error):
             raise
-        raise ValueError(prefix + keys.as_keys(str(error))) from None
+        raise ValueError(" ".join([prefix + str(error), *keys.on_flags([str(error)])])) from None

@@ -16,7 +16,7 @@ from txcov.report.sweep_table import Row, write_table
 from txcov.simd.threads import default_threads
 from txcov.studies.sweeps.cluster import on_dask
 from txcov.studies.sweeps.folder import Finding, Folder
-from txcov.studies.sweeps.keys import SETTINGS, as_keys
+from txcov.studies.sweeps.keys import SETTINGS, on_flags
 from txcov.studies.sweeps.measure import Failure
 from txcov.studies.sweeps.result import SweepResult
 from txcov.studies.sweeps.study import Description, open_study
@@ -109,6 +109,7 @@ class Sweep:
         study, folder, rows, plots = self.study, self._folder, list(self.rows()), self._plots()
         findings = [self._found[key] for key in study.keys if key in self._found]
         failed = [(cell, self._failures[key]) for key, cell in self._cells if key in self._failures]
+        notes, warnings = list(dict.fromkeys(self._notes(findings))), list(dict.fromkeys(_warnings(findings)))
         summary = {
             "cells": len(self._cells),
             "computed": len(findings) - self._reused,
@@ -117,8 +118,8 @@ class Sweep:
             "table": str(folder.table) if folder else None,
             "plots": [str(path) for path in plots.values()],
             "rows": [row.as_dict() for row in rows],
-            "notes": list(dict.fromkeys(map(as_keys, self._notes(findings)))),
-            "warnings": list(dict.fromkeys(map(as_keys, _warnings(findings)))),
+            "notes": notes + on_flags(notes + warnings),
+            "warnings": warnings,
         }
         found = SweepResult(summary, study.title, study.grid, rows)
         if folder:

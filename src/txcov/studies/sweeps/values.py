@@ -9,8 +9,8 @@ from txcov import _checks
 from txcov.channels.csit.impairment import Impairment
 from txcov.channels.csit.spec import as_text
 from txcov.channels.models.model import Model
-from txcov.comparison.fingerprint import fingerprint
-from txcov.comparison.inputs import MODEL_NAMES
+from txcov.comparison.sources.opening import MODEL_NAMES
+from txcov.studies.sweeps.fingerprint import fingerprint
 from txcov.studies.sweeps.keys import FILES
 
 

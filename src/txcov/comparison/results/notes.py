@@ -8,9 +8,9 @@ from txcov.channels.csit.codebook import MAX_RANK
 from txcov.channels.csit.impairment import terms
 from txcov.channels.csit.type_i import TypeI
 from txcov.channels.snr import snr_warning
-from txcov.comparison.evaluation import Evaluation
-from txcov.comparison.options import OPTIONS, flag
+from txcov.comparison.options.declared import OPTIONS, flag
 from txcov.comparison.policies import Named
+from txcov.comparison.scoring.scores import Scores
 from txcov.comparison.sources import Drawn
 from txcov.policies.auto import Auto
 
@@ -24,41 +24,41 @@ _ABOVE_AVERAGE = 1.02  # a ratio of powers, beyond what rounding to a tenth of a
 _NEAR_ONE = 10  # an average power within this factor of 1 suits the defaults of v and step
 
 
-def notes_on(found: Evaluation) -> Iterator[str]:
+def notes_on(found: Scores) -> Iterator[str]:
     yield from found.experiment.origin.notes
-    yield from _notes_on_settings(found)
+    yield from _notes_on_options(found)
     if labels := _with_extra_streams(found):
         yield _extra_streams(", ".join(labels), f" ({found.shape.rx})")
     for note in (_rates_alike, _best_fixed, _far_apart, _theorems, _unequal_links, _idle_options):
         yield from note(found)
 
 
-def notes_on_cell(found: Evaluation) -> Iterator[str]:
+def notes_on_cell(found: Scores) -> Iterator[str]:
     """Those that a sweep gives too, in words that its cells can share."""
-    yield from _notes_on_settings(found)
+    yield from _notes_on_options(found)
     if _with_extra_streams(found):
         yield _extra_streams("Some policies")
 
 
-def _notes_on_settings(found: Evaluation) -> Iterator[str]:
+def _notes_on_options(found: Scores) -> Iterator[str]:
     for note in (_doppler_in_hz, _report_snr_filled_in, _rank_beyond_radio, _unscaled_tuning):
         yield from note(found)
 
 
-def warnings_on_input(found: Evaluation) -> Iterator[str]:
+def warnings_on_input(found: Scores) -> Iterator[str]:
     yield from found.warnings
     if warning := snr_warning(found.snr_db):
         yield _cause_of_snr(found) or warning
-    if (delay := found.settings.delay) >= (slots := found.shape.slots):
+    if (delay := found.options.delay) >= (slots := found.shape.slots):
         yield f"No report arrived: --delay is {counted(delay, 'slot')}, and the run has only {slots:,}."
     elif found.lost == 1:
         yield "No report arrived: all of them were lost."
 
 
-def _cause_of_snr(found: Evaluation) -> str | None:
+def _cause_of_snr(found: Scores) -> str | None:
     """Of an implausible one, if it is not a trace's own scale."""
     source = found.experiment.source
-    if found.settings.snr_db is not None:
+    if found.options.snr_db is not None:
         return f"No radio link works at an SNR of {found.snr_db:g} dB."
     if isinstance(source, Drawn) and source.mean_gain == 1:
         return (
@@ -68,45 +68,45 @@ def _cause_of_snr(found: Evaluation) -> str | None:
     return None
 
 
-def warnings_on(found: Evaluation) -> Iterator[str]:
+def warnings_on(found: Scores) -> Iterator[str]:
     yield from warnings_on_input(found)
     for label in filter(found.overspent, found.outcomes):
-        excess = 100 * (found.outcomes[label].power.max() / found.settings.avg_power - 1)
+        excess = 100 * (found.outcomes[label].power.max() / found.options.avg_power - 1)
         where = " on its worst link" if found.shape.links > 1 else ""
         cure = " A smaller --v shortens the overspending." if label in _named(found, "dpp") else ""
         amount = f"{excess:,.0f}" if excess >= 10 else f"{excess:.2g}"
         yield f"{label} spent {amount}% more than the budget{where}, which flatters its rate.{cure}"
 
 
-def _named(found: Evaluation, *names: str) -> list[str]:
+def _named(found: Scores, *names: str) -> list[str]:
     """The labels of the policies that were asked for by these names, and so were made from the options."""
     return [label for label, spec in found.experiment.specs.items() if isinstance(spec, Named) and spec.name in names]
 
 
-def _leader(found: Evaluation) -> str:
+def _leader(found: Scores) -> str:
     return max(found.outcomes, key=lambda label: found.share(label) or 0)
 
 
-def _doppler_in_hz(found: Evaluation) -> Iterator[str]:
-    if (doppler := found.settings.doppler or 0) >= 1:
+def _doppler_in_hz(found: Scores) -> Iterator[str]:
+    if (doppler := found.options.doppler or 0) >= 1:
         yield (
             f"--doppler {doppler:g} leaves little correlation between slots. It is not in Hz, but the shift times the "
             "slot's length: 100 Hz and 0.5 ms make 0.05."
         )
 
 
-def _report_snr_filled_in(found: Evaluation) -> Iterator[str]:
-    settings = found.settings
-    if settings.report_snr_db is None and settings.report_snr is not None and (told := _named(found, "auto")):
+def _report_snr_filled_in(found: Scores) -> Iterator[str]:
+    options = found.options
+    if options.report_snr_db is None and options.report_snr is not None and (told := _named(found, "auto")):
         yield (
-            f"{' and '.join(told)} was told that the reports have an SNR of {settings.report_snr:.4g} dB, as the "
+            f"{' and '.join(told)} was told that the reports have an SNR of {options.report_snr:.4g} dB, as the "
             "noise error states. To tell it otherwise, use --report-snr-db."
         )
 
 
-def _rank_beyond_radio(found: Evaluation) -> Iterator[str]:
-    most = found.settings.max_streams
-    for error in terms(found.settings.csit_error):
+def _rank_beyond_radio(found: Scores) -> Iterator[str]:
+    most = found.options.max_streams
+    for error in terms(found.options.csit_error):
         if most and isinstance(error, TypeI) and most < min(*found.shape[3:], error.max_rank or MAX_RANK):
             yield (
                 f"The receiver is not told of --max-streams {most}, and may report a codeword with more layers than "
@@ -114,8 +114,8 @@ def _rank_beyond_radio(found: Evaluation) -> Iterator[str]:
             )
 
 
-def _rates_alike(found: Evaluation) -> Iterator[str]:
-    settings, uniform = found.settings, _named(found, "uniform")
+def _rates_alike(found: Scores) -> Iterator[str]:
+    options, uniform = found.options, _named(found, "uniform")
     near_best = all(abs((found.share(label) or 0) - 1) < _ALIKE for label in (*uniform, _leader(found)))
     if uniform and near_best and found.shape.tx > 1 and found.snr_db >= _HIGH_SNR_DB:
         yield (
@@ -123,28 +123,28 @@ def _rates_alike(found: Evaluation) -> Iterator[str]:
             "The policies differ more at a low one, such as --snr-db 0."
         )
     alike = [label for label in _named(found, "auto", "dpp") if _is_water_filling(found, label)]
-    if alike and not settings.delay and settings.peak == settings.avg_power:
-        peak = 3 * settings.avg_power
-        spelled = f"{10 * math.log10(peak):z.0f}dBm" if settings.in_dbm else f"{peak:g}"
+    if alike and not options.delay and options.peak == options.avg_power:
+        peak = 3 * options.avg_power
+        spelled = f"{10 * math.log10(peak):z.0f}dBm" if options.in_dbm else f"{peak:g}"
         cure = f" A peak above the average, such as --peak-power {spelled}, lets power move to the good slots."
         why = f"Here {' and '.join(alike)} can do no more than waterfill, since every slot has the same power."
         yield why + cure * _antennas_allow_a_peak(found)
 
 
-def _antennas_allow_a_peak(found: Evaluation) -> bool:
-    radio = found.settings.radio
-    return radio is None or bool(radio._limits(found.shape.tx).sum() > _ABOVE_AVERAGE * found.settings.avg_power)
+def _antennas_allow_a_peak(found: Scores) -> bool:
+    radio = found.options.radio
+    return radio is None or bool(radio._limits(found.shape.tx).sum() > _ABOVE_AVERAGE * found.options.avg_power)
 
 
-def _is_water_filling(found: Evaluation, label: str) -> bool:
+def _is_water_filling(found: Scores, label: str) -> bool:
     """Whether a policy with no delay and a constant power has nothing else to gain from."""
     policy = found.experiment.policies[label]
-    return not isinstance(policy, Auto) or not (found.lost or found.settings.radio or policy.report_snr_db is not None)
+    return not isinstance(policy, Auto) or not (found.lost or found.options.radio or policy.report_snr_db is not None)
 
 
-def _best_fixed(found: Evaluation) -> Iterator[str]:
-    settings, shape, slots = found.settings, found.shape, found.optimum.slots
-    if not settings.delay:
+def _best_fixed(found: Scores) -> Iterator[str]:
+    options, shape, slots = found.options, found.shape, found.optimum.slots
+    if not options.delay:
         return
     most = found.optimum.upper_bound.mean() * _VISIBLY_ABOVE
     if above := [label for label, outcome in found.outcomes.items() if outcome.reference_rate.mean() > most]:
@@ -154,7 +154,7 @@ def _best_fixed(found: Evaluation) -> Iterator[str]:
             else "Where the channel is correlated in time, a late report still tells something about the present slot."
         )
         paced = [label for label in above if isinstance(found.experiment.policies[label], Auto)]
-        also = f" {paced[0]} can also use the peak." if paced and settings.peak > settings.avg_power else ""
+        also = f" {paced[0]} can also use the peak." if paced and options.peak > options.avg_power else ""
         yield f"{', '.join(above)} passed the best fixed covariance. {why}{also}"
     elif 0 < (found.share(_leader(found)) or 0) < _WELL_SHORT and slots * shape.rx < _FEW_ROWS * shape.tx:
         yield (
@@ -163,7 +163,7 @@ def _best_fixed(found: Evaluation) -> Iterator[str]:
         )
 
 
-def _with_extra_streams(found: Evaluation) -> list[str]:
+def _with_extra_streams(found: Scores) -> list[str]:
     return [label for label, outcome in found.outcomes.items() if outcome.extra_streams]
 
 
@@ -174,12 +174,12 @@ def _extra_streams(who: str, antennas: str = "") -> str:
     )
 
 
-def _theorems(found: Evaluation) -> Iterator[str]:
-    if found.settings.bounds and found.settings.radio:
+def _theorems(found: Scores) -> Iterator[str]:
+    if found.options.bounds and found.options.radio:
         yield "The theorems do not cover a radio: they assume one limit on total power, and an optimal receiver."
 
 
-def _far_apart(found: Evaluation) -> Iterator[str]:
+def _far_apart(found: Scores) -> Iterator[str]:
     for best in dict.fromkeys([found.ceiling, found.optimum]):
         if best.far_apart:
             shares = " The ceiling is the upper bound, which may be out of any policy's reach." * (
@@ -191,7 +191,7 @@ def _far_apart(found: Evaluation) -> Iterator[str]:
             )
 
 
-def _unequal_links(found: Evaluation) -> Iterator[str]:
+def _unequal_links(found: Scores) -> Iterator[str]:
     best = found.optimum.rate
     if found.experiment.source.independent is None and best.max() > _UNEQUAL_LINKS * best.min():
         yield (
@@ -201,26 +201,26 @@ def _unequal_links(found: Evaluation) -> Iterator[str]:
         )
 
 
-def _unscaled_tuning(found: Evaluation) -> Iterator[str]:
-    settings = found.settings
-    if 1 / _NEAR_ONE <= settings.avg_power <= _NEAR_ONE:
+def _unscaled_tuning(found: Scores) -> Iterator[str]:
+    options = found.options
+    if 1 / _NEAR_ONE <= options.avg_power <= _NEAR_ONE:
         return
-    for option, name, matters in (("v", "dpp", settings.peak > settings.avg_power), ("step", "gradient", True)):
-        if matters and _named(found, name) and not settings.is_given(option):
-            scaled = OPTIONS[option].default * settings.avg_power**2
+    for option, name, matters in (("v", "dpp", options.peak > options.avg_power), ("step", "gradient", True)):
+        if matters and _named(found, name) and not options.is_given(option):
+            scaled = OPTIONS[option].default * options.avg_power**2
             yield (
                 f"The default {flag(option)} of {name} suits an average power near 1. "
-                f"At {settings.avg_power:,.5g}, the equivalent is {flag(option)} {scaled:.3g}."
+                f"At {options.avg_power:,.5g}, the equivalent is {flag(option)} {scaled:.3g}."
             )
-    if settings.avg_power > 1 and _named(found, "mxl"):  # at a low power, the policy itself warns
+    if options.avg_power > 1 and _named(found, "mxl"):  # at a low power, the policy itself warns
         yield (
-            f"The default step of mxl suits an average power near 1, and learns slowly at {settings.avg_power:,.5g}. "
-            f"In Python, the equivalent is MatrixExponential with step={settings.avg_power:.5g}."
+            f"The default step of mxl suits an average power near 1, and learns slowly at {options.avg_power:,.5g}. "
+            f"In Python, the equivalent is MatrixExponential with step={options.avg_power:.5g}."
         )
 
 
-def _idle_options(found: Evaluation) -> Iterator[str]:
-    settings = found.settings
+def _idle_options(found: Scores) -> Iterator[str]:
+    options = found.options
     users = {
         "report_snr_db": ["auto"],
         "v": ["dpp"],
@@ -228,10 +228,10 @@ def _idle_options(found: Evaluation) -> Iterator[str]:
         "count_sampling": ["baseline3", "baseline4"],
     }
     for option, names in users.items():
-        if settings.is_given(option) and not _named(found, *names):
+        if options.is_given(option) and not _named(found, *names):
             yield f"{flag(option)} had no effect: here it is only for {' and '.join(names)}."
     highest = max(policy.peak_power for policy in found.experiment.policies.values())
-    if settings.peak > settings.avg_power and not _antennas_allow_a_peak(found):
+    if options.peak > options.avg_power and not _antennas_allow_a_peak(found):
         yield "--peak-power had next to no effect, since the antennas' limits leave no room above the average."
-    elif settings.delay and highest <= settings.avg_power < settings.peak:
+    elif options.delay and highest <= options.avg_power < options.peak:
         yield "--peak-power had no effect on the policies: here it is only for auto."

@@ -1,16 +1,15 @@
 """The ways to say which policies to compare: a name, a Policy, a ``start`` function, or FILE.py:FUNCTION."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from txcov import _checks
-from txcov.comparison.fingerprint import fingerprint
-from txcov.comparison.named_policies import NAMED_POLICIES, default_names
-from txcov.comparison.settings import Settings
+from txcov.comparison.options.checked import Options
+from txcov.comparison.policies.named import NAMED_POLICIES, default_names
 from txcov.comparison.sources import Source
 from txcov.comparison.user_code import module_of
 from txcov.policies.base import Policy
@@ -27,45 +26,36 @@ _ROUNDING = 1e-9
 
 
 class PolicySpec(ABC):
-    """A policy that still lacks the comparison's settings. It can be sent to another process."""
+    """A policy that still lacks the comparison's options. It can be sent to another process."""
 
     @property
     def file(self) -> Path | None:
         """The file that it was read from."""
         return None
 
-    @cached_property
-    def fingerprint(self) -> str:
-        """Text that is the same in every process, and differs if the policy does."""
-        return fingerprint(self)
-
     def suits(self, delay: int) -> bool:
         """Whether a study should run it at this delay."""
         return True
 
     @abstractmethod
-    def make(self, label: str, settings: Settings, source: Source) -> Policy: ...
+    def make(self, label: str, options: Options, source: Source) -> Policy: ...
 
 
 @dataclass(frozen=True)
 class Named(PolicySpec):
     name: str
 
-    @cached_property
-    def fingerprint(self) -> str:
-        return self.name
-
     def suits(self, delay: int) -> bool:
         return NAMED_POLICIES[self.name].suits(delay)
 
-    def make(self, label: str, settings: Settings, source: Source) -> Policy:
-        if not self.suits(settings.delay):
-            needs = "instantaneous reports (a delay of 0)" if settings.delay else "late reports (a delay of 1 or more)"
+    def make(self, label: str, options: Options, source: Source) -> Policy:
+        if not self.suits(options.delay):
+            needs = "instantaneous reports (a delay of 0)" if options.delay else "late reports (a delay of 1 or more)"
             raise ValueError(
-                f"The policy {self.name} needs {needs}. With a delay of {settings.delay}, "
-                f"choose from {', '.join(default_names(settings))}."
+                f"The policy {self.name} needs {needs}. With a delay of {options.delay}, "
+                f"choose from {', '.join(default_names(options))}."
             )
-        return NAMED_POLICIES[self.name].make(settings, source)
+        return NAMED_POLICIES[self.name].make(options, source)
 
 
 @dataclass(frozen=True)
@@ -74,17 +64,18 @@ class Made(PolicySpec):
 
     policy: Policy
 
-    def make(self, label: str, settings: Settings, source: Source) -> Policy:
+    def make(self, label: str, options: Options, source: Source) -> Policy:
         policy = self.policy
-        if policy.delay < settings.delay and _reads_reports(policy):
+        if policy.delay < options.delay and _reads_reports(policy):
             raise ValueError(
                 f"{label!r} has a delay of {policy.delay}, so it would get earlier reports than the others, whose "
-                f"delay is {settings.delay}. Give it the same delay, or pass a name or a start function in its place."
+                f"delay is {options.delay}. Give it the same delay, or pass a name or a start function in its place."
             )
-        for name, limit in (("avg_power", settings.avg_power), ("peak_power", settings.peak)):
+        for name, limit in (("avg_power", options.avg_power), ("peak_power", options.peak)):
             if (own := getattr(policy, name)) > limit * (1 + _ROUNDING):
+                more, less = _checks.told_apart(own, limit)
                 raise ValueError(
-                    f"{label!r} has {name}={own:g}, which is more than the others' {limit:g}. "
+                    f"{label!r} has {name}={more}, which is more than the others' {less}. "
                     f"Give the comparison the same {name}."
                 )
         return policy
@@ -94,8 +85,8 @@ class Made(PolicySpec):
 class Function(PolicySpec):
     start: Start
 
-    def make(self, label: str, settings: Settings, source: Source) -> Policy:
-        return Custom(self.start, settings.avg_power, settings.peak, settings.delay)
+    def make(self, label: str, options: Options, source: Source) -> Policy:
+        return Custom(self.start, options.avg_power, options.peak, options.delay)
 
 
 @dataclass(frozen=True)
@@ -110,12 +101,8 @@ class InFile(PolicySpec):
     def file(self) -> Path:
         return self.path
 
-    @cached_property
-    def fingerprint(self) -> str:
-        return fingerprint((self.content, self.function, self.start()))  # the last covers what the file imports
-
-    def make(self, label: str, settings: Settings, source: Source) -> Policy:
-        return Function(self.start()).make(label, settings, source)
+    def make(self, label: str, options: Options, source: Source) -> Policy:
+        return Function(self.start()).make(label, options, source)
 
     def start(self) -> Start:
         module = module_of(self.path, self.content)
@@ -130,7 +117,7 @@ def policy_specs(policies: Policies, home: Path = Path()) -> dict[str, PolicySpe
     if isinstance(policies, Mapping):
         return {_checked_label(label): _spec(choice, home) for label, choice in policies.items()}
     specs: dict[str, PolicySpec] = {}
-    for choice in _choices(policies):
+    for choice in _choices(policies, home):
         spec = _spec(choice, home)
         label = _checked_label(choice if isinstance(choice, str) else _name_of(choice))
         if specs.setdefault(label, spec) != spec:
@@ -140,14 +127,27 @@ def policy_specs(policies: Policies, home: Path = Path()) -> dict[str, PolicySpe
     return specs
 
 
-def _choices(policies: Any) -> list[Any]:
-    if policies is None:
-        return []
-    if isinstance(policies, str):
-        return [name.strip() for name in policies.split(",")]
-    if isinstance(policies, Iterable):
-        return [choice for each in policies for choice in (_choices(each) if isinstance(each, str) else [each])]
-    return [policies]
+def _choices(policies: Any, home: Path) -> Iterator[Any]:
+    if isinstance(policies, str) or not isinstance(policies, Iterable):
+        policies = [] if policies is None else [policies]
+    for each in policies:
+        yield from _split(each, home) if isinstance(each, str) else [each]
+
+
+def _split(text: str, home: Path) -> Iterator[str]:
+    """At its commas, but for those in the path of a file."""
+    words = text.split(",")
+    while words:
+        joined = [",".join(words[:count]).strip(" ") for count in range(1, len(words) + 1)]
+        files = [each for each in joined if ".py" in each]
+        existing = [each for each in files if os.path.isfile(_file_of(each, home))]  # noqa: PTH113 (may be too long)
+        in_folder = Path(joined[0]).name != joined[0]  # then it is a file's, even if there is no such file
+        yield (choice := (existing or files * in_folder or joined)[0]).strip()
+        del words[: joined.index(choice) + 1]
+
+
+def _file_of(text: str, home: Path) -> Path:
+    return home / Path(text.rpartition(":")[0]).expanduser()
 
 
 def _spec(choice: object, home: Path) -> PolicySpec:
@@ -166,7 +166,7 @@ def _in_file(text: str, home: Path) -> InFile:
     name, _, function = text.rpartition(":")
     if not name.endswith(".py") or not function.isidentifier():
         raise ValueError(f"Name the policy's function after its file, as in mine.py:start, not {text!r}.")
-    if not (path := home / Path(name).expanduser()).is_file():
+    if not (path := _file_of(text, home)).is_file():
         raise ValueError(f"There is no file {path} for the policy {text}.")
     return InFile(path.resolve(), function, path.read_bytes())
 

@@ -1,4 +1,4 @@
-"""txcov's own policies by name, made from a comparison's settings."""
+"""txcov's own policies by name, made from a comparison's options."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from txcov.channels.csit.impairment import is_feedback
 from txcov.channels.models.finite import Finite
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
-from txcov.comparison.settings import Settings
+from txcov.comparison.options.checked import Options
 from txcov.comparison.sources import Drawn, Source
 from txcov.policies.auto import Auto
 from txcov.policies.base import Policy
@@ -32,37 +32,37 @@ _MOST_WORK = 10**9  # about a minute of one core
 class NamedPolicy(NamedTuple):
     """How to make a named policy, the reports that it can work with, and whether it is compared by default."""
 
-    make: Callable[[Settings, Source], Policy]
+    make: Callable[[Options, Source], Policy]
     instant: bool = True
     late: bool = True
-    usual: Callable[[Settings], bool] = lambda settings: True
+    usual: Callable[[Options], bool] = lambda options: True
 
     def suits(self, delay: int) -> bool:
         return self.late if delay else self.instant
 
 
-def _never(_: Settings) -> bool:
+def _never(_: Options) -> bool:
     return False
 
 
-def _baseline1(s: Settings, source: Source) -> Policy:
+def _baseline1(s: Options, source: Source) -> Policy:
     model, noise = _finite(source), s.noise_for(source.mean_gain)
     return baselines.known_adaptive(
         _matrices(model), s.avg_power, s.peak, probabilities=model.probabilities, noise_power=noise
     )
 
 
-def _baseline2(s: Settings, source: Source) -> Policy:
+def _baseline2(s: Options, source: Source) -> Policy:
     model, noise = _finite(source), s.noise_for(source.mean_gain)
     return baselines.known_fixed(_matrices(model), s.avg_power, probabilities=model.probabilities, noise_power=noise)
 
 
-def _baseline3(s: Settings, source: Source) -> Policy:
+def _baseline3(s: Options, source: Source) -> Policy:
     samples, noise = _samples(source), s.noise_for(source.mean_gain)
     return baselines.sampled_adaptive(samples, s.avg_power, s.peak, count_sampling=s.count_sampling, noise_power=noise)
 
 
-def _baseline4(s: Settings, source: Source) -> Policy:
+def _baseline4(s: Options, source: Source) -> Policy:
     samples, noise = _samples(source), s.noise_for(source.mean_gain)
     return baselines.sampled_fixed(samples, s.avg_power, count_sampling=s.count_sampling, noise_power=noise)
 
@@ -82,9 +82,9 @@ NAMED_POLICIES = {
 }
 
 
-def default_names(settings: Settings) -> list[str]:
+def default_names(options: Options) -> list[str]:
     """Those that are compared when none is named."""
-    return [name for name, named in NAMED_POLICIES.items() if named.suits(settings.delay) and named.usual(settings)]
+    return [name for name, named in NAMED_POLICIES.items() if named.suits(options.delay) and named.usual(options)]
 
 
 def slow_defaults(names: Sequence[str], shape: Shape) -> str | None:

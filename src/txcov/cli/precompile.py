@@ -19,11 +19,11 @@ from txcov._memory import spare_bytes
 from txcov._warnings import collecting
 from txcov.channels.csit.type_i import TypeI
 from txcov.channels.models.fading import Fading
-from txcov.comparison.evaluate import evaluate
-from txcov.comparison.experiment import Experiment
-from txcov.comparison.named_policies import NAMED_POLICIES
+from txcov.comparison.options.checked import Options
 from txcov.comparison.policies import policy_specs
-from txcov.comparison.settings import Settings
+from txcov.comparison.policies.named import NAMED_POLICIES
+from txcov.comparison.scoring.experiment import Experiment
+from txcov.comparison.scoring.one_pass import score
 from txcov.engine.controller import Controller
 from txcov.engine.run import run
 from txcov.kernels import functions
@@ -102,21 +102,21 @@ def _work(job: Job) -> str | None:
                 continue
             for delay, radio in product(filter(NAMED_POLICIES[job.policy].suits, (0, 1)), _RADIOS):
                 options = {"slots": 2, "peak_power": 2, "delay": delay, "message_bits": 1, **radio}
-                _use_policy(job.policy, Fading(job.rx, job.tx, subcarriers=matrices), Settings.of(options))
+                _use_policy(job.policy, Fading(job.rx, job.tx, subcarriers=matrices), Options.of(options))
     return cache.last_fault
 
 
-def _use_policy(name: str, model: Fading, settings: Settings) -> None:
-    experiment = Experiment.of(model, policy_specs([name]), settings)
-    evaluate(experiment, keep="covariances", threads=1)
+def _use_policy(name: str, model: Fading, options: Options) -> None:
+    experiment = Experiment.of(model, policy_specs([name]), options)
+    score(experiment, keep="covariances", threads=1)
     (policy,) = experiment.policies.values()
     channel = np.asarray(model.draw(3, seed=0)).reshape(3, *experiment.source.shape[2:])
     for slots, noise in product((1, 3), (1, 10 ** (-_STRONG_DB / 10))):
-        _ = run(policy, channel[:slots], noise_power=noise, keep_covariance=True, radio=settings.radio).precoder
+        _ = run(policy, channel[:slots], noise_power=noise, keep_covariance=True, radio=options.radio).precoder
     subcarriers, rx, tx = channel.shape[1:]
-    Controller(policy, rx, tx, subcarriers, radio=settings.radio).precode(channel[0])
+    Controller(policy, rx, tx, subcarriers, radio=options.radio).precode(channel[0])
     if subcarriers == 1:
-        Controller(policy, rx, tx, radio=settings.radio).precode(channel[0, 0])
+        Controller(policy, rx, tx, radio=options.radio).precode(channel[0, 0])
 
 
 def _use_functions(channel: Any) -> None:

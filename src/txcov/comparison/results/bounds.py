@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from txcov.analysis import bounds
 from txcov.channels.csit.impairment import is_feedback
-from txcov.comparison.evaluation import Evaluation
+from txcov.comparison.scoring.scores import Scores
 from txcov.policies.auto import Auto
 from txcov.policies.drift_plus_penalty import DriftPlusPenalty
 from txcov.policies.projected_gradient import ProjectedGradient
@@ -26,7 +26,7 @@ class Bound(NamedTuple):
     caveat: str | None = None
 
 
-def bounds_of(found: Evaluation, label: str) -> list[Bound]:
+def bounds_of(found: Scores, label: str) -> list[Bound]:
     """Power and queue are those of the worst link, and the shortfall is a mean over links."""
     match policy := found.experiment.policies[label]:
         case Auto():
@@ -38,15 +38,15 @@ def bounds_of(found: Evaluation, label: str) -> list[Bound]:
     return []
 
 
-def _of_gradient(found: Evaluation, label: str, policy: ProjectedGradient) -> Iterator[Bound]:
-    if found.optimum.name == "best_fixed" and policy.avg_power == found.settings.avg_power:
+def _of_gradient(found: Scores, label: str, policy: ProjectedGradient) -> Iterator[Bound]:
+    if found.optimum.name == "best_fixed" and policy.avg_power == found.options.avg_power:
         _, slots, subcarriers, rx, _ = found.shape
         met = {"b": found.b, "delta": found.delta, "avg_power": policy.avg_power}
         gap = bounds.fixed_gap(slots, **met, rx=rx, step=policy.step, delay=policy.delay, subcarriers=subcarriers)
         yield _shortfall(found, label, gap.item(), _not_covered(found))
 
 
-def _of_dpp(found: Evaluation, label: str, policy: DriftPlusPenalty) -> Iterator[Bound]:
+def _of_dpp(found: Scores, label: str, policy: DriftPlusPenalty) -> Iterator[Bound]:
     slots, outcome, caveat = found.shape.slots, found.outcomes[label], _not_covered(found)
     assert outcome.queue is not None
     avg, peak = policy.avg_power, policy.peak_power
@@ -58,7 +58,7 @@ def _of_dpp(found: Evaluation, label: str, policy: DriftPlusPenalty) -> Iterator
         "v": policy.v,
         "queue": policy.queue,
     }
-    if (avg, peak) == (found.settings.avg_power, found.settings.peak):  # or its theorem is about another optimum
+    if (avg, peak) == (found.options.avg_power, found.options.peak):  # or its theorem is about another optimum
         gap = bounds.adaptive_gap(slots, **met, tx=found.shape.tx).item()
         yield _shortfall(found, label, gap, caveat or _INDEPENDENCE[found.experiment.source.independent])
     most_power, most_queue = bounds.max_mean_power(slots, **met).item(), bounds.max_queue(**met)
@@ -66,16 +66,16 @@ def _of_dpp(found: Evaluation, label: str, policy: DriftPlusPenalty) -> Iterator
     yield Bound("queue", most_queue, outcome.queue, most_queue >= policy.queue + slots * (peak - avg), caveat)
 
 
-def _shortfall(found: Evaluation, label: str, gap: float, caveat: str | None) -> Bound:
+def _shortfall(found: Scores, label: str, gap: float, caveat: str | None) -> Bound:
     best = float(found.optimum.rate.mean())
     return Bound("shortfall", gap, best - float(found.outcomes[label].reference_rate.mean()), gap >= best, caveat)
 
 
-def _not_covered(found: Evaluation) -> str | None:
+def _not_covered(found: Scores) -> str | None:
     """What this run has that the paper's theorems leave out."""
     present = {
-        "a radio": found.settings.radio is not None,
-        "5G or Wi-Fi feedback": is_feedback(found.settings.csit_error),
+        "a radio": found.options.radio is not None,
+        "5G or Wi-Fi feedback": is_feedback(found.options.csit_error),
         "lost reports": found.lost > 0,
     }
     outside = [what for what, there in present.items() if there]

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from txcov.comparison.policies import InFile, Named, PolicySpec
 from txcov.comparison.user_code import is_users
 
 _WRAPPERS = staticmethod, classmethod, property
@@ -26,6 +27,12 @@ def fingerprint(value: object) -> str:
     except Exception:  # an object's own __reduce__ may raise anything
         return secrets.token_hex(32)
     return hashlib.sha256(described.getbuffer()).hexdigest()
+
+
+def policy_fingerprint(spec: PolicySpec) -> str:
+    if isinstance(spec, InFile):
+        return fingerprint((spec.content, spec.function, spec.start()))  # the last covers what the file imports
+    return spec.name if isinstance(spec, Named) else fingerprint(spec)
 
 
 class _Describer(pickle.Pickler):

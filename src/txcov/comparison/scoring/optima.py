@@ -13,8 +13,8 @@ from txcov.channels.axes import WHOLE
 from txcov.channels.randomness import generator
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
-from txcov.comparison.evaluation import Reference
-from txcov.comparison.settings import Settings
+from txcov.comparison.options.checked import Options
+from txcov.comparison.scoring.scores import Reference
 from txcov.comparison.sources import Tile
 
 _MAX_ENTRIES = 2**21  # 32 MiB
@@ -42,14 +42,14 @@ class OptimumSlots:
         slots = slice(*self._slots.searchsorted([tile.slots.start, tile.slots.stop]))
         out[links, slots] = values[self._links[links, None] - tile.links.start, self._slots[slots] - tile.slots.start]
 
-    def optima(self, channel: NDArray[Any], settings: Settings, noise_power: float) -> tuple[Reference, Reference]:
+    def optima(self, channel: NDArray[Any], options: Options, noise_power: float) -> tuple[Reference, Reference]:
         """The ceiling, and the optimum that suits the delay, on the `channel` in these slots."""
-        trace, link = Trace(channel, WHOLE), dict[str, Any](noise_power=noise_power, radio=settings.radio)
+        trace, link = Trace(channel, WHOLE), dict[str, Any](noise_power=noise_power, radio=options.radio)
         with collecting():  # they warn only of a wide gap, on which a comparison has a note of its own
-            ceiling = self._reference("best_adaptive", best_adaptive(trace, settings.avg_power, settings.peak, **link))
-            if not settings.delay:
+            ceiling = self._reference("best_adaptive", best_adaptive(trace, options.avg_power, options.peak, **link))
+            if not options.delay:
                 return ceiling, ceiling
-            return ceiling, self._reference("best_fixed", best_fixed(trace, settings.avg_power, **link))
+            return ceiling, self._reference("best_fixed", best_fixed(trace, options.avg_power, **link))
 
     def _reference(self, name: Literal["best_adaptive", "best_fixed"], best: Optimum) -> Reference:
         return Reference(name, best.rate, best.upper_bound, self._links, self.shape.slots, self.shape != self._whole)

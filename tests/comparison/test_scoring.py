@@ -10,20 +10,21 @@ import txcov
 from txcov import csit, models, rateless
 from txcov.channels import trace
 from txcov.channels.stored import Stored
-from txcov.comparison import optima, sources
-from txcov.comparison.bounds import bounds_of
-from txcov.comparison.evaluate import evaluate
-from txcov.comparison.experiment import Experiment
+from txcov.comparison.options.checked import Options
 from txcov.comparison.policies import policy_specs
-from txcov.comparison.settings import Settings
+from txcov.comparison.results.bounds import bounds_of
+from txcov.comparison.scoring import optima
+from txcov.comparison.scoring.experiment import Experiment
+from txcov.comparison.scoring.one_pass import score
 from txcov.comparison.sources import Recorded
+from txcov.comparison.sources import tiles as sources
 
 MODEL = models.Fading(tx_correlation=0.8, memory=0.7, subcarriers=2, taps=2)
 ERROR = csit.parse("noise:15,lost:0.3")
 
 
-def evaluated(channel, policies=None, *, keep="means", threads=None, **options):
-    return evaluate(Experiment.of(channel, policy_specs(policies), Settings.of(options)), keep=keep, threads=threads)
+def scored(channel, policies=None, *, keep="means", threads=None, **options):
+    return score(Experiment.of(channel, policy_specs(policies), Options.of(options)), keep=keep, threads=threads)
 
 
 @pytest.fixture
@@ -46,7 +47,7 @@ def small_tiles(monkeypatch):
 def test_tiles_give_the_whole_run(name, policy, small_tiles):
     policy = policy()
     options = {"avg_power": 2, "peak_power": 3, "delay": policy.delay, "snr_db": 7, "v": 7, "step": 0.1}
-    found = evaluated(MODEL, name, slots=300, links=3, csit_error=ERROR, seed=5, keep="covariances", **options)
+    found = scored(MODEL, name, slots=300, links=3, csit_error=ERROR, seed=5, keep="covariances", **options)
 
     noise = 2 / 10**0.7
     channel = MODEL.draw(300, 3, seed=5)
@@ -69,7 +70,7 @@ def test_tiles_give_the_whole_run(name, policy, small_tiles):
 
 def test_curves_and_baselines_span_groups_of_links(small_tiles):
     channel = MODEL.draw(700, 11, seed=0)
-    outcome = evaluated(channel, "baseline4").outcomes["baseline4"]
+    outcome = scored(channel, "baseline4").outcomes["baseline4"]
 
     rate = txcov.run(txcov.baselines.sampled_fixed(channel[:, :100], 1), channel).rate
     slots, mean, error = outcome.rate_curve
@@ -82,7 +83,7 @@ def test_curves_and_baselines_span_groups_of_links(small_tiles):
 
 def test_groups_of_links_differ_and_threads_change_nothing(small_tiles):
     options = {"slots": 50, "links": 20, "csit_error": ERROR, "peak_power": 2}
-    one, several = (evaluated(MODEL, "dpp,waterfill", threads=threads, **options) for threads in (1, 3))
+    one, several = (scored(MODEL, "dpp,waterfill", threads=threads, **options) for threads in (1, 3))
     for name, outcome in one.outcomes.items():
         assert len(set(outcome.rate)) == 20
         assert_array_equal(outcome.rate, several.outcomes[name].rate)
@@ -92,7 +93,7 @@ def test_groups_of_links_differ_and_threads_change_nothing(small_tiles):
 def test_a_sampled_optimum_is_set_against_the_same_slots(links, slots, kept, small_tiles, monkeypatch):
     monkeypatch.setattr(optima, "_MAX_ENTRIES", 200 * 16)
     monkeypatch.setattr(optima, "_ENOUGH_SLOTS", 50)
-    found = evaluated(MODEL, "waterfill", slots=slots, links=links)
+    found = scored(MODEL, "waterfill", slots=slots, links=links)
     assert found.optimum.sampled
     assert (len(found.optimum.rate), found.optimum.slots) == kept
     # With no peak above the average, water-filling is the optimum slot by slot.
@@ -102,22 +103,22 @@ def test_a_sampled_optimum_is_set_against_the_same_slots(links, slots, kept, sma
 
 def test_memory_does_not_grow_with_slots(monkeypatch):
     monkeypatch.setattr(optima, "_MAX_ENTRIES", 1000)
-    evaluated("paper-pair", "uniform", slots=10)
+    scored("paper-pair", "uniform", slots=10)
     peaks = []
     for slots in (200_000, 2_000_000):
         tracemalloc.start()
-        evaluated("paper-pair", "uniform", slots=slots, threads=1)
+        scored("paper-pair", "uniform", slots=slots, threads=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]
 
 
 def test_only_one_group_of_links_has_its_state_in_memory(small_tiles):
-    evaluated(MODEL, "gradient", slots=8, delay=10_000)
+    scored(MODEL, "gradient", slots=8, delay=10_000)
     peaks = []
     for links in (8, 24):
         tracemalloc.start()
-        evaluated(MODEL, "gradient", slots=64, links=links, delay=10_000, threads=1)
+        scored(MODEL, "gradient", slots=64, links=links, delay=10_000, threads=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
@@ -140,7 +141,7 @@ def test_small_tiles_are_cut_from_large_reads(links, slots, cells, small_tiles, 
 
 def test_goodput_trusts_the_newest_report_that_has_arrived(small_tiles):
     options = {"slots": 200, "links": 2, "csit_error": ERROR, "seed": 1, "delay": 3, "noise_power": 0.25}
-    outcome = evaluated(MODEL, "waterfill", message_bits=40, keep="covariances", **options).outcomes["waterfill"]
+    outcome = scored(MODEL, "waterfill", message_bits=40, keep="covariances", **options).outcomes["waterfill"]
 
     reports, lost = ERROR.stream(mean_gain=1, seed=1)(MODEL.draw(200, 2, seed=1))
     newest = np.zeros_like(reports)
@@ -156,10 +157,10 @@ def test_goodput_trusts_the_newest_report_that_has_arrived(small_tiles):
 
 def test_known_baselines_reach_their_optima_and_counted_sampling_costs_its_slots():
     for name, delay in (("baseline1", 0), ("baseline2", 1)):
-        found = evaluated("paper-pair", name, slots=20_000, avg_power=2, peak_power=3, delay=delay, snr_db=0)
+        found = scored("paper-pair", name, slots=20_000, avg_power=2, peak_power=3, delay=delay, snr_db=0)
         assert found.share(name) == pytest.approx(1, abs=2e-3)
     free, counted = (
-        evaluated("paper-pair", "baseline3", count_sampling=count, keep="slots").outcomes["baseline3"]
+        scored("paper-pair", "baseline3", count_sampling=count, keep="slots").outcomes["baseline3"]
         for count in (False, True)
     )
     assert not counted.record.rate[:, :100].any()
@@ -167,8 +168,8 @@ def test_known_baselines_reach_their_optima_and_counted_sampling_costs_its_slots
 
 
 def test_the_default_policies_suit_the_delay():
-    assert list(Experiment.of(MODEL, {}, Settings()).policies) == ["auto", "dpp", "waterfill", "uniform"]
-    assert list(Experiment.of(MODEL, {}, Settings(delay=4)).policies) == [
+    assert list(Experiment.of(MODEL, {}, Options()).policies) == ["auto", "dpp", "waterfill", "uniform"]
+    assert list(Experiment.of(MODEL, {}, Options(delay=4)).policies) == [
         "auto",
         "gradient",
         "mxl",
@@ -179,7 +180,7 @@ def test_the_default_policies_suit_the_delay():
 
 def test_bounds_hold_and_own_up_to_their_limits():
     def bounds(model, name, error=None):
-        found = evaluated(model, name, csit_error=error, avg_power=2, peak_power=3, delay=int(name == "gradient"))
+        found = scored(model, name, csit_error=error, avg_power=2, peak_power=3, delay=int(name == "gradient"))
         return {p.quantity: p for p in bounds_of(found, name)}
 
     exact = bounds(models.PaperPair(), "dpp")
@@ -196,9 +197,9 @@ def test_axes_that_are_known_are_never_doubted():
     """As bare arrays, all of these would suggest another order."""
     model = models.Fading(2, 30, subcarriers=2)
     known = txcov.Trace(model.draw(3, seed=0), "link,slot,subcarrier,rx,tx")
-    assert not evaluated(model, "baseline4", slots=3, csit_error="noise:10").warnings
-    assert not evaluated(models.Finite(known.channel[0]), "baseline2", slots=3).warnings
-    assert not evaluated(known, "baseline3").warnings
+    assert not scored(model, "baseline4", slots=3, csit_error="noise:10").warnings
+    assert not scored(models.Finite(known.channel[0]), "baseline2", slots=3).warnings
+    assert not scored(known, "baseline3").warnings
     txcov.run(txcov.baselines.sampled_fixed(known, 1), known, csit.Noise(10).apply(known, seed=0).csit)
 
 
@@ -206,5 +207,5 @@ def test_goodput_keeps_a_report_from_a_tile_that_lost_none(small_tiles):
     channel = np.broadcast_to(MODEL.draw(1, seed=0), (1, 200, 2, 2, 2))
     reports = channel.copy()
     reports[:, 64:] = np.nan
-    outcome = evaluated(channel, "waterfill", csit=reports, message_bits=40).outcomes["waterfill"]
+    outcome = scored(channel, "waterfill", csit=reports, message_bits=40).outcomes["waterfill"]
     assert_allclose(outcome.goodput.from_report, outcome.rate)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from txcov.analysis.running import Curve
 from txcov.channels.shape import Shape
-from txcov.comparison.experiment import Experiment
-from txcov.comparison.settings import Settings
+from txcov.comparison.options.checked import Options
+from txcov.comparison.scoring.experiment import Experiment
 from txcov.report.saved import Slots
 
 Reals = NDArray[np.float64]
@@ -82,7 +82,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class Scores:
     """An experiment's policies on the same channels and reports.
 
     Attributes:
@@ -105,8 +105,8 @@ class Evaluation:
     warnings: list[str]
 
     @property
-    def settings(self) -> Settings:
-        return self.experiment.settings
+    def options(self) -> Options:
+        return self.experiment.options
 
     @property
     def shape(self) -> Shape:
@@ -124,10 +124,10 @@ class Evaluation:
         so raised by the same ratio it is still an upper bound.
         """
         outcome, ceiling = self.outcomes[label], self.ceiling
-        allowed = np.maximum(outcome.power[ceiling.links], self.settings.avg_power)
+        allowed = np.maximum(outcome.power[ceiling.links], self.options.avg_power)
         most = np.mean(ceiling.upper_bound * np.maximum(outcome.reference_power / allowed, 1))
         return float(outcome.reference_rate.mean() / most) if ceiling.rate.any() else None
 
     def overspent(self, label: str) -> bool:
         """Whether a policy's mean power is above the budget on any link."""
-        return bool(self.outcomes[label].power.max() > self.settings.avg_power * (1 + _ROUNDING))
+        return bool(self.outcomes[label].power.max() > self.options.avg_power * (1 + _ROUNDING))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from txcov._plurals import counted
-from txcov.comparison.evaluation import Evaluation
+from txcov.comparison.scoring.scores import Scores
 from txcov.comparison.sources import Drawn
 from txcov.report.plots.canvas import shortened
 from txcov.report.plots.cdf import plot_cdf
@@ -15,8 +15,8 @@ PLOTS = {"running": plot_running, "cdf": plot_cdf}
 _LONGEST_ERROR = 60  # letters
 
 
-def chart_of(found: Evaluation) -> Chart:
-    settings, optimum, ceiling = found.settings, found.optimum, found.ceiling
+def chart_of(found: Scores) -> Chart:
+    options, optimum, ceiling = found.options, found.optimum, found.ceiling
     return Chart(
         ", ".join(_conditions(found)),
         [
@@ -24,27 +24,27 @@ def chart_of(found: Evaluation) -> Chart:
             for label, outcome in found.outcomes.items()
         ],
         optima={optimum.name: float(optimum.rate.mean())} | {ceiling.name: float(ceiling.upper_bound.mean())},
-        budget=settings.avg_power,
+        budget=options.avg_power,
         sampled=optimum.sampled,
         links=found.shape.links,
         repeats=isinstance(found.experiment.source, Drawn),
-        power_unit="mW" if settings.in_dbm else "",
+        power_unit="mW" if options.in_dbm else "",
     )
 
 
-def _conditions(found: Evaluation) -> Iterator[str]:
+def _conditions(found: Scores) -> Iterator[str]:
     """What tells one figure from the next, in fewer words than the table has."""
-    settings = found.settings
+    options = found.options
     yield from (found.experiment.origin.title, f"{found.shape.rx} × {found.shape.tx}", f"SNR {found.snr_db:z.1f} dB")
-    late = f" {counted(settings.delay, 'slot')} late" if settings.delay else ""
-    through = f" through {shortened(settings.error_text, _LONGEST_ERROR)}" if settings.error_text else ""
+    late = f" {counted(options.delay, 'slot')} late" if options.delay else ""
+    through = f" through {shortened(options.error_text, _LONGEST_ERROR)}" if options.error_text else ""
     if late or through:
         yield f"reports{late}{through}"
-    if settings.antenna_power is not None:
+    if options.antenna_power is not None:
         yield "antenna limits"
-    if settings.max_streams:
-        yield f"at most {counted(settings.max_streams, 'stream')}"
-    if settings.max_bits:
-        yield f"at most {settings.max_bits:g} bit/s/Hz per stream"
-    if settings.receiver == "lmmse":
+    if options.max_streams:
+        yield f"at most {counted(options.max_streams, 'stream')}"
+    if options.max_bits:
+        yield f"at most {options.max_bits:g} bit/s/Hz per stream"
+    if options.receiver == "lmmse":
         yield "LMMSE receiver"

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any, Literal
 
 from txcov import _checks
-from txcov.comparison.evaluation import Evaluation
-from txcov.comparison.plots import PLOTS, chart_of
-from txcov.comparison.summary import summarise
+from txcov.comparison.results.chart import PLOTS, chart_of
+from txcov.comparison.results.summary import summarise
+from txcov.comparison.scoring.scores import Scores
 from txcov.report.document import Section, as_html, as_text
 from txcov.report.tables import comparison_sections
 
@@ -18,8 +18,11 @@ _COLUMNS = ("rate", "share_of_ceiling", "mbit_per_s", "power", "overspent", "sha
 class Comparison:
     """Several policies on the same channels and reports. It prints as a table, in a notebook too."""
 
-    def __init__(self, evaluation: Evaluation) -> None:
-        self._evaluation = evaluation
+    def __init__(self, scores: Scores) -> None:
+        self._scores = scores
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        (self._scores,) = state.values()  # which 0.2.0 pickled under another name
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -37,11 +40,11 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
-        return summarise(self._evaluation)
+        return summarise(self._scores)
 
     def plot(self, kind: Literal["running", "cdf"] = "running") -> "Figure":
         """A Matplotlib figure of each policy's running mean rate, or of the distribution of a slot's rate."""
-        return PLOTS[_checks.choice("plot", kind, PLOTS)](chart_of(self._evaluation))
+        return PLOTS[_checks.choice("plot", kind, PLOTS)](chart_of(self._scores))
 
     def __repr__(self) -> str:
         return as_text(self._sections())
@@ -50,5 +53,5 @@ class Comparison:
         return as_html(self._sections())
 
     def _sections(self) -> list[Section]:
-        evaluation = self._evaluation
-        return comparison_sections(evaluation.experiment.origin.title, self.to_dict(), evaluation.settings.in_dbm)
+        scores = self._scores
+        return comparison_sections(scores.experiment.origin.title, self.to_dict(), scores.options.in_dbm)

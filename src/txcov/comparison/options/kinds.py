@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from txcov import _checks
+from txcov._errors import ArgumentError
 from txcov.channels.csit.impairment import Chain, Impairment
 from txcov.channels.csit.spec import parse
-from txcov.comparison.options import OPTIONS, Kind, Option
+from txcov.comparison.options.declared import OPTIONS, Kind, Option
 
 _DBM = re.compile(r"(.*?)\s*dBm\s*", re.IGNORECASE)
 
@@ -23,7 +24,7 @@ def parsed(name: str, value: Any) -> Any:
 
 def _flag(name: str, value: Any, _: Option) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be true or false, not {value!r}.")
+        raise ArgumentError(f"%s must be true or false, not {value!r}.", name)
     return bool(value)
 
 
@@ -39,7 +40,7 @@ def _power(name: str, value: Any, _: Option) -> float:
         try:
             value = 10 ** (float(level[1].replace("−", "-")) / 10) if level else float(value)
         except (ValueError, OverflowError):
-            raise ValueError(f"{name} must be a number, or a level such as 43dBm, not {value!r}.") from None
+            raise ArgumentError(f"%s must be a number, or a level such as 43dBm, not {value!r}.", name) from None
     return _checks.positive(name, value)
 
 
@@ -58,7 +59,7 @@ def _numbers(name: str, value: Any, _: Option) -> Any:
     try:
         return int(value) if value.isdecimal() else [float(word) for word in value.split(",")]
     except ValueError:
-        raise ValueError(f"{name} must be numbers with commas between them, not {value!r}.") from None
+        raise ArgumentError(f"%s must be numbers with commas between them, not {value!r}.", name) from None
 
 
 def _step(name: str, value: Any, _: Option) -> float | str:
@@ -68,12 +69,12 @@ def _step(name: str, value: Any, _: Option) -> float | str:
         return value
     with suppress(ValueError):
         return _checks.positive(name, float(value))
-    raise ValueError(f"{name} must be a positive number or inv-sqrt, not {value!r}.")
+    raise ArgumentError(f"%s must be a positive number or inv-sqrt, not {value!r}.", name)
 
 
 def _text(name: str, value: Any, _: Option) -> str:
     if not isinstance(value, str):
-        raise ValueError(f"{name} must be text, not {value!r}.")
+        raise ArgumentError(f"%s must be text, not {value!r}.", name)
     return value
 
 
@@ -88,7 +89,7 @@ def _error(name: str, value: Any, option: Option) -> Impairment:
 
 def _path(name: str, value: Any, _: Option) -> Path:
     if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} must be the name of a file, not {value!r}.")
+        raise ArgumentError(f"%s must be the name of a file, not {value!r}.", name)
     return Path(value)
 
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from txcov.comparison.bounds import bounds_of
-from txcov.comparison.evaluation import Evaluation, Goodput, Reference
-from txcov.comparison.notes import notes_on, warnings_on
-from txcov.comparison.options import OPTIONS
+from txcov.comparison.options.declared import OPTIONS
+from txcov.comparison.results.bounds import bounds_of
+from txcov.comparison.results.notes import notes_on, warnings_on
+from txcov.comparison.scoring.scores import Goodput, Reference, Scores
 from txcov.report.text import Summary
 
 _ECHOED = [name for name, option in OPTIONS.items() if option.scope == "any" and option.kind != "path"]
 
 
-def summarise(found: Evaluation) -> Summary:
+def summarise(found: Scores) -> Summary:
     return {
         "channel": found.shape._asdict(),
         "settings": _settings(found),
@@ -27,16 +27,16 @@ def summarise(found: Evaluation) -> Summary:
     }
 
 
-def _settings(found: Evaluation) -> Summary:
+def _settings(found: Scores) -> Summary:
     """The options in effect, with what follows from them filled in."""
-    settings = found.settings
-    values = found.experiment.origin.settings | {name: getattr(settings, name) for name in _ECHOED}
+    options = found.options
+    values = found.experiment.origin.options | {name: getattr(options, name) for name in _ECHOED}
     values |= {
-        "peak_power": settings.peak,
+        "peak_power": options.peak,
         "snr_db": found.snr_db if np.isfinite(found.snr_db) else None,
         "noise_power": found.noise_power,
-        "report_snr_db": settings.report_snr,
-        "csit_error": settings.error_text,
+        "report_snr_db": options.report_snr,
+        "csit_error": options.error_text,
     }
     return {name: _plain(value) for name, value in values.items()}
 
@@ -61,8 +61,8 @@ def _reference(best: Reference) -> Summary:
     }
 
 
-def _policy(found: Evaluation, label: str) -> Summary:
-    outcome, bandwidth = found.outcomes[label], found.settings.bandwidth_mhz
+def _policy(found: Scores, label: str) -> Summary:
+    outcome, bandwidth = found.outcomes[label], found.options.bandwidth_mhz
     policy: Summary = {
         "rate": (rate := float(outcome.rate.mean())),
         "power": float(outcome.power.mean()),
@@ -75,7 +75,7 @@ def _policy(found: Evaluation, label: str) -> Summary:
         policy["weights"] = dict(outcome.weights)
     if outcome.goodput:
         policy["goodput"] = _goodput(outcome.goodput)
-    if found.settings.bounds:
+    if found.options.bounds:
         policy["bounds"] = [
             bound._replace(at_most=min(bound.at_most, float(np.finfo(float).max)))._asdict()  # JSON has no infinity
             for bound in bounds_of(found, label)

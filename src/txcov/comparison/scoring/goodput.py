@@ -8,7 +8,7 @@ import numpy as np
 from txcov.analysis.rate_adaptation import Accumulator, outage_goodput
 from txcov.channels.models.model import Block
 from txcov.channels.shape import Shape
-from txcov.comparison.evaluation import Goodput, Reals
+from txcov.comparison.scoring.scores import Goodput, Reals
 from txcov.comparison.sources import Tile
 from txcov.engine.delay import DelayLine
 from txcov.engine.intake import Piece

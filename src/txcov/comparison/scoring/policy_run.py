@@ -8,11 +8,11 @@ import numpy as np
 
 from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import RunningMean
-from txcov.comparison.evaluation import Outcome
-from txcov.comparison.experiment import Experiment
-from txcov.comparison.extra_streams import ExtraStreams
-from txcov.comparison.goodput import GoodputMeter
-from txcov.comparison.optima import OptimumSlots
+from txcov.comparison.scoring.experiment import Experiment
+from txcov.comparison.scoring.extra_streams import ExtraStreams
+from txcov.comparison.scoring.goodput import GoodputMeter
+from txcov.comparison.scoring.optima import OptimumSlots
+from txcov.comparison.scoring.scores import Outcome
 from txcov.comparison.sources import Tile
 from txcov.engine.result import Result
 from txcov.engine.runner import Runner
@@ -26,12 +26,12 @@ Keep = Literal["means", "slots", "covariances"]
 """What to keep: only the means; each slot's rate and power; or its covariance as well."""
 
 
-class Totals:
+class PolicyRun:
     def __init__(
         self, label: str, experiment: Experiment, sample: OptimumSlots, *, keep: Keep, noise_power: float, threads: int
     ) -> None:
-        settings, shape, policy = experiment.settings, experiment.source.shape, experiment.policies[label]
-        self._label, self._shape, self._sample, self._radio = label, shape, sample, settings.radio
+        options, shape, policy = experiment.options, experiment.source.shape, experiment.policies[label]
+        self._label, self._shape, self._sample, self._radio = label, shape, sample, options.radio
         self.is_users = isinstance(policy, Custom)
         self._extra_streams = ExtraStreams(shape)
         self._runner_for = partial(
@@ -43,7 +43,7 @@ class Totals:
             watcher=self._extra_streams.look,
         )
 
-        bits, delay = settings.message_bits, max(settings.delay, policy.delay)
+        bits, delay = options.message_bits, max(options.delay, policy.delay)
         self._meter = None if bits is None else GoodputMeter(shape, bits, delay, noise_power, self._radio)
         own_columns = keep == "covariances" and (self._radio is not None or isinstance(policy, Follow))
         streams = (self._radio or Radio())._streams(shape.rx, shape.tx) if own_columns else 0

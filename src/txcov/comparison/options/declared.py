@@ -3,9 +3,7 @@
 ``--help`` is made from this module, so it imports nothing heavy.
 """
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from pathlib import Path
@@ -59,7 +57,7 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True)
 class _Declare:
-    """Makes the fields of `Options` that share a topic."""
+    """Makes the fields of `Declared` that share a topic."""
 
     topic: Topic
     scope: Scope = "any"
@@ -76,8 +74,8 @@ _policies, _output = _Declare(Topic.POLICIES), _Declare(Topic.OUTPUT, sweepable=
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Options:
-    """An annotation is the type of a value once ``Settings`` has checked it."""
+class Declared:
+    """An annotation is the type of a value once ``Options`` has checked it."""
 
     axes: str | None = _file(
         "text",
@@ -184,7 +182,7 @@ class Options:
     )
 
 
-OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options)}
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Declared)}
 
 
 def options_on(*topics: Topic) -> list[str]:
@@ -193,25 +191,3 @@ def options_on(*topics: Topic) -> list[str]:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def with_flags(text: str, names: Iterable[str]) -> str:
-    """`text` in the command line's words: peak_power becomes --peak-power, but "4 taps" stays."""
-    return re.sub(rf"(?<![\w-])(?<!\d )({'|'.join(names)})(?![\w-])", lambda found: flag(found[0]), text)
-
-
-class OptionError(ValueError):
-    """A message that speaks of options. `names` are patterns that find them."""
-
-    names: Sequence[str] = ()
-
-
-@contextmanager
-def about(names: Iterable[str]) -> Iterator[None]:
-    """Make any ValueError an `OptionError` about these options."""
-    try:
-        yield
-    except ValueError as error:
-        marked = OptionError(str(error))
-        marked.names = [*names, *getattr(error, "names", ())]
-        raise marked from None

@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from txcov import _checks
+from txcov._errors import ArgumentError
 from txcov.channels.csit.errors import report_snr_db
 from txcov.channels.csit.spec import as_text
-from txcov.comparison.options import OPTIONS, Options, Topic, about, options_on
-from txcov.comparison.parsing import parsed
+from txcov.comparison.options.declared import OPTIONS, Declared, Topic, options_on
+from txcov.comparison.options.kinds import parsed
 from txcov.policies.radio import Radio
 
-_LIGHT_KMH = 299_792_458 * 3.6
-_MOTION = ("speed_kmh", "carrier_ghz", "slot_ms")
 _OF_RUN = {  # what ``run`` takes, and a comparison says in another way
     "radio": f"Give its settings one by one: {', '.join(options_on(Topic.RADIO))}.",
     "lost": 'Make those slots of csit all NaN, or give csit_error="lost:0.1".',
@@ -20,7 +19,7 @@ _OF_RUN = {  # what ``run`` takes, and a comparison says in another way
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Settings(Options):
+class Options(Declared):
     """Each value may be given in Python's form or as the command line's text.
 
     Attributes:
@@ -34,7 +33,7 @@ class Settings(Options):
     radio: Radio | None = field(default=None, init=False)
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Settings":
+    def of(cls, given: Mapping[str, Any]) -> "Options":
         """From options by name. None, like an option left out, stands for the default."""
         for name in given:
             if name in _OF_RUN:
@@ -48,25 +47,14 @@ class Settings(Options):
         written = self.csit_error
         for name in OPTIONS:
             if (value := getattr(self, name)) is not None:
-                with about([f"^{name}"]):
-                    vars(self)[name] = parsed(name, value)
-        with about(["avg_power", "peak_power", "snr_db", "noise_power", "doppler", *_MOTION]):
-            _checks.power_limits(self.avg_power, self.peak)
-            if self.snr_db is not None and self.noise_power is not None:
-                raise ValueError("Give snr_db or noise_power, not both: each sets the other.")
-            self._check_motion()
+                vars(self)[name] = parsed(name, value)
+        _checks.power_limits(self.avg_power, self.peak)
+        if self.snr_db is not None and self.noise_power is not None:
+            raise ArgumentError("Give %s or %s, not both: each sets the other.", "snr_db", "noise_power")
         if self.csit_error is not None:
             vars(self)["error_text"] = written if isinstance(written, str) else as_text(self.csit_error)
         if any(map(self.is_given, of_radio := options_on(Topic.RADIO))):
-            with about(of_radio):
-                vars(self)["radio"] = Radio(**{name: getattr(self, name) for name in of_radio})
-
-    def _check_motion(self) -> None:
-        missing = [name for name in _MOTION if getattr(self, name) is None]
-        if len(missing) < len(_MOTION) and self.doppler is not None:
-            raise ValueError("Give doppler, or speed_kmh with carrier_ghz and slot_ms, but not both.")
-        if 0 < len(missing) < len(_MOTION):
-            raise ValueError(f"speed_kmh, carrier_ghz and slot_ms go together. Give {' and '.join(missing)} too.")
+            vars(self)["radio"] = Radio(**{name: getattr(self, name) for name in of_radio})
 
     def is_given(self, name: str) -> bool:
         """Whether an option differs from its default."""
@@ -76,13 +64,6 @@ class Settings(Options):
     @property
     def peak(self) -> float:
         return self.avg_power if self.peak_power is None else self.peak_power
-
-    @property
-    def shift(self) -> float | None:
-        """The largest Doppler shift in cycles per slot, however it was given."""
-        if self.speed_kmh is None or self.carrier_ghz is None or self.slot_ms is None:
-            return self.doppler
-        return self.speed_kmh / _LIGHT_KMH * self.carrier_ghz * self.slot_ms * 1e6
 
     @property
     def report_snr(self) -> float | None:

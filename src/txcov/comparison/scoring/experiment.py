@@ -1,0 +1,46 @@
+"""A comparison that has been checked and is ready to run: its options, its source and its policies."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from txcov._warnings import collecting
+from txcov.comparison.options.checked import Options
+from txcov.comparison.policies import PolicySpec, policy_specs
+from txcov.comparison.policies.named import default_names
+from txcov.comparison.sources import Source
+from txcov.comparison.sources.opening import Channel, Origin, Reader, open_channel, open_trace
+from txcov.policies.base import Policy
+from txcov.policies.radio import Radio
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """All that ``score`` needs.
+
+    Attributes:
+        policies: made from `specs`, under the same labels.
+        warnings: the library's, from making all this.
+    """
+
+    options: Options
+    source: Source
+    origin: Origin
+    specs: Mapping[str, PolicySpec]
+    policies: Mapping[str, Policy]
+    warnings: list[str]
+
+    @classmethod
+    def of(
+        cls, channel: Channel, specs: Mapping[str, PolicySpec], options: Options, read: Reader = open_trace
+    ) -> "Experiment":
+        """No `specs` means the default policies. A trace's values are checked only when it is evaluated."""
+        with collecting() as warnings:
+            source, origin = open_channel(channel, options, read)
+            (options.radio or Radio())._limits(source.shape.tx)
+            specs = specs or policy_specs(default_names(options))
+            policies = {label: spec.make(label, options, source) for label, spec in specs.items()}
+        return cls(options, source, origin, specs, policies, warnings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, options=state.get("options") or state["settings"])  # as 0.2.0 called them
