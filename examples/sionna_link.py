@@ -51,7 +51,8 @@ def draw_channel(speed_kmh, snr_db, seed):
     sionna.phy.config.seed = seed
     handset = AntennaArray(1, RX // 2, "dual", "cross", "omni", CARRIER_HZ)
     panel = AntennaArray(TYPE_I.n2, TYPE_I.n1, "dual", "cross", "38.901", CARRIER_HZ)
-    cdl = CDL("C", DELAY_SPREAD_S, CARRIER_HZ, handset, panel, "downlink", min_speed=speed_kmh / 3.6)
+    speed = speed_kmh / 3.6  # without max_speed, Sionna draws a speed between 0 and min_speed
+    cdl = CDL("C", DELAY_SPREAD_S, CARRIER_HZ, handset, panel, "downlink", min_speed=speed, max_speed=speed)
     h = cir_to_ofdm_channel(subcarrier_frequencies(SUBBANDS, SUBBAND_HZ), *cdl(1, SLOTS, 1 / SLOT_S), normalize=True)
     return 10 ** (snr_db / 20) * h[0, 0, :, 0].permute(2, 3, 0, 1).numpy().astype(complex)
 
