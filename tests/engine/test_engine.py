@@ -129,7 +129,7 @@ ONE_ANTENNA = [POLICY, txcov.DriftPlusPenalty(1, 2, v=5, queue=1e6), txcov.Water
 @pytest.mark.parametrize("policy", ONE_ANTENNA)
 @pytest.mark.parametrize("value", [np.nan, complex(0, -np.inf), 1e200])
 @pytest.mark.parametrize(("subcarriers", "tx"), [(1, 2), (3, 5), (1, 16)])
-def test_one_receive_antenna_is_checked_though_it_is_read_on_trust(policy, value, subcarriers, tx, monkeypatch):
+def test_one_receive_antenna_is_checked_in_every_slot(policy, value, subcarriers, tx, monkeypatch):
     monkeypatch.setattr(group, "CHUNK_BYTES", 2**11)
     sound = gaussian(100, subcarriers, 1, tx)
     for slot, antenna in [(0, 0), (57, 1), (99, -1)]:
@@ -138,19 +138,6 @@ def test_one_receive_antenna_is_checked_though_it_is_read_on_trust(policy, value
         for channel, csit, name in [(faulty, None, "channel"), (faulty, sound, "channel"), (0 * sound, faulty, "CSIT")]:
             with pytest.raises(ValueError, match=rf"The {name} .* slot {slot} "):
                 txcov.run(policy, channel, csit)
-
-
-@pytest.mark.parametrize("policy", ONE_ANTENNA)
-@pytest.mark.parametrize("slots", [[], [0], [64], [57, 58, 150], [199]])
-def test_a_lost_report_undoes_what_was_sent_on_trust(policy, slots, monkeypatch):
-    monkeypatch.setattr(group, "CHUNK_BYTES", 2**11)
-    channel, csit, lost = gaussian(200, 1, 4), gaussian(200, 1, 4, seed=1), np.isin(np.arange(200), slots)
-    expected = txcov.run(policy, channel, csit, lost=lost, keep_covariance=True)
-    csit[lost] = np.nan
-    found = txcov.run(policy, channel, csit, keep_covariance=True)
-    for name in ("rate", "power", "queue", "covariance"):
-        assert_array_equal(getattr(found, name), getattr(expected, name))
-    assert_allclose(found.rate, bits(channel, found.covariance), atol=1e-12)
 
 
 def test_controllers_and_runs_in_several_threads_do_not_mix():

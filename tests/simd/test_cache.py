@@ -166,6 +166,6 @@ def test_a_numba_that_cannot_serve_is_one_line(tmp_path, before, variables, mess
     assert line.startswith(message)
 
 
-def test_numba_is_held_to_the_tested_version():
+def test_numba_is_held_to_the_tested_versions():
     major, minor = compatibility.TESTED.split(".")
-    assert f'"numba>={major}.{minor},<{major}.{int(minor) + 1}"' in (ROOT / "pyproject.toml").read_text()
+    assert f'"numba>={compatibility.OLDEST},<{major}.{int(minor) + 1}"' in (ROOT / "pyproject.toml").read_text()

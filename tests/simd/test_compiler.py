@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
+from numba.core import event
 
-from txcov.simd.jit import Entry
+from txcov.simd.jit import Entry, on_compile
 from txcov.simd.lowering import Lowering
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Flat, Stack, Table
@@ -100,6 +101,14 @@ def test_compiling_goes_on_after_ctrl_c(monkeypatch):
         patch.setattr(Lowering, "lower_binop", interrupted)
         entry(1.0)
     assert entry(1.0) == 1.0 + unseen
+
+
+def test_a_listener_for_numbas_compilations_gets_no_event_without_data():
+    unseen, begun = random.random(), []
+    with event.install_recorder("numba:compile") as recorder, on_compile(lambda: begun.append(True)):
+        Entry(lambda x: x + unseen)(1.0)
+    assert begun
+    assert all("dispatcher" in each.data for _, each in recorder.buffer)
 
 
 @inlined

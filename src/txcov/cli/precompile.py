@@ -29,7 +29,6 @@ from txcov.engine.run import run
 from txcov.kernels import functions
 from txcov.simd import cache
 from txcov.simd.lanes import WIDTH
-from txcov.simd.team import Team
 from txcov.simd.threads import default_threads
 
 # Between them they need every variant of the kernels: 2 × 2; small; wide, for Auto; beams in lanes but not
@@ -126,4 +125,3 @@ def _use_functions(channel: Any) -> None:
     functions.precoder(covariance)
     functions.streams(covariance)
     TypeI(2, 1).apply(Fading(2, 4).draw(1, seed=0))
-    Team(0, threads=1).start()

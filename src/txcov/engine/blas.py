@@ -2,6 +2,8 @@
 
 Its own threads slow it down on matrices of a few dozen rows, and fight the engine's threads over links. The setting
 belongs to the whole process, so the first run to start changes it, and the last to end puts it back.
+
+That works on OpenBLAS, MKL and BLIS. threadpoolctl cannot reach Apple's Accelerate, which keeps its own threads.
 """
 
 from collections.abc import Iterator

@@ -55,18 +55,16 @@ def advance(
 
 
 @Entry
-def score_beams(work: Workspace, channel: Array, beams: Beams, rate: Array, power: Array) -> bool:
-    """Returns whether every rate is finite."""
+def score_beams(work: Workspace, channel: Array, beams: Beams, rate: Array, power: Array) -> None:
     nats, work = reserve(work, (*channel.shape[:3], 1), np.float64)
     spread, work = spread_by_subcarrier(work, beams)
     total_powers(beams, power)
     beam_rates(work, channel, beams.directions, beams.powers, spread, nats)
     arrays.pool_sums(nats, BITS_PER_NAT / channel.shape[2], rate)
-    return arrays.total(rate) < np.inf
 
 
 @Entry
-def score_covariances(work: Workspace, channel: Array, covariances: Array, rate: Array, power: Array) -> bool:
+def score_covariances(work: Workspace, channel: Array, covariances: Array, rate: Array, power: Array) -> None:
     slots, links, subcarriers = channel.shape[:3]
     nats, work = reserve(work, (slots, links, subcarriers, 1), np.float64)
     for t in range(slots):
@@ -74,7 +72,6 @@ def score_covariances(work: Workspace, channel: Array, covariances: Array, rate:
             power[t, link] = total_trace(covariances[t, link]) * (1.0 / subcarriers)
     covariance_rates(work, channel, covariances, nats)
     arrays.pool_sums(nats, BITS_PER_NAT / subcarriers, rate)
-    return arrays.total(rate) < np.inf
 
 
 @inlined

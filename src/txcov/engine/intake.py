@@ -12,17 +12,13 @@ from txcov.kernels.arrays import MAX_MAGNITUDE
 from txcov.kernels.batched import Matrices
 from txcov.simd.jit import Entry
 from txcov.simd.lanes import WIDTH, Real, read_lanes, sum_lanes, write_lanes
-from txcov.simd.sharing import share
-from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.subroutine import inlined
 from txcov.simd.views import Flat
-from txcov.simd.workspace import Array, Workspace, reserve
+from txcov.simd.workspace import Array
 
 Mask = NDArray[np.bool_]
 
-_BLOCKS = 64  # of a chunk, for threads to share
-_NS_PER_REAL = 0.25
 _ALL_NEEDED = np.empty((0, 0), np.bool_)  # in place of the arrivals, for a channel: it cannot be lost
-_WORKSPACE_BYTES = 8 * _BLOCKS
 
 
 class Piece(NamedTuple):
@@ -37,7 +33,7 @@ class Inputs(NamedTuple):
     """A chunk of slots, slot first."""
 
     channel: Matrices
-    energy: float  # of the channel, or 0 if it was not read
+    energy: float  # of the channel
     reports: Matrices  # those that arrive in these slots
     arrived: Mask
 
@@ -48,7 +44,6 @@ class Intake:
     def __init__(self, first_link: int, gain: float, delay: int) -> None:
         self._first_link, self._gain = first_link, gain
         self._late_reports, self._late_arrivals = DelayLine(delay), DelayLine(delay)
-        self._work = Workspace(1, 1, batch=1, square=False, extra=_WORKSPACE_BYTES)
         self._energy, self._interleave = _energy.bound(), _interleave.bound()
 
     def take(self, piece: Piece, chunk: slice, slot: int) -> Inputs:
@@ -66,19 +61,6 @@ class Intake:
                 raise self._refusal("CSIT", silenced(csit[:, chunk], ~arrived.T), slot, cure)
         return Inputs(channel, energy, self._late_reports.shift(reports), self._late_arrivals.shift(arrived))
 
-    def unchecked(self, piece: Piece, chunk: slice) -> Inputs | None:
-        """The chunk where it lies, with no delay. None if it needs a copy, which checks it at no cost."""
-        csit = piece.channel if piece.csit is None else piece.csit
-        if not (piece.lost is None and self._needs_no_copy(piece.channel) and _is_plain(csit)):
-            return None
-        channel = piece.channel[0, chunk, None]
-        arrived = np.empty(channel.shape[:2], np.bool_)
-        arrived[...] = True
-        return Inputs(channel, 0.0, csit[0, chunk, None], arrived)
-
-    def _needs_no_copy(self, array: NDArray[Any]) -> bool:
-        return len(array) == 1 and self._gain == 1 and _is_plain(array)
-
     def _staged(
         self, array: NDArray[Any], chunk: slice, arrived: Mask, *, as_it_is: bool = True
     ) -> tuple[Matrices, float]:
@@ -87,12 +69,12 @@ class Intake:
         if not _is_plain(array):
             with np.errstate(all="ignore"):
                 array, first = np.array(array[:, chunk], np.complex128, order="C"), 0
-        if as_it_is and self._needs_no_copy(array):
+        if as_it_is and len(array) == 1 and self._gain == 1:
             staged = array[0, first : first + slots, None]
-            if (energy := self._energy(self._work, staged)) <= MAX_MAGNITUDE**2:
+            if (energy := self._energy(staged)) <= MAX_MAGNITUDE**2:
                 return staged, energy
         staged = np.empty((slots, len(array), *array.shape[2:]), np.complex128)
-        return staged, self._interleave(self._work, array, first, self._gain, arrived, staged)
+        return staged, self._interleave(array, first, self._gain, arrived, staged)
 
     def _refusal(self, name: str, array: NDArray[Any], first_slot: int, cure_for_nan: str = "") -> ValueError:
         with np.errstate(all="ignore"):
@@ -108,24 +90,9 @@ def _is_plain(array: NDArray[Any]) -> bool:
     return array.dtype == np.complex128 and array.flags.carray
 
 
-@inlined
-def _block(count: int, block: int) -> tuple[int, int]:
-    return count * block // _BLOCKS, count * (block + 1) // _BLOCKS
-
-
-@kernel
-def _block_energies(work: Workspace, start: int, stop: int, x: Flat, out: Array) -> None:
-    for block in range(start, stop):
-        low, high = _block(len(x), block)
-        out[block] = arrays.energy(x[low:high])
-
-
 @Entry
-def _energy(work: Workspace, array: Array) -> float:
-    """Σ|x|², which is NaN or infinite if any entry is. It is the first to read a chunk, so threads share it."""
-    sums, work = reserve(work, (_BLOCKS,), np.float64)
-    share(work, _BLOCKS, _NS_PER_REAL * 2 * array.size / _BLOCKS, _block_energies, array, sums)
-    return arrays.total(sums)
+def _energy(array: Array) -> float:
+    return arrays.energy(array)
 
 
 @inlined
@@ -150,40 +117,19 @@ def _copied_energy(source: Flat, gain: float, target: Flat) -> Real:
     return squares
 
 
-@kernel
-def _interleave_blocks(
-    work: Workspace,
-    start: int,
-    stop: int,
-    source: Array,
-    first: int,
-    gain: float,
-    arrived: Array,
-    out: Array,
-    energies: Array,
-) -> None:
-    slots, links = out.shape[:2]
-    for block in range(start, stop):
-        (low, high), total = _block(links * slots, block), 0.0
-        link, t = low // slots, low % slots
-        for _ in range(low, high):  # in the source's order, which the processor can fetch ahead
+@Entry
+def _interleave(source: Array, first: int, gain: float, arrived: Array, out: Array) -> float:
+    """out[t, link] = gain source[link, first + t], and its energy, which is NaN or infinite if any entry is.
+
+    It is zero where no report `arrived`. One that is all NaN is struck from those.
+    """
+    total = 0.0
+    for link in range(out.shape[1]):  # in the source's order, which the processor can fetch ahead
+        for t in range(len(out)):
             row, target = source[link, first + t], out[t, link]
             if arrived.size == 0 or (arrived[t, link] and not _is_all_nan(row)):
                 total += _copied_energy(row, gain, target)
             else:
                 arrays.set_all(target, 0.0)
                 arrived[t, link] = False
-            link, t = (link, t + 1) if t + 1 < slots else (link + 1, 0)
-        energies[block] = sum_lanes(total)
-
-
-@Entry
-def _interleave(work: Workspace, source: Array, first: int, gain: float, arrived: Array, out: Array) -> float:
-    """out[t, link] = gain source[link, first + t], and its ``_energy``.
-
-    It is zero where no report `arrived`. One that is all NaN is struck from those.
-    """
-    sums, work = reserve(work, (_BLOCKS,), np.float64)
-    each = 2 * _NS_PER_REAL * 2 * out.size / _BLOCKS
-    share(work, _BLOCKS, each, _interleave_blocks, source, first, gain, arrived, out, sums)
-    return arrays.total(sums)
+    return sum_lanes(total)

@@ -1,12 +1,15 @@
 """Numbered tasks on several threads, of which the caller's is one."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 Task = Callable[[int, Callable[[], bool]], None]
 """Is given its number, and a function that tells it when to give up."""
+
+_PATIENCE_S = 0.05  # between looks at whether an item ahead has failed
 
 
 def in_parallel(task: Task, count: int, threads: int) -> None:
@@ -47,3 +50,29 @@ def in_parallel(task: Task, count: int, threads: int) -> None:
             thread.join()
     if errors:
         raise errors[min(errors)]
+
+
+def in_pipeline(
+    stages: Sequence[Callable[[Any], Any]], items: Sequence[Any], threads: int, is_needless: Callable[[], bool]
+) -> None:
+    """Pass each item through the stages, each of which is given what the one before returned.
+
+    A stage sees the items one at a time and in order, so it may keep a state, and the slowest sets the pace. An item
+    stays on one thread, whose core has it in its cache.
+    """
+    passed, moved = [0] * len(stages), threading.Condition()
+
+    def carry(number: int, has_failed: Callable[[], bool]) -> None:
+        item = items[number]
+        for place, stage in enumerate(stages):
+            with moved:
+                while not (stop := has_failed() or is_needless()) and passed[place] < number:
+                    moved.wait(_PATIENCE_S)
+            if stop:
+                return
+            item = stage(item)
+            with moved:
+                passed[place] += 1
+                moved.notify_all()
+
+    in_parallel(carry, len(items), min(threads, len(stages)))

@@ -35,7 +35,7 @@ def run(
         noise_power: at each receive antenna, in the units of power × |h|².
         keep_covariance: whether the result holds every slot's covariance and precoder.
         lost: true for the reports that never arrive, (slot,) or (link, slot). Their values in `csit` are ignored.
-        threads: at most this many, over links and subcarriers. The default is ``NUMBA_NUM_THREADS``, or every core.
+        threads: at most this many, over links and runs of slots. The default is ``NUMBA_NUM_THREADS``, or every core.
         radio: the link's hardware. Each choice is fitted to it, and scored through its receiver.
 
     >>> import numpy as np, txcov

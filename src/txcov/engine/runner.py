@@ -10,7 +10,6 @@ import numpy as np
 from txcov import _checks
 from txcov._memory import require_memory
 from txcov.engine import blas
-from txcov.engine.compiled import matrix_bytes
 from txcov.engine.group import CHUNK_BYTES, GroupRun, Record, Watcher, cut
 from txcov.engine.intake import Piece
 from txcov.engine.parallel import in_parallel
@@ -19,14 +18,12 @@ from txcov.engine.result import Result, result_of
 from txcov.kernels.batched_beams import precoders
 from txcov.policies.base import Group, Policy, require_policy
 from txcov.simd.lanes import WIDTH
-from txcov.simd.team import Team
 from txcov.simd.threads import default_threads
 
 _GROUPS = 8  # how many groups of links to aim for, for threads to share
 _MAX_GROUP_ROWS = 512  # of all the covariances in one slot of a group
 _THREADS_FROM = 2**15  # channel entries, below which starting threads costs more than it saves
 _CHUNKS_IN_HAND = 4  # the channel, the report before and after its delay, and the beams
-_HELPER_BYTES = 2**18  # of a group's matrices, for each helper thread that can find work
 _BLAS_THREADS_FROM = 256  # antennas, from which the threads of BLAS pay
 
 
@@ -34,7 +31,7 @@ class Runner:
     """Feeding a trace in pieces gives the results of feeding it whole.
 
     Links are cut into groups by the shape alone, and threads take whole groups, so results do not depend on threads.
-    Threads that are left over help inside a group's kernels, which does not change results either.
+    Threads that are left over overlap the stages of a group's chunks, which does not change results either.
 
     Args:
         slots: the most that will be fed, if that is known. Then no state is sized by a longer delay.
@@ -62,7 +59,6 @@ class Runner:
         if self._groups[0].plan.python_update:
             self._threads = 1  # a user's code need not be safe in threads
         self._blas_threads = max(links.rx, links.tx) >= _BLAS_THREADS_FROM and links.links * links.subcarriers == 1
-        self._teams: list[Team] = []
 
     def feed(self, piece: Piece, *, keep_covariance: bool = False, keep_precoder: bool = False) -> Result:
         """Run the next slots. The result has all its axes, and its precoders if either they or covariances are kept."""
@@ -87,31 +83,17 @@ class Runner:
         return result_of(rate, power, covariance, precoder, {name: log[..., i] for i, name in enumerate(logged)})
 
     def _feed_groups(self, piece: Piece, record: Record) -> None:
-        if not self._teams:
-            helpers = 0 if self._blas_threads else self._helpers(piece.channel.shape[1])
-            self._teams = [Team(helpers, self._threads) for _ in self._groups]
+        threads = self._threads if piece.channel.size >= _THREADS_FROM else 1
+        each = 1 if self._blas_threads else math.ceil(threads / len(self._groups))
 
-        def feed(index: int, stopped: Callable[[], bool]) -> None:
+        def feed(index: int, is_needless: Callable[[], bool]) -> None:
             part, out = piece, record
             if len(self._groups) > 1:
                 part, out = cut(piece, self._links[index]), cut(record, self._links[index])
-            left = piece.channel.shape[1] + self._slots_left
-            with self._teams[index].leading() as team:
-                for slots in self._groups[index].feed(part, out):
-                    if stopped():
-                        return
-                    team.finished(slots, left := left - slots)
-            if not self._slots_left:
-                team.stop()
+            self._groups[index].feed(part, out, each, is_needless)
 
         with nullcontext() if self._blas_threads else blas.limited_for(max(self._all.rx, self._all.tx)):
-            in_parallel(feed, len(self._groups), self._threads if piece.channel.size >= _THREADS_FROM else 1)
-
-    def _helpers(self, slots: int) -> int:
-        """For each group: the threads that the groups leave over, as far as there is work for them."""
-        each = matrix_bytes(self._all, self._groups[0].plan.columns) * self._all.subcarriers
-        size = each * slots * self._all.links // len(self._groups)
-        return min(math.ceil(self._threads / len(self._groups)) - 1, size // _HELPER_BYTES)
+            in_parallel(feed, len(self._groups), threads)
 
 
 def runner_bytes(policy: Policy, links: Group, slots: int) -> int:

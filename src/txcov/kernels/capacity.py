@@ -14,10 +14,9 @@ from txcov.kernels.arrays import EPSILON
 from txcov.kernels.one_antenna import one_beam_rates
 from txcov.simd.lanes import abs2, count_lanes
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch, store
-from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined
 from txcov.simd.views import Stack, Table
-from txcov.simd.workspace import Array, Workspace, any_size_kernel
+from txcov.simd.workspace import Array, Workspace, any_size_kernel, stack_kernel
 
 
 @any_size_kernel
@@ -44,7 +43,7 @@ def _received(work: Workspace, h: Matrix, q: Matrix, out: Matrix) -> None:
     multiply_hermitian(hq, h.H, out)
 
 
-@shared
+@stack_kernel
 def covariance_rates(work: Workspace, channel: Stack, covariance: Stack, out: Table) -> None:
     """The rates out[..., 0]."""
     rx, tx = channel.shape[-2:]
@@ -91,7 +90,7 @@ def received_beams(
         _add_spread(work, h, spread, first, out)
 
 
-@shared
+@stack_kernel
 def beam_rates(work: Workspace, channel: Stack, directions: Stack, powers: Table, spread: Table, out: Table) -> None:
     """The rates out[..., 0] of Q = V diag(powers) Vᴴ + diag(spread), without forming Q.
 
@@ -132,7 +131,7 @@ def _gradient(work: Workspace, h: Matrix, q: Matrix, s: Matrix, out: Matrix) -> 
     multiply_hermitian(h.H, solved, out)
 
 
-@shared
+@stack_kernel
 def add_gradient(work: Workspace, channel: Stack, covariance: Stack, step: float, x: Stack) -> None:
     """x += step × the gradient at `covariance`, matrix by matrix. `x` may be `covariance`."""
     rx, tx = channel.shape[-2:]

@@ -12,10 +12,9 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.beams import Beams
 from txcov.kernels.eigen import decompose
-from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Stack, Table
-from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve, stack_kernel
 
 ROUNDING = 1e-14  # of the strongest eigenvalue: one this weak is not a stream
 _EQUAL = 1e-10  # the relative difference below which two eigenvalues or powers count as equal
@@ -116,7 +115,7 @@ def order_modes(work: Workspace, values: Array, vectors: Array, streams: int) ->
         first = last
 
 
-@shared
+@stack_kernel
 def _order_all(work: Workspace, values: Table, vectors: Stack, streams: int) -> None:
     for m in range(len(values)):
         row, strongest = values[m], 0.0

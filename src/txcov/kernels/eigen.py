@@ -11,10 +11,9 @@ from txcov.kernels.one_antenna import matched_filters
 from txcov.simd import lapack
 from txcov.simd.lanes import abs2, conj, first_lane, where
 from txcov.simd.matrix import Matrix, count, load, scatter, scratch, store
-from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Flat, Stack, Table
-from txcov.simd.workspace import Workspace, one_lane_kernel, reserve
+from txcov.simd.workspace import Workspace, one_lane_kernel, reserve, stack_kernel
 
 _LAPACK_FROM = 96  # the size from which LAPACK beats our own on one matrix
 
@@ -97,7 +96,7 @@ def _store_modes(a: Matrix, v: Matrix, values: Table, vectors: Stack, first: int
         scatter(a[j, j].real, values, first, j)
 
 
-@shared
+@stack_kernel
 def decompose(work: Workspace, stack: Stack, values: Table, vectors: Stack, range_only: bool) -> None:
     """Eigenvalues (..., n) and eigenvectors (..., n, n) of a stack of Hermitian matrices. `vectors` may be `stack`.
 
@@ -133,7 +132,7 @@ def decompose_low_rank(work: Workspace, stack: Stack, values: Table, vectors: St
             missed[m] = arrays.distance(stack[m], rebuilt) / (arrays.energy(rebuilt) + TINY)
 
 
-@shared
+@stack_kernel
 def compose(work: Workspace, values: Table, vectors: Stack, out: Stack) -> None:
     """out = V diag(values) Vᴴ for a stack of V, (..., tx, n). `out` may be `vectors`."""
     tx, n = vectors.shape[-2:]
@@ -147,7 +146,7 @@ def compose(work: Workspace, values: Table, vectors: Stack, out: Stack) -> None:
         store(product, out, first)
 
 
-@shared
+@stack_kernel
 def find_modes(work: Workspace, channel: Stack, floors: Table, directions: Stack) -> None:
     """The n = min(rx, tx) eigenmodes of each HᴴH: floors 1/gain, (..., n), and unit directions, (..., tx, n).
 

@@ -6,10 +6,9 @@ from txcov.kernels.algebra import factor
 from txcov.kernels.eigen import compose, decompose
 from txcov.kernels.water import pour
 from txcov.simd.matrix import count, gather, load, scratch
-from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Stack, Table
-from txcov.simd.workspace import Array, Workspace, flat, reserve
+from txcov.simd.workspace import Array, Workspace, flat, reserve, stack_kernel
 
 _MAX_SHIFT = 100.0  # in units of the power: subtracting more would cancel digits that the limit needs
 
@@ -32,15 +31,15 @@ def add_identity(stack: Array, amount: float) -> None:
             stack[k, i, i] += amount
 
 
-@shared
-def _find_dry(work: Workspace, x: Stack, shifts: Table, found: Array) -> None:
-    """Set found[0] if any X - μI is not positive definite. That is all it writes, so threads may race for it."""
+@stack_kernel
+def _any_dry(work: Workspace, x: Stack, shifts: Table) -> bool:
+    """Whether any X - μI is not positive definite."""
     a, work = scratch(work, x.shape[1], x.shape[2])
     for first in range(0, count(x), work.width):
         load(x, first, a)
         if not factor(a, -gather(work, shifts, first, 0)):
-            found[0] = True
-            return
+            return True
+    return False
 
 
 @inlined
@@ -54,10 +53,7 @@ def _shift_down(work: Workspace, x: Array, power: float) -> bool:
             return False
         for k in range(subcarriers):
             shifts[link, k, 0] = shift
-    dry, work = reserve(work, (1,), np.bool_)
-    dry[0] = False
-    _find_dry(work, x, shifts, dry)
-    if dry[0]:
+    if _any_dry(work, x, shifts):
         return False
     for link in range(links):
         add_identity(x[link], -shifts[link, 0, 0])

@@ -11,7 +11,6 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.beams import Beams
 from txcov.kernels.columns import slot_precoders
-from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
 
@@ -150,15 +149,9 @@ def fit_slot(work: Workspace, limits: Limits, beams: Beams, t: int, link: int) -
     return arrays.total(powers) / subcarriers + arrays.total(spread) * (tx / len(spread))
 
 
-@kernel
-def _fit_slots(work: Workspace, start: int, stop: int, limits: Limits, beams: Beams) -> None:
-    links = beams.powers.shape[1]
-    for index in range(start, stop):
-        fit_slot(work, limits, beams, index // links, index % links)
-
-
 @inlined
 def fit(work: Workspace, limits: Limits, beams: Beams) -> None:
     """Fit every slot of every link."""
-    slots, links = beams.powers.shape[:2]
-    share(one_at_a_time(work), slots * links, beams.directions.size / (slots * links), _fit_slots, limits, beams)
+    for t in range(len(beams.powers)):
+        for link in range(beams.powers.shape[1]):
+            fit_slot(one_at_a_time(work), limits, beams, t, link)

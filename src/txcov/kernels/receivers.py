@@ -11,10 +11,9 @@ from txcov.kernels.eigen import diagonalise
 from txcov.kernels.elementary import log1p
 from txcov.simd.lanes import Real, abs2, minimum, sqrt, where
 from txcov.simd.matrix import Matrix, count, gather, load, scatter, scratch
-from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Stack, Table
-from txcov.simd.workspace import Array, Workspace
+from txcov.simd.workspace import Array, Workspace, stack_kernel
 
 _ROUNDING = 2e-15  # of the diagonal entries that an eigenvalue is made from
 _UNRESOLVED = 1e-29  # of ‖H‖² tr Q: the square of what rounding leaves in the amplitudes
@@ -75,7 +74,7 @@ def _unresolved(work: Workspace, h: Matrix, powers: Array, first: int) -> Real:
     return _UNRESOLVED * energy * power
 
 
-@shared
+@stack_kernel
 def stream_rates(
     work: Workspace,
     channel: Stack,

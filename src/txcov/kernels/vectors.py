@@ -9,25 +9,12 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reals, reserve
 
 ENTRIES = WIDTH // 2  # complex numbers in one vector
-BLOCK = 4 * ENTRIES  # where a weighted sum is cut at multiples of this, its rounding stays the same
-NS_PER_TERM = 0.2  # of a weighted sum, for each entry: a guess by which loops are shared among threads
 
 
 @inlined
 def padded(length: int) -> int:
     """The next length that fills whole vectors."""
     return (length + ENTRIES - 1) & -ENTRIES
-
-
-@inlined
-def blocks_in(length: int) -> int:
-    """For threads to share. The last block also takes what is left over."""
-    return max(length // BLOCK, 1)
-
-
-@inlined
-def span_of_blocks(start: int, stop: int, length: int) -> tuple[int, int]:
-    return start * BLOCK, length if stop == blocks_in(length) else stop * BLOCK
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:

@@ -11,10 +11,9 @@ import numpy as np
 
 from txcov.simd.lanes import Real, count_lanes, first_lane, minimum, where
 from txcov.simd.matrix import gather, scatter
-from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Flat, Stack, Table
-from txcov.simd.workspace import Array, Workspace, one_at_a_time, pools, reserve
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, pools, reserve, stack_kernel
 
 BOTTOM, DEPTH = 0, 1
 
@@ -50,7 +49,7 @@ def _levels(work: Workspace, floors: Array, volume: float, out: Array) -> None:
         scatter(_depth(work, floors, first, bottom, volume), out, first, DEPTH)
 
 
-@shared
+@stack_kernel
 def levels(work: Workspace, floors: Stack, volume: float, out: Table) -> None:
     """The BOTTOM and the DEPTH of each pool when it holds `volume`, (..., 2)."""
     rows = pools(floors)

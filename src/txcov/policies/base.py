@@ -60,7 +60,6 @@ class Plan(NamedTuple):
     logged: tuple[str, ...] = ()  # the names of the log's columns
     buffers: int = 0  # for an update that takes slots side by side: the decisions that it holds for each
     scratch: int = 0  # bytes of workspace that it needs besides, however many slots and links there are
-    shows_faults: bool = False  # whether a slot's rate is finite only if its input is, and nothing overflowed
     python_update: Callable[..., None] | None = None  # in place of a compiled one: (slot, reports, arrived, out)
 
 

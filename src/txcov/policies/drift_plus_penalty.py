@@ -10,7 +10,7 @@ from txcov.kernels.beams import Beams
 from txcov.kernels.radio import Limits, fit_slot
 from txcov.kernels.water import BOTTOM, DEPTH, fill, levels
 from txcov.policies.base import Group, Plan, Policy, update_for
-from txcov.policies.newest import Newest, newest_modes, shows_faults
+from txcov.policies.newest import Newest, newest_modes
 from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, Workspace, reserve
 
@@ -41,7 +41,7 @@ class DriftPlusPenalty(Policy):
     def _plan(self, group: Group) -> Plan:
         state = State(np.full(group.links, self.queue), Newest.none_yet(group))
         settings = Settings(self.avg_power, self.peak_power, self.v, group.limits)
-        return Plan(settings, state, columns=group.modes, logged=("queue",), shows_faults=shows_faults(group, 0))
+        return Plan(settings, state, columns=group.modes, logged=("queue",))
 
     def _check_state(self, state: "State", group: Group, slot: int) -> None:
         state.newest.check()

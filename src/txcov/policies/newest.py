@@ -14,10 +14,9 @@ from txcov.kernels.columns import order_modes
 from txcov.kernels.eigen import find_modes
 from txcov.kernels.radio import Limits
 from txcov.policies.base import Group
-from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Stack, Table
-from txcov.simd.workspace import Array, Workspace, one_at_a_time
+from txcov.simd.workspace import Array, Workspace, one_at_a_time, stack_kernel
 
 
 class Newest(NamedTuple):
@@ -45,14 +44,6 @@ class Newest(NamedTuple):
         norms = np.linalg.norm(abs(self.directions).clip(max=2), axis=-2)
         if (norms > 1 + 1e-6).any() or (norms[in_use] < 1 - 1e-6).any():
             raise ValueError("Its newest report has directions that are not of unit norm.")
-
-
-def shows_faults(group: Group, delay: int) -> bool:
-    """With one receive antenna, the rate then comes from one inner product of the channel and its report.
-
-    The engine can leave out its check, which would be two more passes over memory.
-    """
-    return group.rx == 1 < group.tx and delay == 0 and group.limits is None
 
 
 @inlined
@@ -88,7 +79,7 @@ def hold_newest(newest: Newest, arrived: Array, antenna_power: float, out: Beams
         newest.heard[link] = heard
 
 
-@shared
+@stack_kernel
 def _order_floors(work: Workspace, floors: Table, directions: Stack, streams: int) -> None:
     for m in range(len(floors)):
         row, has_modes = floors[m], False

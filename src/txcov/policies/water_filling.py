@@ -9,7 +9,7 @@ from txcov.kernels.beams import Beams
 from txcov.kernels.radio import Limits
 from txcov.kernels.water import pour
 from txcov.policies.base import Group, Plan, Policy, update_for
-from txcov.policies.newest import Newest, newest_modes, shows_faults
+from txcov.policies.newest import Newest, newest_modes
 from txcov.simd.workspace import Array, Workspace
 
 
@@ -25,7 +25,7 @@ class WaterFilling(Policy):
 
     def _plan(self, group: Group) -> Plan:
         settings, state = Settings(self.avg_power, group.limits), Newest.none_yet(group)
-        return Plan(settings, state, columns=group.modes, shows_faults=shows_faults(group, self.delay))
+        return Plan(settings, state, columns=group.modes)
 
     def _check_state(self, state: Newest, group: Group, slot: int) -> None:
         state.check()

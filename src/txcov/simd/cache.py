@@ -9,7 +9,6 @@ import os
 import re
 import shutil
 import sys
-import tempfile
 import time
 from contextlib import suppress
 from functools import cache
@@ -20,7 +19,7 @@ import numba
 import numpy as np
 
 from txcov import __version__
-from txcov._atomic import replacing
+from txcov._atomic import replacing, try_folder
 from txcov.simd import backend, fingerprint
 
 _UNUSED_DAYS = 30
@@ -46,7 +45,7 @@ def write(name: str, contents: bytes) -> None:
     try:
         _prune(folder)
         folder.mkdir(parents=True, exist_ok=True)  # it may have been deleted since
-        with replacing(folder / name) as temporary:
+        with replacing(folder / name, rescue=False) as temporary:
             temporary.write_bytes(_checksum(name, contents) + contents)
     except (OSError, ValueError) as error:
         last_fault = getattr(error, "strerror", None) or str(error).rstrip(".")
@@ -80,7 +79,7 @@ def _folders() -> list[Path]:
 def _can_write(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        try_folder(folder)
     except OSError:
         return False
     return True

@@ -38,18 +38,13 @@ def parameters(context: Any, builder: Any, routine: Routine) -> list[Any]:
     return list(parts) if routine.inline else [_joined(context, builder, k, parts) for k in routine.signature.args]
 
 
-def call_for_status(context: Any, builder: Any, routine: Routine, values: Any, error: Any) -> tuple[Any, Any]:
-    """Emit a call, and give its status and the address of its result."""
+def call(context: Any, builder: Any, routine: Routine, values: Any) -> Any:
+    """Emit a call that passes any error on to the caller."""
     callee = declare(context, builder.module, routine)
     if not routine.inline:
         values = [part for pair in zip(routine.signature.args, values, strict=True) for part in _parts(builder, *pair)]
     result = stack_slot(builder, callee.args[0].type.pointee)
-    return builder.call(callee, [result, error, *values]), result
-
-
-def call(context: Any, builder: Any, routine: Routine, values: Any) -> Any:
-    """Emit a call that passes any error on to the caller."""
-    status, result = call_for_status(context, builder, routine, values, builder.function.args[1])
+    status = builder.call(callee, [result, builder.function.args[1], *values])
     with cgutils.if_unlikely(builder, builder.icmp_signed(">", status, status.type(0))):
         builder.ret(status)
     return context.get_dummy_value() if routine.signature.return_type == types.none else builder.load(result)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numba
 
-TESTED = "0.68"  # pyproject.toml holds Numba to it
+OLDEST, TESTED = "0.61.2", "0.68"  # pyproject.toml holds Numba between them, and CI runs both
 
 # Those that are overridden or used late, whose absence importing would not show.
 _INTERNALS = {
@@ -33,7 +33,7 @@ def checked() -> Iterator[None]:
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """Around compiling. With the tested version, an error is a kernel's own and is left as it is."""
+    """Around compiling. With the newest tested version, an error is a kernel's own and is left as it is."""
     try:
         yield
     except Exception as error:

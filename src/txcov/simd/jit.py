@@ -87,7 +87,7 @@ def kind_of(argument: object) -> Any:
 
 @contextmanager
 def on_compile(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` whenever Numba starts on code that is not in the cache."""
+    """Call `notify` whenever code that is not in the cache begins to be compiled."""
 
     class Listener(event.Listener):
         def on_start(self, _: object) -> None:
@@ -96,5 +96,5 @@ def on_compile(notify: Callable[[], None]) -> Iterator[None]:
         def on_end(self, _: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener(units.COMPILING, Listener()):
         yield

@@ -1,6 +1,9 @@
 """SciPy's BLAS and LAPACK, for matrices too large for the lanes. They take one matrix at a time.
 
 Fortran sees a row-major matrix as its transpose; each function here allows for that.
+
+SciPy may be built with 32-bit or with 64-bit integers. Every integer here has 64 bits, and serves both: it is passed by
+reference, and on the little-endian processors that Numba runs on its first four bytes are the same number.
 """
 
 from typing import Any
@@ -29,8 +32,7 @@ def _routine(library: str, name: str) -> Any:
             return builder.extract_value(value, 0)
         if isinstance(kind, types.Array):
             return data_of(builder, value)
-        is_index = isinstance(kind, types.Integer) and kind.bitwidth == 64
-        return cgutils.alloca_once_value(builder, builder.trunc(value, cgutils.int32_t) if is_index else value)
+        return cgutils.alloca_once_value(builder, value)
 
     @intrinsic
     def call(typing: Any, arguments: Any) -> Any:
@@ -64,8 +66,9 @@ def diagonalise(work: Workspace, a: Matrix, v: Matrix) -> None:
     values, work = reserve(work, (n,), np.float64)
     numbers, work = reserve(work, (n * n + 34 * n,), np.complex128)
     reals, work = reserve(work, (2 * n * n + 5 * n + 1,), np.float64)
-    integers, work = reserve(work, (5 * n + 3,), np.int32)
-    status, work = reserve(work, (1,), np.int32)
+    integers, work = reserve(work, (5 * n + 3,), np.int64)
+    status, work = reserve(work, (1,), np.int64)
+    status[0] = 0  # LAPACK may write only half of it
     _zheevd(
         (_VECTORS, _LOWER, n, a, n, values, numbers, len(numbers), reals, len(reals), integers, len(integers), status)
     )

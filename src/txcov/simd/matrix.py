@@ -26,10 +26,9 @@ from numba.extending import (
     type_callable,
 )
 
-from txcov.simd import calls, units
 from txcov.simd.lanes import ComplexType, RealType, conj, joined, packed, vector
 from txcov.simd.lowering import keep_rolled
-from txcov.simd.subroutine import Function, register
+from txcov.simd.subroutine import inlined_if
 from txcov.simd.values import data_of, product, shape_of
 from txcov.simd.views import Stack
 from txcov.simd.workspace import WorkspaceType, take
@@ -276,23 +275,19 @@ def _store(typing: Any, a: MatrixType, stack: Any, first: Any) -> Any:
     return (types.none(a, stack, types.intp), lower) if _is_stack(stack, types.complex128) else None
 
 
-def _inlined_if_short(function: Function) -> Function:
+def _is_short(*arguments: Any) -> bool:
     """With one lane, or 2 × 2. Otherwise a call costs little beside the work, and one copy is quicker to compile."""
-
-    def find(arguments: tuple[Any, ...]) -> calls.Routine:
-        (a,) = (kind for kind in arguments if isinstance(kind, MatrixType))
-        return units.routine(function, arguments, a.two_by_two or a.width == 1)
-
-    return register(function, find, "inlined if short")
+    (a,) = (kind for kind in arguments if isinstance(kind, MatrixType))
+    return a.two_by_two or a.width == 1
 
 
-@_inlined_if_short
+@inlined_if(_is_short)
 def load(stack: Stack, first: int, a: Matrix) -> None:
     """Fill the lanes of `a` with the matrices of `stack` from `first` on."""
     _load(stack, first, a)
 
 
-@_inlined_if_short
+@inlined_if(_is_short)
 def store(a: Matrix, stack: Stack, first: int) -> None:
     """The inverse of ``load``."""
     _store(a, stack, first)

@@ -29,6 +29,11 @@ def kernel_if(reachable: Callable[[Any], bool]) -> Callable[[Function], Function
     return lambda function: dispatching(function, lambda first, *_: function if reachable(first) else None)
 
 
+def inlined_if(short: Callable[..., bool]) -> Callable[[Function], Function]:
+    """A kernel that is inlined where `short` says so of the arguments' types."""
+    return lambda function: _register(function, lambda kinds: units.routine(function, kinds, short(*kinds)), short)
+
+
 def dispatching(name: Function, choose: Callable[..., Any], *, forceinline: bool = False) -> Function:
     """Make calls to `name` in compiled code run the function that `choose` picks for the arguments' types.
 
@@ -39,15 +44,11 @@ def dispatching(name: Function, choose: Callable[..., Any], *, forceinline: bool
         function = choose(*arguments)
         return function and units.routine(function, arguments, forceinline)
 
-    return register(name, find, (choose, forceinline))
+    return _register(name, find, (choose, forceinline))
 
 
-def _call(context: Any, builder: Any, callee: calls.Routine, values: list[Any]) -> Any:
-    return calls.call(context, builder, callee, values)
-
-
-def register(name: Function, find: Callable[..., Any], manner: object, emit: Callable[..., Any] = _call) -> Function:
-    """Teach Numba calls to `name`: `find` gives the routine for the arguments' types, and `emit` calls it.
+def _register(name: Function, find: Callable[..., Any], manner: object) -> Function:
+    """Teach Numba calls to `name`: `find` gives the routine for the arguments' types.
 
     `manner` is whatever tells this way of compiling from another, for the callers' fingerprints.
     """
@@ -69,7 +70,7 @@ def register(name: Function, find: Callable[..., Any], manner: object, emit: Cal
             context.call_conv.return_user_exc(builder, AssertionError, (f"This variant has no {name.__name__}.",))
             builder.position_at_end(builder.append_basic_block("unreachable"))
             return cgutils.false_bit
-        return emit(context, builder, callee, viewed(context, builder, views, signature.args, values))
+        return calls.call(context, builder, callee, viewed(context, builder, views, signature.args, values))
 
     infer_global(name, types.Function(Typing))
     return name

@@ -1,16 +1,6 @@
-"""How many threads to use, and which team this thread leads."""
-
-import threading
-from typing import Any
+"""How many threads to use."""
 
 import numba
-
-
-class _Current(threading.local):
-    team: Any = None
-
-
-current = _Current()
 
 
 def default_threads() -> int:

@@ -28,6 +28,7 @@ from txcov.simd.threads import default_threads
 # operations would cost more than a 2 × 2 slot. Of fastmath they take only fused multiply-add: NaN stays NaN.
 _FASTMATH = cpu.FastMathOptions({"contract"})
 _OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "fastmath": _FASTMATH}
+COMPILING = "txcov:compile"  # an event of our own: those who listen for Numba's expect a dispatcher in its data
 _GLOBAL = re.compile(r'@"((?:[^"\\]|\\..)*)"')
 
 
@@ -57,7 +58,7 @@ def compiling() -> Iterator[None]:
     global _workers
     with compatibility.compiling(), ThreadPoolExecutor(default_threads(), "txcov-compiler") as workers:
         flags = cpu_target.options.parse_as_flags(compiler.Flags(), _OPTIONS)
-        with global_compiler_lock, event.trigger_event("numba:compile"), targetconfig.ConfigStack().enter(flags):
+        with global_compiler_lock, event.trigger_event(COMPILING), targetconfig.ConfigStack().enter(flags):
             _workers = workers
             inference.forget()
             routine.cache_clear()

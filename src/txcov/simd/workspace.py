@@ -18,15 +18,12 @@ from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr
 from numba.np.numpy_support import as_dtype
 
 from txcov.simd.lanes import WIDTH
-from txcov.simd.subroutine import kernel_if
-from txcov.simd.threads import current
+from txcov.simd.subroutine import inlined_if, kernel_if
 from txcov.simd.values import array_at, data_of, product, shape_of, size_of
 
 Array: TypeAlias = Any  # a C-contiguous array in compiled code
 
-BOARD = 2  # the field of a compiled workspace that leads to its helper threads, or is null
-
-_FIELDS = "start", "end", "board"
+_FIELDS = "start", "end"
 _ALIGNMENT = 64
 _SCRATCH_MATRICES = 12  # more than the deepest chain of kernels holds, with LAPACK's work arrays
 
@@ -62,19 +59,9 @@ class Workspace:
         self._numba_type_ = _TYPES[self.width, self.two_by_two]
         self.kind = self._numba_type_.name
         size = _SCRATCH_MATRICES * max(rx * tx, side * side) * width * 16 + extra + 2**16
-        self._memory, self.start, self.end = aligned_memory(size)
-
-    @property
-    def board(self) -> int:
-        """Read at each call from Python."""
-        return current.team.board_for(self.end - self.start) if current.team else 0
-
-
-def aligned_memory(size: int) -> tuple[Array, int, int]:
-    """Untouched memory, which costs nothing until it is used, and the addresses of its ends."""
-    memory = np.empty(size + _ALIGNMENT, np.uint8)
-    start = ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) + _ALIGNMENT - 1 & -_ALIGNMENT
-    return memory, start, start + size
+        self._memory = np.empty(size + _ALIGNMENT, np.uint8)  # untouched, so it costs nothing until it is used
+        self.start = ctypes.addressof(ctypes.c_char.from_buffer(self._memory.data)) + _ALIGNMENT - 1 & -_ALIGNMENT
+        self.end = self.start + size
 
 
 @register_model(WorkspaceType)
@@ -88,17 +75,14 @@ def _unbox(kind: WorkspaceType, instance: Any, c: Any) -> Any:
     addresses = []
     for name in _FIELDS:
         number = c.pyapi.object_getattr_string(instance, name)
-        address = cgutils.alloca_once(c.builder, cgutils.voidptr_t, zfill=True)
-        with c.builder.if_then(cgutils.is_not_null(c.builder, number)):  # null after Ctrl-C inside ``board``
-            c.builder.store(c.pyapi.long_as_voidptr(number), address)
-            c.pyapi.decref(number)
-        addresses.append(c.builder.load(address))
+        addresses.append(c.pyapi.long_as_voidptr(number))
+        c.pyapi.decref(number)
     return NativeValue(cgutils.make_anonymous_struct(c.builder, addresses), is_error=c.pyapi.c_api_error())
 
 
 def take(context: Any, builder: Any, work: Any, size: Any) -> tuple[Any, Any]:
     """Emit code that takes `size` bytes: their address, and the workspace that is left."""
-    start, end = cgutils.unpack_tuple(builder, work, 2)
+    start, end = cgutils.unpack_tuple(builder, work)
     rounded = builder.and_(builder.add(size, size.type(_ALIGNMENT - 1)), size.type(-_ALIGNMENT))
     rest = builder.gep(start, [rounded])
     with cgutils.if_unlikely(builder, builder.icmp_unsigned(">", rest, end)):
@@ -186,3 +170,4 @@ def _constant(context: Any, builder: Any, kind: WorkspaceType, value: Any, name:
 
 any_size_kernel = kernel_if(lambda kind: not kind.two_by_two)
 one_lane_kernel = kernel_if(lambda kind: not kind.two_by_two and kind.width == 1)
+stack_kernel = inlined_if(lambda kind, *_: kind.two_by_two and kind.width == 1)  # one 2 × 2 matrix stays in registers

@@ -12,7 +12,6 @@ from txcov.kernels.water import depth_for, fill, lowest
 from txcov.policies.auto.pacer import Pacer, pace, sit_out, spend
 from txcov.policies.auto.rank import choose_rank
 from txcov.policies.auto.streams import fill_to_caps, turn_columns
-from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve, side_by_side
 
@@ -169,8 +168,9 @@ def allocate(
     spreading = modes.background * modes.attenuation > 1e-290 and budget.streams == tx
     open_floor = 1.0 / (modes.attenuation * modes.background) if spreading else np.inf
     floors, work = reserve(work, (subcarriers, tx if spreading else columns), np.float64)
-    each, beams = 20.0 + tx * columns, out.directions[t, link]
-    share(one_at_a_time(work), subcarriers, each, _take_strongest, limits, budget, modes, open_floor, floors, beams)
+    _take_strongest(
+        one_at_a_time(work), 0, subcarriers, limits, budget, modes, open_floor, floors, out.directions[t, link]
+    )
     _plan_rank(work, limits, budget, floors, modes)
     power, paced = 1.0, 0.0
     if lowest(floors) == np.inf:

@@ -15,18 +15,13 @@ from txcov.kernels.algebra import factor, multiply_hermitian, substitute
 from txcov.kernels.columns import strongest_first
 from txcov.kernels.eigen import find_modes
 from txcov.kernels.vectors import (
-    BLOCK,
-    NS_PER_TERM,
-    blocks_in,
     padded,
-    span_of_blocks,
     transform,
     transpose,
     weighted_sum,
 )
 from txcov.simd.lanes import sqrt
 from txcov.simd.matrix import load, scratch, store
-from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
@@ -74,21 +69,16 @@ def diagonal_entry(from_beams: Array, table: Array, i: int, j: int) -> complex:
 
 
 @kernel
-def _project_blocks(work: Workspace, start: int, stop: int, to_beams: Array, report: Array, out: Array) -> None:
-    tx, (first, end) = to_beams.shape[1], span_of_blocks(start, stop, out.shape[1])
-    by_antenna, work = reserve(work, (tx, end - first), np.complex128)
-    rows = min(len(report) // tx, end) - first
-    transpose(report[first * tx :], tx, rows, tx, flat(by_antenna), end - first)
-    for row in range(rows, end - first):
-        for j in range(tx):
-            by_antenna[j, row] = 0j
-    transform(work, to_beams, by_antenna, out, first)
-
-
-@kernel
 def project(work: Workspace, to_beams: Array, report: Array, out: Array) -> None:
     """A flat report's coefficients, (beam, row), where a row is a subcarrier and a receive antenna."""
-    share(work, blocks_in(out.shape[1]), NS_PER_TERM * BLOCK * to_beams.size, _project_blocks, to_beams, report, out)
+    tx, width = to_beams.shape[1], out.shape[1]
+    by_antenna, work = reserve(work, (tx, width), np.complex128)
+    rows = min(len(report) // tx, width)
+    transpose(report, tx, rows, tx, flat(by_antenna), width)
+    for row in range(rows, width):
+        for j in range(tx):
+            by_antenna[j, row] = 0j
+    transform(work, to_beams, by_antenna, out, 0)
 
 
 @kernel

@@ -14,11 +14,7 @@ from txcov.kernels import arrays
 from txcov.kernels.algebra import add_scaled, multiply, multiply_hermitian, normalise_column
 from txcov.kernels.eigen import diagonalise
 from txcov.kernels.vectors import (
-    BLOCK,
-    NS_PER_TERM,
-    blocks_in,
     padded,
-    span_of_blocks,
     transform,
     transpose,
     weighted_sum,
@@ -30,7 +26,6 @@ from txcov.policies.auto.selectivity import relative_attenuation, relative_gain
 from txcov.policies.auto.spectrum import GRAM, lane_of
 from txcov.simd.lanes import abs2, conj, maximum, sqrt, where
 from txcov.simd.matrix import Matrix, load, scratch, store
-from txcov.simd.sharing import share
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, one_at_a_time, reserve
 
@@ -75,9 +70,9 @@ def _add_rest(work: Workspace, heard: _Heard, chosen: Filter, starts: Array, fir
 
 
 @kernel
-def _filter_blocks(work: Workspace, start: int, stop: int, heard: _Heard, chosen: Filter, out: Array) -> None:
+def _filter_blocks(work: Workspace, heard: _Heard, chosen: Filter, out: Array) -> None:
     (_, beams, width), tx = heard.coefficients.shape, heard.reports.shape[-1]
-    first, end = span_of_blocks(start, stop, width)
+    first, end = 0, width
     starts, work = reserve(work, (min(heard.history.heard, TAPS),), np.intp)
     by_beam, work = reserve(work, (beams, end - first), np.complex128)
     by_antenna, work = reserve(work, (tx, end - first), np.complex128)
@@ -93,8 +88,7 @@ def _filter_blocks(work: Workspace, start: int, stop: int, heard: _Heard, chosen
 def _filter_channel(work: Workspace, link: Link, chosen: Filter, out: Array) -> None:
     """Ĥ, (subcarrier, rx, tx). All of it goes through the rest's taps, and each eigenbeam through the difference."""
     heard = _Heard(link.history, link.reports, link.coefficients, link.eigenbeams.from_beams)
-    each = NS_PER_TERM * BLOCK * TAPS * out.shape[-1]
-    share(work, blocks_in(link.coefficients.shape[-1]), each, _filter_blocks, heard, chosen, flat(out))
+    _filter_blocks(work, heard, chosen, flat(out))
 
 
 @inlined
@@ -170,9 +164,8 @@ def expected_gram(work: Workspace, link: Link, chosen: Filter, out: Array) -> fl
         weights, work = reserve(work, (1,), np.float64)
         places[0], weights[0] = 0, 1.0
         _filter_channel(one_at_a_time(work), link, chosen, reports[0])
-    each = (2.0 + 0.3 * len(places) * reports.shape[2]) * band.size
     error = band, link.deviations, chosen.selectivity * scale
-    share(work, len(out), each, _gram_of_subcarriers, link.history, chosen, error, (reports, places, weights), out)
+    _gram_of_subcarriers(work, 0, len(out), link.history, chosen, error, (reports, places, weights), out)
     return later
 
 
@@ -249,14 +242,14 @@ def _root_of_grams(
 
 @kernel
 def _estimate_channel(work: Workspace, rows: int | None, link: Link, chosen: Filter, out: Array) -> None:
-    subcarriers, rx, tx = out.shape
+    subcarriers = len(out)
     if rows is not None and chosen.phase_free:
         places, weights, work = _gram_taps(work, link, chosen)
-        each, newest = 0.5 * len(places) * rx * rx * tx, place(link.history, 0)
+        newest = place(link.history, 0)
         if subcarriers < 4:  # most lanes would be empty
             _root_of_grams(one_at_a_time(work), 0, subcarriers, link.reports, newest, places, weights, out)
         else:
-            share(work, subcarriers, each, _root_of_grams, link.reports, newest, places, weights, out)
+            _root_of_grams(work, 0, subcarriers, link.reports, newest, places, weights, out)
     else:
         _filter_channel(one_at_a_time(work), link, chosen, out)
 

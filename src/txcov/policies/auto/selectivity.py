@@ -11,13 +11,12 @@ from txcov.kernels.algebra import multiply_hermitian
 from txcov.kernels.vectors import inner
 from txcov.policies.auto.history import History
 from txcov.simd.matrix import load, scratch, store
-from txcov.simd.sharing import shared
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Stack
-from txcov.simd.workspace import Array, Workspace, flat, reserve
+from txcov.simd.workspace import Array, Workspace, flat, reserve, stack_kernel
 
 
-@shared
+@stack_kernel
 def _grams(work: Workspace, report: Stack, out: Stack) -> None:
     subcarriers, rx, tx = report.shape
     if out.shape[1] < tx:
