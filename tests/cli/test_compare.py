@@ -1,8 +1,10 @@
 """``txcov run``, ``txcov simulate`` and ``txcov paper``."""
 
 import csv
+import errno
 import io
 import json
+import shlex
 import signal
 import subprocess
 import sys
@@ -10,16 +12,19 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import h5py
-import numba
 import numpy as np
 import pytest
 import scipy.io
+from held_files import held
+from numba.core import event
 from numpy.testing import assert_allclose
 from places import DATA
 
 import txcov
+from txcov import _atomic
 from txcov.cli import progress
 from txcov.cli.app import main
+from txcov.simd import units
 
 H = txcov.models.Fading(tx_correlation=0.5, memory=0.95).draw(200, seed=3)
 
@@ -81,7 +86,16 @@ def test_run_scales_to_the_snr_and_takes_the_settings(txcov_cli):
 def test_the_table_says_what_a_reader_needs(txcov_cli):
     now = txcov_cli("run h.npy --snr-db 3 --peak-power 4 --bounds --message-bits 50")
     assert [line.split()[0] for line in now.splitlines() if "OVERSPENT" in line] == ["dpp"]
-    for words in ("3.0 dB", "bit/s/Hz", "200 slots", "best_adaptive", "too loose", "independent slots", "rateless"):
+    for words in (
+        "3.0 dB",
+        "bit/s/Hz",
+        "200 slots",
+        "Theorem 1",
+        "Lemma 4",
+        "too loose",
+        "independent slots",
+        "rateless",
+    ):
         assert words in now
     late = " ".join(txcov_cli("run h.npy --delay 1 --v 3").split())
     for words in ("1 slot late", "auto relied on", "passed the best fixed covariance", "--v had no effect"):
@@ -112,6 +126,14 @@ def test_the_table_says_what_a_reader_needs(txcov_cli):
         ("run h.npy --snr-db -0.01", "-0.0 dB", False),
         ("run h.npy --plot-cdf c.svg", "Wrote c.svg", True),
         ("run h.npy --save a.csv --plot a.svg", "Wrote a.csv Wrote a.svg", True),
+        ("run h.npy --delay 9 --policy waterfill", "To leave that wait out, use --warm-up 9.", True),
+        ("run h.npy --delay 9 --policy waterfill --warm-up 9", "wait", False),
+        ("run h.npy --delay 9 --policy uniform", "--warm-up", False),
+        ("run h.npy --delay 1 --policy gradient --step inv-sqrt --bounds", "gradient Lemma 7", True),
+        ("run h.npy --delay 1 --policy gradient --warm-up 1 --bounds", "does not cover a warm-up", True),
+        ("run h.npy --policy uniform", "ceiling 100.0%", True),
+        ("run h.npy --policy uniform --hide-optima", "no effect without --plot or --plot-cdf", True),
+        ("simulate cdl-d --slots 9 --policy uniform --speed-kmh 60", "panel of 4 × 1, 60 km/h at 3.5 GHz", True),
         ("run -h", "--peak-power", True),
     ],
 )
@@ -153,6 +175,7 @@ def test_a_silent_channel_gives_strict_json(txcov_cli):
 def test_simulate_draws_the_model_that_python_draws(txcov_cli):
     np.save("set.npy", H[0, :3])
     for words, model in {
+        "cdl-b --panel 2x2 --rx 4 --slot-ms 1": txcov.models.CDL("B", panel=(2, 2), rx=4, slot_ms=1),
         "jakes --doppler 0.1 --subcarriers 4 --taps 1,0.5": txcov.models.Fading(
             doppler=0.1, subcarriers=4, taps=[1, 0.5]
         ),
@@ -196,6 +219,41 @@ def test_each_version_is_still_what_is_saved(txcov_cli, name):
             assert_allclose(abs(new[name]), abs(value), atol=1e-9, strict=True)
         else:
             assert_allclose(new[name], value, atol=1e-9, strict=True)
+
+
+@pytest.mark.parametrize("radio", ["", "--max-streams 1"])
+@pytest.mark.parametrize("fields", ["rate", "power,precoder", "stream_powers,covariance"])
+def test_only_the_chosen_fields_are_saved(txcov_cli, fields, radio):
+    txcov_cli(f"run h.npy --policy waterfill {radio} --save all.npz")
+    txcov_cli(f"run h.npy --policy waterfill {radio} --save some.npz --save-fields {fields}")
+    whole, some = read_saved(Path("all.npz")), read_saved(Path("some.npz"))
+    names = {f"waterfill/{field}" for field in fields.split(",")}
+    assert {name for name in some if name.startswith("waterfill/")} == {"waterfill/label", *names}
+    assert some["txcov_results_version"] == 3
+    for name in names:
+        assert_allclose(some[name], whole[name], atol=1e-12)
+
+
+def test_an_output_that_was_opened_during_the_run_costs_nothing(txcov_cli, monkeypatch, capsys):
+    monkeypatch.setattr(_atomic, "_PAUSES_S", ())
+    monkeypatch.setattr(Path, "replace", held("a.csv"))
+    monkeypatch.setattr(sys, "argv", shlex.split("txcov run h.npy --policy uniform --save a.csv --plot a.svg"))
+    with pytest.raises(SystemExit, match="2"):
+        main()
+    printed = capsys.readouterr()
+    assert "uniform" in printed.out and "a.csv: It cannot be replaced" in printed.err
+    with pytest.warns(UserWarning, match="The new file is a-2"):
+        assert txcov.compare(H, "uniform", save="a.csv").rows
+    assert sorted(path.name for path in Path().iterdir()) == ["a-1.csv", "a-2.csv", "a.svg", "h.npy"]
+
+
+def test_a_full_disk_leaves_the_table_in_the_error(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match=r"(?s)No space.*had finished.*uniform"):
+        txcov.compare(H, "uniform", save=tmp_path / "a.csv")
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5"])
@@ -286,6 +344,14 @@ def test_a_files_name_stays_text(txcov_cli):
         ("run h.npy --receiver mmse", "Did you mean 'lmmse'?"),
         ("run h.npy --avg-power 3dB", "--avg-power must be a number, or a level such as 43dBm"),
         ("simulate jakes --speed-kmh 3 --slot-ms 1", "Give --carrier-ghz too"),
+        ("simulate cdl-c --tx 8", "does not take --tx. Give --panel"),
+        ("simulate cdl-c --panel 8", "--panel must be two whole numbers such as 8x2"),
+        ("simulate cdl-c --doppler 0.1", "cdl-c does not take --doppler"),
+        ("simulate cdl-c --delay-spread-ns -1", "--delay-spread-ns must be at least 0"),
+        ("simulate jakes --panel 8x2", "jakes does not take --panel"),
+        ("run h.npy --warm-up 200", "--warm-up 200 leaves nothing of a run of 200 slots"),
+        ("run h.npy --save a.npz --save-fields rates", "Did you mean 'rate'?"),
+        ("run h.npy --save a.csv --save-fields precoder", "a table cannot hold each slot's precoder"),
         ("simulate raleigh", "Did you mean 'rayleigh'?"),
         ("simulate finite", "needs --matrices"),
         ("simulate finite --matrices h.npy --probabilities 1", "--probabilities must hold one number for each"),
@@ -327,7 +393,8 @@ def test_compiling_and_progress_are_told_on_standard_error(terminal, monkeypatch
     monkeypatch.setattr(progress, "_BAR_AFTER_S", -1)
     monkeypatch.setattr(progress, "_LINE_EVERY_S", -1)
     with progress.showing_progress() as show:
-        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+        for _ in range(2):
+            event.start_event(units.COMPILING)
         show(0.37)
     assert stderr.getvalue().count("Compiling") == 1
     assert "37%" in stderr.getvalue()

@@ -18,12 +18,13 @@ from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.scoring.one_pass import score
 from txcov.comparison.sources import Recorded
 from txcov.comparison.sources import tiles as sources
+from txcov.report.saved import FIELDS
 
 MODEL = models.Fading(tx_correlation=0.8, memory=0.7, subcarriers=2, taps=2)
 ERROR = csit.parse("noise:15,lost:0.3")
 
 
-def scored(channel, policies=None, *, keep="means", threads=None, **options):
+def scored(channel, policies=None, *, keep=(), threads=None, **options):
     return score(Experiment.of(channel, policy_specs(policies), Options.of(options)), keep=keep, threads=threads)
 
 
@@ -47,7 +48,7 @@ def small_tiles(monkeypatch):
 def test_tiles_give_the_whole_run(name, policy, small_tiles):
     policy = policy()
     options = {"avg_power": 2, "peak_power": 3, "delay": policy.delay, "snr_db": 7, "v": 7, "step": 0.1}
-    found = scored(MODEL, name, slots=300, links=3, csit_error=ERROR, seed=5, keep="covariances", **options)
+    found = scored(MODEL, name, slots=300, links=3, csit_error=ERROR, seed=5, keep=FIELDS, **options)
 
     noise = 2 / 10**0.7
     channel = MODEL.draw(300, 3, seed=5)
@@ -141,7 +142,7 @@ def test_small_tiles_are_cut_from_large_reads(links, slots, cells, small_tiles, 
 
 def test_goodput_trusts_the_newest_report_that_has_arrived(small_tiles):
     options = {"slots": 200, "links": 2, "csit_error": ERROR, "seed": 1, "delay": 3, "noise_power": 0.25}
-    outcome = scored(MODEL, "waterfill", message_bits=40, keep="covariances", **options).outcomes["waterfill"]
+    outcome = scored(MODEL, "waterfill", message_bits=40, keep=FIELDS, **options).outcomes["waterfill"]
 
     reports, lost = ERROR.stream(mean_gain=1, seed=1)(MODEL.draw(200, 2, seed=1))
     newest = np.zeros_like(reports)
@@ -160,7 +161,7 @@ def test_known_baselines_reach_their_optima_and_counted_sampling_costs_its_slots
         found = scored("paper-pair", name, slots=20_000, avg_power=2, peak_power=3, delay=delay, snr_db=0)
         assert found.share(name) == pytest.approx(1, abs=2e-3)
     free, counted = (
-        scored("paper-pair", "baseline3", count_sampling=count, keep="slots").outcomes["baseline3"]
+        scored("paper-pair", "baseline3", count_sampling=count, keep=["rate"]).outcomes["baseline3"]
         for count in (False, True)
     )
     assert not counted.record.rate[:, :100].any()
@@ -209,3 +210,33 @@ def test_goodput_keeps_a_report_from_a_tile_that_lost_none(small_tiles):
     reports[:, 64:] = np.nan
     outcome = scored(channel, "waterfill", csit=reports, message_bits=40).outcomes["waterfill"]
     assert_allclose(outcome.goodput.from_report, outcome.rate)
+
+
+@pytest.mark.parametrize("warm_up", [5, 64, 150])
+def test_a_warm_up_is_run_but_left_out_of_every_mean(warm_up, small_tiles):
+    options = {"csit_error": ERROR, "seed": 1, "delay": 3, "peak_power": 2, "message_bits": 40, "warm_up": warm_up}
+    found = scored(MODEL, "auto", slots=200, links=2, keep=["rate"], **options)
+    channel = MODEL.draw(200, 2, seed=1)
+    reports, lost = ERROR.stream(mean_gain=1, seed=1)(channel)
+    whole = txcov.run(txcov.Auto(1, 2, 3, report_snr_db=15), channel, reports, lost=lost)
+    outcome, rate = found.outcomes["auto"], whole.rate[:, warm_up:]
+    assert_allclose(outcome.record.rate, whole.rate)
+    assert_allclose([outcome.rate, outcome.reference_rate], [rate.mean(axis=1)] * 2)
+    assert_allclose(outcome.power, whole.power[:, warm_up:].mean(axis=1))
+    assert_allclose(outcome.rate_curve.mean[0], rate[:, 0].mean())
+    assert_allclose(outcome.rate_quantiles[[0, -1]], [rate.min(), rate.max()], rtol=1e-3)
+    assert_allclose(outcome.goodput.rateless, rateless.schedule(rate, 40).goodput)
+    assert outcome.weights == pytest.approx({key: share[:, warm_up:].mean() for key, share in whole.weights.items()})
+    assert found.lost == pytest.approx(lost[:, warm_up:].mean())
+    assert_allclose(found.ceiling.rate, txcov.best_adaptive(channel[:, warm_up:], 1, 2).rate)
+    assert_allclose(found.optimum.rate, txcov.best_fixed(channel[:, warm_up:], 1).rate)
+
+
+def test_the_wait_for_a_first_report_is_named_and_chance_is_not_blamed():
+    still = np.repeat(models.Fading(2, 8).draw(1, 16, seed=0), 14, axis=1)
+    reports = still.copy()
+    reports[3, :2] = np.nan
+    (note,) = (n for n in txcov.compare(still, "waterfill", csit=reports, delay=4).to_dict()["notes"] if "slots" in n)
+    assert note.startswith("29% of the scored slots") and note.endswith("--warm-up 6.")
+    (row,) = txcov.compare(still, "waterfill", csit=reports, delay=4, warm_up=6).rows
+    assert row["share_of_ceiling"] == pytest.approx(1)

@@ -1,9 +1,14 @@
 """Figures of plain values: what they show, and that a policy looks the same in all of them."""
 
+from functools import partial
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import txcov
@@ -18,6 +23,7 @@ from txcov.report.plots.running import plot_running
 from txcov.report.plots.styles import POLICIES, styles_of
 from txcov.report.plots.sweep import plot_sweep
 from txcov.report.sweep_table import Measures, Row
+from txcov.studies.paper import reproduce
 
 SLOTS = np.arange(1, 101)
 
@@ -58,7 +64,20 @@ def test_a_policy_looks_the_same_in_every_figure(label):
     ]
     lines = [line for figure in figures for line in figure.axes[0].lines if line.get_label().startswith(label)]
     assert len(lines) == 4
-    assert len({(line.get_color(), line.get_linestyle(), line.get_linewidth()) for line in lines}) == 1
+    assert len({(line.get_color(), line.get_linewidth()) for line in lines}) == 1
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_few_labels_differ_in_colour_and_in_line(seed):
+    names = ["Proposed", "Auto", "auto", "AUTO", "Type I", "Uniform", "DNN", "Kalman", "dpp", "follow", "Ours", "AR(4)"]
+    styles = styles_of(np.random.default_rng(seed).choice(names, 6, replace=False).tolist()).values()
+    assert len({style.color for style in styles}) == len({style.linestyle for style in styles}) == 6
+
+
+def test_the_papers_curves_differ_in_colour_and_in_line():
+    for chart in reproduce(slots=5, runs=1, seed=0, progress=lambda done: None).values():
+        styles = [each.style for each in chart.series]
+        assert len({style.color for style in styles}) == len({style.linestyle for style in styles}) == len(styles)
 
 
 def test_no_two_policies_look_alike():
@@ -69,7 +88,7 @@ def test_no_two_policies_look_alike():
 
 @pytest.mark.parametrize(("power", "panels"), [(1.0, 1), (1 + 1e-12 * SLOTS, 1), (1 + 1 / SLOTS, 2), (0.5, 2)])
 def test_power_is_drawn_only_where_it_varies(power, panels):
-    figure = plot_running(Chart("", [series("uniform"), series("dpp", power)], {"best_adaptive": 3.0}))
+    figure = plot_running(Chart("", [series("uniform"), series("dpp", power)], {"ceiling": 3.0}))
     assert len(figure.axes) == panels
     assert legend(figure) == ["uniform", "dpp", "ceiling", "power budget"][: 2 + panels]
     assert figure.axes[0].get_ylim()[1] > 3
@@ -134,3 +153,78 @@ def test_text_values_get_bars():
 def test_a_title_names_the_link(options, words):
     figure = txcov.compare("rayleigh", ["uniform"], rx=2, tx=3, slots=20, snr_db=5, **options).plot()
     assert figure.get_suptitle().replace("\n", " ") == f"rayleigh, 2 × 3, SNR 5.0 dB{words}"
+
+
+@pytest.fixture(scope="module")
+def plots():
+    """Every kind of plot, as a function of the keywords that they share."""
+    policies = {"Proposed method": "waterfill", "Uniform power": "uniform", "Algorithm 3": txcov.ProjectedGradient(0.9)}
+    link = {"slots": 40, "delay": 1, "receiver": "lmmse", "csit_error": "noise:10,every:2"}
+    found = txcov.compare("jakes", policies, **link)
+    study = txcov.sweep(
+        {"model": "jakes", "policies": policies, "grid": {"snr_db": [0, 5], "step": [1, "inv-sqrt"]}} | link
+    )
+    return [
+        partial(found.plot, "running"),
+        partial(found.plot, "cdf"),
+        partial(study.plot, "snr_db", where={"step": 1}),
+        partial(study.plot, "step", where={"snr_db": 5}),
+    ]
+
+
+def is_whole(figure):
+    """Whether nothing is cut off, and the panels keep a fair part of the width."""
+    FigureCanvasAgg(figure).draw()
+    drawn = figure.get_tightbbox()
+    inside = (drawn.min > -0.01).all() and (drawn.max < figure.get_size_inches() + 0.01).all()
+    return inside and sum(axes.get_position().width for axes in figure.axes) > 0.35
+
+
+def test_a_figure_fits_a_journals_column(plots):
+    for plot in plots:
+        shrunk = plot()
+        shrunk.set_size_inches(3.5, 4)
+        with matplotlib.rc_context({"figure.figsize": (3.5, 4)}):
+            by_default = plot()
+        for figure in (plot(width=3.5), shrunk, by_default):
+            assert figure.get_figwidth() == 3.5
+            assert is_whole(figure)
+
+
+def test_the_users_axes_keep_their_curves_and_their_style(plots):
+    for plot in plots:
+        axes = Figure().subfigures(1, 2)[0].subplots()
+        axes.plot([0, 1], [1, 1], color=POLICIES["uniform"].color, label="Theory")
+        assert plot(ax=axes, optima=False) is axes.figure.figure
+        labels = [text.get_text() for text in axes.get_legend().get_texts()]
+        assert labels == ["Theory", "Proposed method", "Uniform power", "Algorithm 3"]
+        assert len({to_hex(line.get_color()) for line in axes.lines}) == len(axes.lines)
+        assert axes.spines["top"].get_visible() and not axes.figure.figure.get_suptitle()
+
+
+def test_rcparams_are_respected_and_left_alone(plots):
+    theirs = {"font.size": 14, "font.family": ["serif"], "lines.linewidth": 3, "grid.alpha": 0.9, "figure.dpi": 50}
+    with matplotlib.rc_context(theirs | {"axes.prop_cycle": matplotlib.cycler(color=["red", "blue"])}):
+        before = dict(matplotlib.rcParams)
+        figure = plots[1](width=3.5)
+        assert dict(matplotlib.rcParams) == before
+    (axes,), (first, second, third, *_) = figure.axes, figure.axes[0].lines
+    assert (axes.xaxis.label.get_size(), axes.xaxis.label.get_family(), figure.dpi) == (14, ["serif"], 50)
+    assert [to_hex(line.get_color()) for line in (first, second, third)] == ["#ff0000", "#0000ff", "#ff0000"]
+    assert first.get_linewidth() > 3 and axes.get_xgridlines()[0].get_alpha() == 0.9
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"ax": "left"}, "must be Matplotlib axes"),
+        ({"ax": Figure().subplots(3)}, "1 panel, but ax holds 3"),
+        ({"ax": Figure().subplots(), "width": 3}, "not both"),
+        ({"width": 350}, "at most 40"),
+        ({"where": {"step": 2}}, "no step of 2, but only 1, 'inv-sqrt'"),
+        ({"measure": "bler"}, "No row of this study has bler"),
+    ],
+)
+def test_a_mistake_in_a_plot_is_named(plots, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        plots[2](**keywords)

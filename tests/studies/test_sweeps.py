@@ -10,10 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from held_files import held
 from places import DATA
 from scipy import stats
 
 import txcov
+from txcov import _atomic
+from txcov.channels.models.catalog import MODELS
 from txcov.cli.app import main
 from txcov.report.plots.canvas import save_figure
 from txcov.report.sweep_table import Measures
@@ -90,15 +93,59 @@ def test_a_row_is_a_run_of_the_public_interface():
         assert (row["ceiling"], row["share_of_ceiling"]) == pytest.approx((ceiling, rates.mean() / ceiling), rel=1e-6)
 
 
+@pytest.mark.parametrize("file", ["h.npy", H, txcov.Trace(H)], ids=type)
+def test_a_file_an_array_and_a_trace_have_intervals_over_their_links(file):
+    (row,) = txcov.sweep(FILE | {"file": file})["rows"]
+    rates = txcov.run(txcov.WaterFilling(1), H).rate.mean(axis=1)
+    assert row["rate"] == pytest.approx(rates.mean(), rel=1e-6)
+    assert row["rate_ci95"] == pytest.approx(stats.sem(rates) * stats.t.ppf(0.975, 1), abs=1e-6)
+
+
+def test_arrays_are_swept_and_count_by_their_numbers():
+    real = abs(H[0, :, 0]).T
+    study = FILE | {"axes": "tx,rx,slot", "csit": real, "grid": {"file": [real, 2 * real]}}
+    del study["file"]
+    first = txcov.sweep(study, "out")["rows"]
+    assert [row["file"] for row in first] == ["array of 2×2×60 #1", "array of 2×2×60 #2"]
+    assert first[0]["rate"] < first[1]["rate"]
+    again = txcov.sweep(study | {"grid": {"file": [real.copy(), 3 * real]}}, "out")
+    assert (again["reused"], again["computed"]) == (1, 1)
+
+
+def test_every_setting_of_a_cdl_can_be_swept():
+    values = {"panel": ["1x1", [2, 1]], "rx": [1, 2], "delay_spread_ns": [10, 900], "speed_kmh": [3, 90]}
+    values |= {"heading_deg": [0, 90], "azimuth_deg": [0, 40], "carrier_ghz": [1, 28], "slot_ms": [0.125, 1]}
+    values |= {"subcarriers": [1, 3], "spacing_khz": [30, 1440]}
+    assert values.keys() == set(MODELS["cdl-a"].settings)
+    study = {"model": "cdl-a", "slots": 8, "repeats": 1, "policies": ["uniform"]}
+    for name, (first, second) in values.items():
+        found = txcov.sweep(study | {"grid": {name: [first, second]}})
+        channel = txcov.models.CDL("A", **{name: second}).draw(8, seed=0)
+        assert found["rows"][1]["rate"] == pytest.approx(txcov.run(txcov.Uniform(1), channel).rate.mean(), rel=1e-6)
+        assert found["rows"][0]["rate"] != found["rows"][1]["rate"]
+
+
+def test_a_table_that_cannot_be_replaced_costs_nothing(command, monkeypatch):
+    Path("s.toml").write_text(TEXT)
+    monkeypatch.setattr(_atomic, "_PAUSES_S", ())
+    monkeypatch.setattr(Path, "replace", held("results.csv"))
+    printed = command("s.toml", "--out", "out", status=2)
+    assert "waterfill" in printed.out and "The new file is results-1.csv" in printed.err
+    assert Path("out/rate_vs_snr_db.png").exists()
+    with pytest.warns(UserWarning, match="results-2.csv"):
+        assert txcov.sweep("s.toml", "out")["reused"] == 2
+
+
 def test_a_files_repeats_redraw_only_the_errors():
+    np.save("h.npy", H[:1])
     (once,) = txcov.sweep(FILE, "out")["rows"]
-    assert once["rate"] == pytest.approx(txcov.run(txcov.WaterFilling(1), H).rate.mean(), rel=1e-6)
+    assert once["rate"] == pytest.approx(txcov.run(txcov.WaterFilling(1), H[:1]).rate.mean(), rel=1e-6)
     assert rows()[0]["rate_ci95"] == rows()[0]["power_ci95"] == ""
 
     exact, noisy = txcov.sweep(FILE | {"repeats": 3, "grid": {"csit_error": ["none", "noise:0"]}}, "out")["rows"]
     assert (exact["rate"], exact["rate_ci95"]) == (once["rate"], 0)
-    reports = [txcov.csit.Noise(0).apply(H, seed=seed).csit for seed in range(3)]
-    rates = [txcov.run(txcov.WaterFilling(1), H, csit).rate.mean() for csit in reports]
+    reports = [txcov.csit.Noise(0).apply(H[:1], seed=seed).csit for seed in range(3)]
+    rates = [txcov.run(txcov.WaterFilling(1), H[:1], csit).rate.mean() for csit in reports]
     assert noisy["rate"] == pytest.approx(np.mean(rates), rel=1e-6)
     assert noisy["rate_ci95"] == pytest.approx(stats.sem(rates) * stats.t.ppf(0.975, 2), abs=1e-6)
 
@@ -178,7 +225,7 @@ def test_a_file_that_changes_during_the_sweep_stores_nothing():
     job = sweeping.Sweep(FILE, Path("out"), None, None)
     np.save("h.npy", 2 * H)
     job.compute()
-    assert "changed during the sweep" in job.report()["failed"][0]["error"]
+    assert "changed during the sweep" in job.result()["failed"][0]["error"]
     assert not list(Path("out/cells").iterdir())
 
 
@@ -252,7 +299,7 @@ def test_a_script_without_a_main_guard_resumes_after_being_killed():
         (MODEL | {"grid": [1]}, "grid must be a table"),
         (MODEL | {"snr_db": [0, 1]}, r"To sweep it.*\[grid\]"),
         (MODEL | {"snr_db": None}, "leave it out"),
-        (MODEL | {"k_factor": 1}, "rayleigh setting 'k_factor'"),
+        (MODEL | {"k_factor": 1}, "rayleigh does not take k_factor"),
         (MODEL | {"count_sampling": "no"}, "true or false"),
         (MODEL | {"repeats": 0}, "repeats must be at least 1"),
         (MODEL | {"version": 2, "new_key": 1}, "version 2.*Upgrade"),
@@ -263,7 +310,6 @@ def test_a_script_without_a_main_guard_resumes_after_being_killed():
         (FILE | {"csit_variable": "G"}, "csit_variable needs csit"),
         (FILE | {"axes": "rx,tx,slot"}, "h.npy"),
         ({"grid": {"file": ["h.npy", "absent.npy"]}, "policies": ["uniform"]}, "no file .*absent.npy"),
-        (FILE | {"file": H}, "saved first"),
         (MODEL | {"links": 3}, "does not take links. Give repeats"),
         (MODEL | {"grid": {"save": ["a.npz"]}}, "does not take save"),
         (MODEL | {"model": "h.npy"}, "model 'h.npy'"),

@@ -52,6 +52,12 @@ def cluster():
         yield cluster
 
 
+def test_arrays_and_traces_in_files_travel_with_their_cells(cluster, tmp_path):
+    np.save(tmp_path / "h.npy", h := txcov.models.Fading().draw(20, links=3, seed=0))
+    study = {"policies": ["waterfill"], "grid": {"file": [h, txcov.load(tmp_path / "h.npy")]}}
+    assert txcov.sweep(study, scheduler=cluster.scheduler_address)["rows"] == txcov.sweep(study)["rows"]
+
+
 def test_a_killed_worker_costs_only_its_cells_in_flight(cluster, tmp_path):
     txcov.sweep(STUDY, tmp_path / "local")
     with Client(cluster, set_as_default=False) as client:
@@ -68,7 +74,7 @@ def test_a_killed_worker_costs_only_its_cells_in_flight(cluster, tmp_path):
     before = cluster.scheduler.n_tasks
     job = Sweep(STUDY, tmp_path / "dask", cluster.scheduler_address, None)
     job.compute(kill_a_busy_worker)
-    found = job.report()
+    job.write(found := job.result())
     assert lost and lost[0] not in cluster.scheduler.workers
     assert (found["computed"], found["failed"]) == (16, [])
     assert 16 <= cluster.scheduler.n_tasks - before < 20
@@ -193,7 +199,7 @@ def test_a_cluster_says_whenever_it_has_no_worker_and_waits(tmp_path, monkeypatc
         job.compute(lose_the_worker, say=lambda text: (said.append(text), scale(1)))
         waiting = f"Waiting for workers. Start one with: dask worker {cluster.scheduler_address}"
         assert said == [waiting, f"No worker is left, with 12 cells to go. {waiting}"]
-    assert job.report()["computed"] == 16
+    assert job.result()["computed"] == 16
 
 
 def test_a_lost_scheduler_ends_the_wait(tmp_path):

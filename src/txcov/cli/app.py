@@ -18,6 +18,7 @@ from txcov.cli.sweep import sweep
 from txcov.cli.terminal import spell_missing_symbols
 from txcov.cli.topics import ByTopic
 from txcov.comparison.options.declared import OPTIONS, flag
+from txcov.report.outputs import in_words
 from txcov.report.text import printable
 
 app = typer.Typer(
@@ -86,9 +87,9 @@ def _in_words(error: Exception) -> str | None:
     match error:
         case ArgumentError():
             return error.spelled(lambda name: flag(name) if name in OPTIONS else name)
-        case OSError(filename=name) if name:
-            return f"{name}: {error.strerror}."
-        case OSError() | ValueError() | ImportError(name="numba"):
+        case OSError():
+            return in_words(error)
+        case ValueError() | ImportError(name="numba"):
             return str(error)
         case MemoryError():
             return f"Not enough memory. {error}"

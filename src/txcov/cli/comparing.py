@@ -49,6 +49,7 @@ def taking(names: Iterable[str]) -> Callable[[Command], Command]:
 
 def compare_and_print(channel: Path | str, *, policy: list[str] | None, as_json: bool, **values: Any) -> None:
     from txcov.comparison.compare import compare_watched
+    from txcov.comparison.results.saving import write_outputs
 
     values["csit_error"] = ",".join(values["csit_error"]) if values["csit_error"] else None
     with redirect_stdout(sys.stderr if as_json else sys.stdout):  # a user's policy may print
@@ -57,7 +58,8 @@ def compare_and_print(channel: Path | str, *, policy: list[str] | None, as_json:
         typer.echo(json.dumps(summary := found.to_dict(), allow_nan=False))
         for warning in summary["warnings"]:
             typer.echo(printable(f"Warning: {warning}"), err=True)
-        return
-    typer.echo(found)
-    if written := [values[name] for name in ("save", "plot", "plot_cdf") if values[name]]:
+    else:
+        typer.echo(found)
+    write_outputs(found)  # last, so that a failure leaves the table
+    if not as_json and (written := [values[name] for name in ("save", "plot", "plot_cdf") if values[name]]):
         typer.echo("".join(f"\nWrote {printable(str(path))}" for path in written))

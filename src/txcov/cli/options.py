@@ -48,5 +48,8 @@ if TYPE_CHECKING:
     Variable = str | None
     Select = str | None
     Seed = int
+    PlotWidth = float | None
+    HideOptima = bool
 else:
     Axes, Variable, Select, Seed = map(declared, ("axes", "variable", "select", "seed"))
+    PlotWidth, HideOptima = map(declared, ("plot_width", "hide_optima"))

@@ -27,6 +27,7 @@ from txcov.comparison.scoring.one_pass import score
 from txcov.engine.controller import Controller
 from txcov.engine.run import run
 from txcov.kernels import functions
+from txcov.report.saved import FIELDS
 from txcov.simd import cache
 from txcov.simd.lanes import WIDTH
 from txcov.simd.threads import default_threads
@@ -107,7 +108,7 @@ def _work(job: Job) -> str | None:
 
 def _use_policy(name: str, model: Fading, options: Options) -> None:
     experiment = Experiment.of(model, policy_specs([name]), options)
-    score(experiment, keep="covariances", threads=1)
+    score(experiment, keep=FIELDS, threads=1)
     (policy,) = experiment.policies.values()
     channel = np.asarray(model.draw(3, seed=0)).reshape(3, *experiment.source.shape[2:])
     for slots, noise in product((1, 3), (1, 10 ** (-_STRONG_DB / 10))):

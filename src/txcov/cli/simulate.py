@@ -11,7 +11,7 @@ Name = Annotated[
     str,
     typer.Argument(
         metavar="MODEL",
-        help="rayleigh, rician, gauss-markov, jakes, multi-tap, paper-pair, paper-continuous, "
+        help="cdl-a to cdl-e (3GPP), rayleigh, rician, gauss-markov, jakes, multi-tap, paper-pair, paper-continuous, "
         "or finite with --matrices.",
         show_default=False,
     ),

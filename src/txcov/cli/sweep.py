@@ -27,6 +27,8 @@ def sweep(
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster, not on this machine.")] = None,
     workers: Annotated[int | None, option("N", "Threads on this machine. The default is one for each core.")] = None,
     format: options.PlotFormat = "png",
+    plot_width: options.PlotWidth = None,
+    hide_optima: options.HideOptima = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare policies over a grid of settings.
@@ -44,23 +46,26 @@ def sweep(
     A study that names a policy as FILE.py:FUNCTION runs that file's code.
     """
     from txcov.report.document import as_text
+    from txcov.report.plots.canvas import Look
     from txcov.report.sweep_page import rates_section, remarks_section, troubles_section
     from txcov.studies.sweeps.sweep import Sweep
 
+    Look(width=plot_width)  # which is checked before the work
     logging.getLogger("distributed.client").disabled = True  # it adds a traceback to our word on a lost scheduler
     with redirect_stdout(sys.stderr if as_json else sys.stdout):  # a user's policy may print
         job = Sweep(study, out, scheduler, workers, format)
         with showing_progress() as progress:
             job.compute(progress, say=partial(typer.echo, err=True))
-    found = job.report()
+    found = job.result()
     if as_json:
         typer.echo(json.dumps(found, allow_nan=False))
     else:
         typer.echo(as_text([rates_section(job.study.grid, list(job.rows())), remarks_section(found)]))
-        for path in (found["table"], *found["plots"]):
-            typer.echo(printable(f"Wrote {path}"))
     if troubles := troubles_section(found):
         typer.echo(as_text([troubles]), err=True)
     if traceback := next(filter(None, (cell["traceback"] for cell in found["failed"])), None):
         typer.echo("\n".join(map(printable, traceback.splitlines())), err=True)
+    job.write(found, width=plot_width, optima=not hide_optima)  # last, so that a failure leaves the table
+    for path in [] if as_json else [found["table"], *found["plots"]]:
+        typer.echo(printable(f"Wrote {path}"))
     raise typer.Exit(1 if found["failed"] else 0)

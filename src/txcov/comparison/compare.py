@@ -13,10 +13,11 @@ from txcov.comparison.options.declared import OPTIONS
 from txcov.comparison.policies import Policies, policy_specs
 from txcov.comparison.policies.named import slow_defaults
 from txcov.comparison.results.comparison import Comparison
-from txcov.comparison.results.saving import check_outputs, keep_for, write_outputs
+from txcov.comparison.results.saving import check_outputs, check_size, saved_fields, write_outputs
 from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.scoring.one_pass import score
 from txcov.comparison.sources.opening import Channel
+from txcov.report.outputs import keeping
 
 Watching = Callable[[], AbstractContextManager[Callable[[float], None]]]
 """Encloses the long work, during which no file is written, and gives a function that takes the share done."""
@@ -46,24 +47,24 @@ def compare(channel: Channel, policies: Policies = None, **options: Any) -> Comp
     found = compare_watched(channel, policies, options, lambda: nullcontext(lambda done: None), warn)
     for message in found._scores.warnings:
         warn(message)
+    with keeping(found):
+        write_outputs(found)
     return found
 
 
 def compare_watched(
     channel: Channel, policies: Policies, given: Mapping[str, Any], watching: Watching, say: Callable[[str], None]
 ) -> Comparison:
-    """`say` is given what the user should hear before the long work."""
+    """All but the writing of the outputs. `say` is given what the user should hear before the long work."""
     options, specs = Options.of(given), policy_specs(policies)
     inputs = [channel, options.csit, options.matrices, *(spec.file for spec in specs.values())]
     check_outputs(options, [each for each in inputs if isinstance(each, str | os.PathLike)])
     experiment = Experiment.of(channel, specs, options)
-    keep = keep_for(experiment)
+    check_size(experiment)
     if not specs and (advice := slow_defaults(list(experiment.policies), experiment.source.shape)):
         say(advice)
     with watching() as progress:
-        found = Comparison(score(experiment, keep=keep, progress=progress))
-    write_outputs(found)
-    return found
+        return Comparison(score(experiment, keep=saved_fields(options), progress=progress))
 
 
 def _show_options() -> None:

@@ -12,7 +12,7 @@ from txcov.report.text import printable
 _NARROWEST, _WIDEST = 40, 110
 _NUMBER_WIDTH, _GAP = 12, 2
 _TIE = "\0"  # stands for a space at which a line must not break. No printable text has one.
-_TIED = re.compile(r"--[a-z-]+ (?=\S)|\d (?:dBm?|GHz|ms|km/h|tx|rx(?: × )?)\b")
+_TIED = re.compile(r"--[a-z-]+ (?=\S)|\d (?:dBm?|GHz|kHz|ms|ns|km/h|tx|rx(?: × )?)\b")
 
 
 class Table(NamedTuple):

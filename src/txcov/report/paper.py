@@ -1,15 +1,19 @@
 """The paper's figures as files, as text and as plain values. They are numbered from 1."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from txcov._atomic import replacing_csv
 from txcov.report.document import Table, as_text
-from txcov.report.plots.canvas import save_figure
-from txcov.report.plots.chart import Chart
+from txcov.report.outputs import write_all
+from txcov.report.plots.canvas import Look, save_figure
+from txcov.report.plots.chart import Chart, Series
 from txcov.report.plots.running import Z_95, plot_running
 from txcov.report.text import Summary, in_one_format
+
+_COLUMNS = ("rate", "rate_ci95", "power", "power_ci95")
 
 
 def figure_paths(folder: Path, number: int, format: str) -> tuple[Path, Path]:
@@ -17,21 +21,32 @@ def figure_paths(folder: Path, number: int, format: str) -> tuple[Path, Path]:
     return folder / f"figure{number}.{format}", folder / f"figure{number}.csv"
 
 
-def write_figure(folder: Path, number: int, chart: Chart, format: str) -> Summary:
-    """Write the picture and its data, and give the curves' last values."""
+def summary_of(folder: Path, number: int, chart: Chart, format: str) -> Summary:
+    """Where a figure goes, and its curves' last values."""
     picture, data = figure_paths(folder, number, format)
-    save_figure(plot_running(chart), picture)
-    names = ("rate", "rate_ci95", "power", "power_ci95")
-    curves = []
-    with replacing_csv(data) as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(["curve", "slots", *names])
-        for name, rate, power, *_ in chart.series:
-            values = (rate.slots, rate.mean, Z_95 * rate.error, power.mean, Z_95 * power.error)
-            rows = list(zip(*(column.tolist() for column in values), strict=True))
-            table.writerows((name, *row) for row in rows)
-            curves.append({"name": name, **dict(zip(names, rows[-1][1:], strict=True))})
+    curves = [{"name": each.label, **dict(zip(_COLUMNS, _rows(each)[-1][1:], strict=True))} for each in chart.series]
     return {"number": number, "title": chart.title, "picture": str(picture), "data": str(data), "curves": curves}
+
+
+def write_figures(folder: Path, charts: Mapping[int, Chart], format: str, look: Look) -> None:
+    writers = []
+    for number, chart in charts.items():
+        picture, data = figure_paths(folder, number, format)
+        writers += [partial(save_figure, plot_running(chart, look), picture), partial(_write_data, data, chart)]
+    write_all(writers)
+
+
+def _write_data(path: Path, chart: Chart) -> None:
+    with replacing_csv(path) as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["curve", "slots", *_COLUMNS])
+        table.writerows((series.label, *row) for series in chart.series for row in _rows(series))
+
+
+def _rows(series: Series) -> list[tuple[float, ...]]:
+    rate, power = series.rate, series.power
+    values = (rate.slots, rate.mean, Z_95 * rate.error, power.mean, Z_95 * power.error)
+    return list(zip(*(column.tolist() for column in values), strict=True))
 
 
 def figures_as_text(figures: Sequence[Summary]) -> str:

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov import _checks
 from txcov._atomic import replacing_csv
 from txcov._memory import require_memory
 from txcov.channels.shape import Shape
@@ -23,8 +24,12 @@ from txcov.report.text import Summary, printable, spreadsheet_text
 
 SAVE_SUFFIXES = (*ARRAY_SUFFIXES, ".csv")
 
+_NUMBERS = ("rate", "power")  # one for each slot, which a table can hold
+_COLUMNS = ("precoder", "directions", "stream_powers")
+FIELDS = (*_NUMBERS, "covariance", *_COLUMNS)
+
 # A file has the lowest version that describes it. In version 1 a precoder is Q's tx eigenvectors, strongest first.
-_EIGENVECTORS, _OWN_COLUMNS = 1, 2
+_EIGENVECTORS, _OWN_COLUMNS, _ANY_FIELDS = 1, 2, 3
 _GROUPS = ("settings", "optimum", "ceiling")
 _LONGEST_NAME = 31  # that every MATLAB takes
 _CSV_ROWS = 2**16  # formatted at a time
@@ -33,73 +38,81 @@ _CSV_ROWS = 2**16  # formatted at a time
 class Slots(NamedTuple):
     """One policy's every slot, with the axes of a ``Result``. A `precoder` is kept only if Q does not tell it."""
 
-    rate: NDArray[np.float64]
-    power: NDArray[np.float64]
-    covariance: NDArray[np.complex128] | None
-    precoder: NDArray[np.complex128] | None
+    rate: NDArray[np.float64] | None = None
+    power: NDArray[np.float64] | None = None
+    covariance: NDArray[np.complex128] | None = None
+    precoder: NDArray[np.complex128] | None = None
 
     @classmethod
-    def blank(cls, shape: Shape, covariance: bool, streams: int) -> "Slots":
-        def matrices(columns: int) -> NDArray[np.complex128] | None:
-            return np.empty((*shape[:3], shape.tx, columns), np.complex128) if columns else None
+    def blank(cls, shape: Shape, fields: Collection[str], streams: int) -> "Slots":
+        """Room for what these `fields` are made from. A precoder has `streams` columns of its own, or else none."""
+        kept: dict[str, Any] = {name: np.empty(shape[:2]) for name in _NUMBERS if name in fields}
+        columns = any(name in fields for name in _COLUMNS)
+        if "covariance" in fields or (columns and not streams):
+            kept["covariance"] = np.empty((*shape[:3], shape.tx, shape.tx), np.complex128)
+        if columns and streams:
+            kept["precoder"] = np.empty((*shape[:3], shape.tx, streams), np.complex128)
+        return cls(**kept)
 
-        return cls(np.empty(shape[:2]), np.empty(shape[:2]), matrices(shape.tx * covariance), matrices(streams))
+
+def fields_for(path: Path, chosen: Sequence[str] | None) -> Sequence[str]:
+    """Those that were `chosen`, or else all that the file can hold."""
+    possible = _NUMBERS if _is_table(path) else FIELDS
+    for name in chosen or ():
+        if _checks.choice("field", name, FIELDS) not in possible:
+            raise ValueError(f"{path}: a table cannot hold each slot's {name}. Write .npz, .mat or .h5.")
+    return [name for name in possible if name in (chosen or possible)]
 
 
-def holds_covariances(path: Path) -> bool:
-    return path.suffix.lower() != ".csv"
-
-
-def check_size(path: Path, shape: Shape, policies: int) -> None:
+def check_size(path: Path, fields: Collection[str], shape: Shape, policies: int) -> None:
     """Refuse, before the work starts, results that memory or the format cannot hold."""
-    means = 16 * shape.links * shape.slots
-    if not holds_covariances(path):
-        require_memory("Saving every slot's rate and power", policies * means)
-        return
     matrices = 16 * math.prod(shape._replace(rx=shape.tx))
-    each = means + 3 * matrices + matrices // (2 * shape.tx)
-    require_memory("Saving every slot's covariance (a .csv file leaves them out)", policies * each + 4 * matrices)
+    sizes = dict.fromkeys(_NUMBERS, 8 * shape.links * shape.slots) | {"stream_powers": matrices // (2 * shape.tx)}
+    each = sum(sizes.get(name, matrices) for name in fields)
+    if set(fields) <= set(_NUMBERS):
+        require_memory("Saving every slot", policies * each)
+    else:
+        cure = "To leave them out, use --save-fields rate,power."
+        require_memory("Saving every slot's matrices", policies * max(each, matrices) + 4 * matrices, cure)
     if path.suffix.lower() == ".mat" and each > MOST_MAT_BYTES:
         raise ValueError(f"{path}: each policy takes {each / 1e9:.1f} GB, and a .mat variable holds 2 GB. Write .h5.")
 
 
-def save(path: Path, records: Mapping[str, Slots], summary: Summary) -> None:
-    """Write each policy's slots, and the settings."""
-    if not holds_covariances(path):
+def save(path: Path, fields: Sequence[str], records: Mapping[str, Slots], summary: Summary) -> None:
+    """Write these `fields` of each policy's slots, and the settings."""
+    version = _OWN_COLUMNS if any(record.precoder is not None for record in records.values()) else _EIGENVECTORS
+    if fields != fields_for(path, None):
+        version = _ANY_FIELDS
+    if _is_table(path):
         with replacing_csv(path) as file:
-            file.writelines(_csv_lines(records))
+            file.writelines(_csv_lines(fields, records, version))
         return
 
-    own_columns = any(record.precoder is not None for record in records.values())
-    arrays: dict[str, Any] = {RESULTS_VERSION_NAME: _OWN_COLUMNS if own_columns else _EIGENVECTORS}
+    arrays: dict[str, Any] = {RESULTS_VERSION_NAME: version}
     for group in _GROUPS:
         for key, value in summary[group].items():
             if value is not None:
                 arrays[f"{group}/{key}"] = printable(value) if isinstance(value, str) else value
     for name, (label, record) in zip(_variable_names(records), records.items(), strict=True):
-        arrays |= {f"{name}/{key}": value for key, value in _arrays(label, record).items()}
+        found = record._asdict() | (_columns(record) if any(field in _COLUMNS for field in fields) else {})
+        arrays |= {f"{name}/label": printable(label)} | {f"{name}/{field}": found[field] for field in fields}
     write_arrays(path, arrays)
 
 
-def _arrays(label: str, record: Slots) -> dict[str, Any]:
-    rate, power, covariance, precoder = record
-    assert covariance is not None
-    if precoder is None:
-        directions, powers = streams(covariance)
+def _is_table(path: Path) -> bool:
+    return path.suffix.lower() == ".csv"
+
+
+def _columns(record: Slots) -> dict[str, Any]:
+    if (precoder := record.precoder) is None:
+        assert record.covariance is not None
+        directions, powers = streams(record.covariance)
         precoder = directions * np.sqrt(powers)[..., None, :]
     else:
         norms = np.linalg.norm(precoder, axis=-2, keepdims=True)
         unused = np.broadcast_to(np.eye(precoder.shape[-2], precoder.shape[-1], dtype=np.complex128), precoder.shape)
         directions, powers = np.divide(precoder, norms, out=unused.copy(), where=norms > 0), norms[..., 0, :] ** 2
-    return {
-        "label": printable(label),
-        "rate": rate,
-        "power": power,
-        "covariance": covariance,
-        "precoder": precoder,
-        "directions": directions,
-        "stream_powers": powers,
-    }
+    return dict(zip(_COLUMNS, (precoder, directions, powers), strict=True))
 
 
 def _variable_names(labels: Iterable[str]) -> list[str]:
@@ -124,12 +137,13 @@ def _variable_names(labels: Iterable[str]) -> list[str]:
     return names
 
 
-def _csv_lines(records: Mapping[str, Slots]) -> Iterator[str]:
-    yield f"policy,link,slot,rate,power,{RESULTS_VERSION_NAME}\n"
+def _csv_lines(fields: Sequence[str], records: Mapping[str, Slots], version: int) -> Iterator[str]:
+    yield f"policy,link,slot,{','.join(fields)},{RESULTS_VERSION_NAME}\n"
     for label, record in records.items():
         csv.writer(quoted := io.StringIO(), lineterminator="").writerow([spreadsheet_text(label)])
-        line = quoted.getvalue().replace("{", "{{").replace("}", "}}") + f",{{}},{{}},{{!r}},{{!r}},{_EIGENVECTORS}\n"
-        for start in range(0, record.rate.size, _CSV_ROWS):
-            index = np.unravel_index(np.arange(start, min(start + _CSV_ROWS, record.rate.size)), record.rate.shape)
-            cells = (*index, record.rate[index], record.power[index])
+        line = quoted.getvalue().replace("{", "{{").replace("}", "}}") + ",{!r}" * (2 + len(fields)) + f",{version}\n"
+        first, *_ = columns = [getattr(record, field) for field in fields]
+        for start in range(0, first.size, _CSV_ROWS):
+            index = np.unravel_index(np.arange(start, min(start + _CSV_ROWS, first.size)), first.shape)
+            cells = (*index, *(column[index] for column in columns))
             yield from map(line.format, *(column.tolist() for column in cells))

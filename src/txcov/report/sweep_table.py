@@ -61,6 +61,11 @@ def in_rate_unit(rows: Sequence[Row]) -> tuple[Sequence[Row], str]:
     return rows, "bit/s/Hz"
 
 
+def leading_measure(rows: Sequence[Row]) -> str:
+    """What a study's page and plots show."""
+    return "delivered" if "code" in rows[0].settings else "rate"
+
+
 def write_table(path: Path, rows: Sequence[Row]) -> None:
     with replacing_csv(path) as file:
         table = csv.writer(file, lineterminator="\n")

@@ -15,6 +15,10 @@ _GOODPUTS = {"from_report": "trusting the report", "rateless": "rateless", "rate
 _GOODPUTS |= {"unfinished": "unfinished"}
 _MODEL_SETTINGS = {  # with the value that goes without saying
     "doppler": ("Doppler shift {} per slot", None),
+    "heading_deg": ("heading {}°", None),
+    "azimuth_deg": ("turned by {}°", 0),
+    "delay_spread_ns": ("delay spread {} ns", None),
+    "spacing_khz": ("subcarriers {} kHz apart", None),
     "memory": ("correlation {} between slots", None),
     "k_factor": ("Rician K {}", 0),
     "rx_correlation": ("rx correlation {}", 0),
@@ -54,12 +58,14 @@ def _conditions(summary: Summary, in_dbm: bool) -> dict[str, str]:
     def power(name: str) -> str:
         return _powers(settings[name], in_dbm)
 
+    warm_up = settings["warm_up"]
     snr = "-∞" if settings["snr_db"] is None else f"{settings['snr_db']:z.1f}"
     sample = f"a random sample of {counted(ceiling['slots'], 'slot')} of {counted(ceiling['links'], 'link')}"
     where = f"{sample}, as are the shares" if ceiling["sampled"] else "these very slots"
     facts = {
         "model": ", ".join(_model(settings)) if "model" in settings else "",
         "selected": settings.get("select") or "",
+        "warm-up": f"the first {counted(warm_up, 'slot')} of each link, left out of all means" if warm_up else "",
         "SNR": f"{snr} dB, with a noise power of {power('noise_power')}",
         "power": f"{power('avg_power')} on average, {power('peak_power')} at the peak",
         "reports": ", ".join(_reports(settings, summary["met"])),
@@ -70,6 +76,8 @@ def _conditions(summary: Summary, in_dbm: bool) -> dict[str, str]:
 
 
 def _model(settings: Summary) -> Iterator[str]:
+    if panel := settings.get("panel"):
+        yield f"a cross-polarised panel of {panel[0]} × {panel[1]}"
     if settings.get("speed_kmh") is not None:
         yield f"{settings['speed_kmh']:g} km/h at {settings['carrier_ghz']:g} GHz, slots of {settings['slot_ms']:g} ms"
     if "doppler" in settings and settings["doppler"] is None and settings.get("memory") is None:
@@ -143,12 +151,10 @@ def _results(summary: Summary, in_dbm: bool) -> Table:
 
 
 def _optima(summary: Summary) -> dict[str, float]:
-    """The last rows. The ceiling has one of its own only if best_adaptive is not known to reach it."""
-    optimum, ceiling = summary["optimum"], summary["ceiling"]
-    rates = {optimum["name"]: optimum["rate"], ceiling["name"]: ceiling["rate"]}
-    return rates | (
-        {"ceiling": ceiling["upper_bound"]} if ceiling["upper_bound"] > _VISIBLE * ceiling["rate"] > 0 else {}
-    )
+    """The last rows. best_adaptive has one of its own only if it is not known to reach the ceiling."""
+    optimum, found, bound = summary["optimum"], summary["ceiling"]["rate"], summary["ceiling"]["upper_bound"]
+    rates = {"best_fixed": optimum["rate"]} if optimum["name"] == "best_fixed" else {}
+    return rates | ({"best_adaptive": found} if bound > _VISIBLE * found > 0 else {}) | {"ceiling": found and bound}
 
 
 def _weights(summary: Summary) -> Section:
@@ -190,6 +196,7 @@ def _bounds(summary: Summary, in_dbm: bool) -> Section:
     values = in_one_format([bound[key] for _, bound in found for key in ("at_most", "achieved")])  # to read across
     columns = {
         "policy": [label for label, _ in found],
+        "by": [bound["theorem"] for _, bound in found],
         "quantity": [quantities[bound["quantity"]] for _, bound in found],
         "at most": values[::2],
         "achieved": values[1::2],
@@ -199,7 +206,7 @@ def _bounds(summary: Summary, in_dbm: bool) -> Section:
     return [
         f"Guarantees, for the largest norms met with unit noise (channel B = {met['b']:.4g}, "
         f"error δ = {met['delta']:.4g}):",
-        _table(columns, left=["policy", "quantity", ""])._replace(names=2),
+        _table(columns, left=["policy", "by", "quantity", ""])._replace(names=3),
         *(f"[{number}] {remark}" for remark, number in remarks.items()),
     ]
 

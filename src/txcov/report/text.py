@@ -39,3 +39,13 @@ def in_one_format(values: Sequence[float], digits: int = 5) -> list[str]:
         return [f"{value:.3e}" for value in values]
     decimals = min(max(digits - 1 - math.floor(math.log10(min(sizes))), 1), 4)
     return [f"{value:z,.{decimals}f}" for value in values]
+
+
+def shortened(text: str, letters: int) -> str:
+    """Its end is kept, since that is where paths differ.
+
+    >>> shortened("traces/office/monday.mat", 12)
+    '…/monday.mat'
+    """
+    text = printable(text)
+    return text if len(text) <= letters else "…" + text[1 - letters :]

@@ -76,7 +76,7 @@ def reproduce(*, slots: int, runs: int, seed: int, progress: Callable[[float], N
                 for name, outcome in found.outcomes.items()
             ]
         optimum = found.optimum
-        optima = {str(optimum.name): float(optimum.rate.mean())} if number == 3 else {}  # elsewhere it is a curve
+        optima = {"ceiling": float(optimum.rate.mean())} if number == 3 else {}  # elsewhere it is a curve
         charts[number] = Chart(title, series, optima, _OPTIONS.avg_power, optimum.sampled, runs, repeats=True)
         progress(number / len(FIGURES))
     return charts

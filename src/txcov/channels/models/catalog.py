@@ -1,10 +1,13 @@
 """Channel models by name, for the command line and for studies."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from functools import partial
 from typing import Any, NamedTuple
 
 from txcov import _checks
+from txcov.channels.models.cdl import CDL
+from txcov.channels.models.cdl_profiles import PROFILES
 from txcov.channels.models.fading import Fading
 from txcov.channels.models.model import Model
 from txcov.channels.models.paper import PaperContinuous, PaperPair
@@ -18,6 +21,7 @@ class Entry(NamedTuple):
 
 
 _FADING = ("rx", "tx", "rx_correlation", "tx_correlation", "subcarriers", "taps")
+_CDL = tuple(each.name for each in fields(CDL) if each.name != "profile")
 
 MODELS = {
     "paper-pair": Entry(PaperPair, ()),
@@ -27,6 +31,7 @@ MODELS = {
     "gauss-markov": Entry(partial(Fading, memory=0.9), (*_FADING, "k_factor", "memory")),
     "jakes": Entry(partial(Fading, doppler=0.01), (*_FADING, "k_factor", "doppler")),
     "multi-tap": Entry(partial(Fading, subcarriers=16, taps=4), (*_FADING, "k_factor", "memory", "doppler")),
+    **{f"cdl-{profile.lower()}": Entry(partial(CDL, profile), _CDL) for profile in PROFILES},
 }
 
 

@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 if TYPE_CHECKING:
     from txcov.channels.csit.impairment import Impairment
 
-Kind = Literal[
-    "flag", "integer", "number", "positive", "power", "powers", "numbers", "step", "text", "error", "trace", "path"
-]
-Scope = Literal["any", "model", "trace"]
+Kind = str
+"""How a value is read and checked: one of those in `kinds`."""
+Scope = Literal["any", "model", "trace", "channel"]
 
 
 class Topic(Enum):
@@ -24,6 +23,7 @@ class Topic(Enum):
     MODEL = "The model"
     MOTION = "Motion"
     FILE = "Reading a file"
+    BAND = "The band, of a model or of path gains"
     POWER = "Power (a number, or a level such as 43dBm, which makes the unit mW)"
     REPORTS = "Channel reports"
     RADIO = "The radio"
@@ -36,7 +36,7 @@ class Option(NamedTuple):
 
     Attributes:
         kind: how a value is read and checked. A number must also lie in `limits`.
-        scope: whether it is for any channel, or only for a model or a trace.
+        scope: whether it is for any comparison, or describes a model, a trace, or a channel of either kind.
         may_be_list: whether a list can be one value.
     """
 
@@ -69,6 +69,7 @@ class _Declare:
 
 
 _file, _model, _motion = _Declare(Topic.FILE, "trace"), _Declare(Topic.MODEL, "model"), _Declare(Topic.MOTION, "model")
+_band = _Declare(Topic.BAND, "channel")
 _power, _reports, _radio = _Declare(Topic.POWER), _Declare(Topic.REPORTS), _Declare(Topic.RADIO)
 _policies, _output = _Declare(Topic.POLICIES), _Declare(Topic.OUTPUT, sweepable=False)
 
@@ -97,7 +98,14 @@ class Declared:
     links: int = _model("integer", "N", "How many independent runs.", 1, sweepable=False)
     rx: int | None = _model("integer", "N", "Receive antennas. The default is 2.")
     tx: int | None = _model("integer", "N", "Transmit antennas. The default is 2.")
-    subcarriers: int | None = _model("integer", "N", "The default is 1, or 16 for multi-tap.")
+    panel: tuple[int, int] | None = _model(
+        "pair",
+        "COLSxROWS",
+        "A CDL's cross-polarised panel. 8x2 has 32 ports; the default is 4x1.",
+        may_be_list=True,
+    )
+    delay_spread_ns: float | None = _model("number", "NS", "A CDL's RMS delay spread. The default is 100.")
+    azimuth_deg: float | None = _model("number", "DEG", "Turns a CDL's angles of departure, to place the user.")
     taps: int | Sequence[float] | None = _model(
         "numbers", "TAPS", "How many equal taps, or their relative powers with commas.", may_be_list=True
     )
@@ -112,11 +120,21 @@ class Declared:
         may_be_list=True,
     )
 
+    subcarriers: int | None = _band("integer", "N", "The default is 1, or 16 for multi-tap and a CDL.")
+    spacing_khz: float | None = _band("positive", "KHZ", "From one subcarrier to the next. A CDL's default is 720.")
+
     speed_kmh: float | None = _motion(
-        "number", "KMH", "With the carrier and the slot's length, it sets the Doppler shift.", limits=(0,)
+        "number",
+        "KMH",
+        "With the carrier and the slot's length, it sets the Doppler shift. Only a CDL has defaults for the three: "
+        "30 km/h, 3.5 GHz and 0.5 ms.",
+        limits=(0,),
     )
     carrier_ghz: float | None = _motion("positive", "GHZ", "The carrier frequency.")
     slot_ms: float | None = _motion("positive", "MS", "The length of a slot.")
+    heading_deg: float | None = _motion(
+        "number", "DEG", "Where a CDL's user goes, from the panel's boresight. By default each link draws its own."
+    )
     doppler: float | None = _motion(
         "number", "SHIFT", "The largest Doppler shift times the slot's length: 0.05 for 100 Hz and 0.5 ms."
     )
@@ -166,6 +184,14 @@ class Declared:
     )
     count_sampling: bool = _policies("flag", "", "Baselines 3 and 4 send nothing in their 100 sampled slots.", False)
 
+    warm_up: int = _output(
+        "integer",
+        "SLOTS",
+        "Leave each link's first slots out of every mean, and out of the optima.",
+        0,
+        limits=(0,),
+        sweepable=True,
+    )
     bandwidth_mhz: float | None = _output(
         "positive", "MHZ", "Show Mbit/s as well: the rate times this.", sweepable=True
     )
@@ -175,10 +201,17 @@ class Declared:
     bounds: bool = _output("flag", "", "Show what is guaranteed beside what was achieved.", False)
     plot: Path | None = _output("path", "FILE", "Draw the running mean rate to .png, .svg or .pdf.")
     plot_cdf: Path | None = _output("path", "FILE", "Draw the distribution of a slot's rate, in the same way.")
+    plot_width: float | None = _output("number", "INCHES", "Such as 3.5, for a journal's column.", limits=(2, 40))
+    hide_optima: bool = _output("flag", "", "Leave the optima out of the plots.", False)
     save: Path | None = _output(
         "path",
         "FILE",
         "Write each slot's rate, power, covariance and precoder to .npz, .mat or .h5; or the first two to .csv.",
+    )
+    save_fields: tuple[str, ...] | None = _output(
+        "names",
+        "NAMES",
+        "Save only these, with commas: rate, power, covariance, precoder, directions, stream_powers.",
     )
 
 

@@ -16,6 +16,7 @@ from txcov.channels.csit.spec import parse
 from txcov.comparison.options.declared import OPTIONS, Kind, Option
 
 _DBM = re.compile(r"(.*?)\s*dBm\s*", re.IGNORECASE)
+_PAIR = re.compile(r"\s*(\d+)\s*[xX×]\s*(\d+)\s*")
 
 
 def parsed(name: str, value: Any) -> Any:
@@ -78,6 +79,19 @@ def _text(name: str, value: Any, _: Option) -> str:
     return value
 
 
+def _names(name: str, value: Any, option: Option) -> tuple[str, ...]:
+    words = value if isinstance(value, list | tuple) and value else _text(name, value, option).split(",")
+    return tuple(dict.fromkeys(_text(name, word, option).strip() for word in words))
+
+
+def _pair(name: str, value: Any, _: Option) -> Any:
+    if not isinstance(value, str):
+        return value  # which the model checks
+    if not (found := _PAIR.fullmatch(value)):
+        raise ArgumentError(f"%s must be two whole numbers such as 8x2, not {value!r}.", name)
+    return int(found[1]), int(found[2])
+
+
 def _error(name: str, value: Any, option: Option) -> Impairment:
     """Text, an error, or a list of either to apply in order."""
     if isinstance(value, list | tuple):
@@ -102,6 +116,8 @@ _PARSERS: dict[Kind, Callable[[str, Any, Option], Any]] = {
     "powers": _powers,
     "numbers": _numbers,
     "step": _step,
+    "names": _names,
+    "pair": _pair,
     "text": _text,
     "error": _error,
     "trace": lambda name, value, _: Path(value) if isinstance(value, str | os.PathLike) else value,

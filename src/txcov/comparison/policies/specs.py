@@ -66,7 +66,7 @@ class Made(PolicySpec):
 
     def make(self, label: str, options: Options, source: Source) -> Policy:
         policy = self.policy
-        if policy.delay < options.delay and _reads_reports(policy):
+        if policy.delay < options.delay and reads_reports(policy):
             raise ValueError(
                 f"{label!r} has a delay of {policy.delay}, so it would get earlier reports than the others, whose "
                 f"delay is {options.delay}. Give it the same delay, or pass a name or a start function in its place."
@@ -186,5 +186,5 @@ def _checked_label(label: object) -> str:
     return label
 
 
-def _reads_reports(policy: Policy) -> bool:
+def reads_reports(policy: Policy) -> bool:
     return not (isinstance(policy, Uniform) or (isinstance(policy, Lookup) and policy.channels.shape[1] == 1))

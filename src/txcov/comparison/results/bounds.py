@@ -15,6 +15,7 @@ class Bound(NamedTuple):
     """An upper bound on a quantity. A shortfall is the optimum's rate less the policy's, in bit/s/Hz.
 
     Attributes:
+        theorem: where it comes from: by its number if it is the paper's.
         loose: whether the bound is so high that no policy could pass it.
         caveat: which of its assumptions this run does not meet, or may not.
     """
@@ -22,6 +23,7 @@ class Bound(NamedTuple):
     quantity: Literal["shortfall", "power", "queue"]
     at_most: float
     achieved: float
+    theorem: str
     loose: bool = False
     caveat: str | None = None
 
@@ -30,7 +32,7 @@ def bounds_of(found: Scores, label: str) -> list[Bound]:
     """Power and queue are those of the worst link, and the shortfall is a mean over links."""
     match policy := found.experiment.policies[label]:
         case Auto():
-            return [Bound("power", policy.avg_power, float(found.outcomes[label].power.max()))]
+            return [_paced(found, label, policy)]
         case ProjectedGradient():
             return list(_of_gradient(found, label, policy))
         case DriftPlusPenalty():
@@ -38,12 +40,18 @@ def bounds_of(found: Scores, label: str) -> list[Bound]:
     return []
 
 
+def _paced(found: Scores, label: str, policy: Auto) -> Bound:
+    caveat = "does not cover a warm-up" if found.options.warm_up else None
+    return Bound("power", policy.avg_power, float(found.outcomes[label].power.max()), "its pacing", caveat=caveat)
+
+
 def _of_gradient(found: Scores, label: str, policy: ProjectedGradient) -> Iterator[Bound]:
     if found.optimum.name == "best_fixed" and policy.avg_power == found.options.avg_power:
         _, slots, subcarriers, rx, _ = found.shape
         met = {"b": found.b, "delta": found.delta, "avg_power": policy.avg_power}
         gap = bounds.fixed_gap(slots, **met, rx=rx, step=policy.step, delay=policy.delay, subcarriers=subcarriers)
-        yield _shortfall(found, label, gap.item(), _not_covered(found))
+        theorem = "Lemma 7" if policy.step == "inv-sqrt" else "Theorem 2"
+        yield _shortfall(found, label, gap.item(), theorem, _not_covered(found))
 
 
 def _of_dpp(found: Scores, label: str, policy: DriftPlusPenalty) -> Iterator[Bound]:
@@ -60,15 +68,18 @@ def _of_dpp(found: Scores, label: str, policy: DriftPlusPenalty) -> Iterator[Bou
     }
     if (avg, peak) == (found.options.avg_power, found.options.peak):  # or its theorem is about another optimum
         gap = bounds.adaptive_gap(slots, **met, tx=found.shape.tx).item()
-        yield _shortfall(found, label, gap, caveat or _INDEPENDENCE[found.experiment.source.independent])
+        yield _shortfall(found, label, gap, "Theorem 1", caveat or _INDEPENDENCE[found.experiment.source.independent])
     most_power, most_queue = bounds.max_mean_power(slots, **met).item(), bounds.max_queue(**met)
-    yield Bound("power", most_power, float(outcome.power.max()), most_power >= peak, caveat)
-    yield Bound("queue", most_queue, outcome.queue, most_queue >= policy.queue + slots * (peak - avg), caveat)
+    yield Bound("power", most_power, float(outcome.power.max()), "Theorem 1", most_power >= peak, caveat)
+    yield Bound(
+        "queue", most_queue, outcome.queue, "Lemma 4", most_queue >= policy.queue + slots * (peak - avg), caveat
+    )
 
 
-def _shortfall(found: Scores, label: str, gap: float, caveat: str | None) -> Bound:
+def _shortfall(found: Scores, label: str, gap: float, theorem: str, caveat: str | None) -> Bound:
     best = float(found.optimum.rate.mean())
-    return Bound("shortfall", gap, best - float(found.outcomes[label].reference_rate.mean()), gap >= best, caveat)
+    achieved = best - float(found.outcomes[label].reference_rate.mean())
+    return Bound("shortfall", gap, achieved, theorem, gap >= best, caveat)
 
 
 def _not_covered(found: Scores) -> str | None:
@@ -77,6 +88,7 @@ def _not_covered(found: Scores) -> str | None:
         "a radio": found.options.radio is not None,
         "5G or Wi-Fi feedback": is_feedback(found.options.csit_error),
         "lost reports": found.lost > 0,
+        "a warm-up": found.options.warm_up > 0,
     }
     outside = [what for what, there in present.items() if there]
     return f"does not cover {', nor '.join(outside)}" if outside else None

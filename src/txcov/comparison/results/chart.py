@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from txcov._plurals import counted
 from txcov.comparison.scoring.scores import Scores
 from txcov.comparison.sources import Drawn
-from txcov.report.plots.canvas import shortened
 from txcov.report.plots.cdf import plot_cdf
 from txcov.report.plots.chart import Chart, Series
 from txcov.report.plots.running import plot_running
+from txcov.report.text import shortened
 
 PLOTS = {"running": plot_running, "cdf": plot_cdf}
 
@@ -17,18 +17,20 @@ _LONGEST_ERROR = 60  # letters
 
 def chart_of(found: Scores) -> Chart:
     options, optimum, ceiling = found.options, found.optimum, found.ceiling
+    fixed = {"best_fixed": float(optimum.rate.mean())} if options.delay else {}
     return Chart(
         ", ".join(_conditions(found)),
         [
             Series(label, outcome.rate_curve, outcome.power_curve, outcome.rate_quantiles, found.overspent(label))
             for label, outcome in found.outcomes.items()
         ],
-        optima={optimum.name: float(optimum.rate.mean())} | {ceiling.name: float(ceiling.upper_bound.mean())},
+        optima=fixed | {"ceiling": float(ceiling.upper_bound.mean())},
         budget=options.avg_power,
         sampled=optimum.sampled,
         links=found.shape.links,
         repeats=isinstance(found.experiment.source, Drawn),
         power_unit="mW" if options.in_dbm else "",
+        warm_up=options.warm_up,
     )
 
 

@@ -7,6 +7,7 @@ from txcov.comparison.results.chart import PLOTS, chart_of
 from txcov.comparison.results.summary import summarise
 from txcov.comparison.scoring.scores import Scores
 from txcov.report.document import Section, as_html, as_text
+from txcov.report.plots.canvas import Look
 from txcov.report.tables import comparison_sections
 
 if TYPE_CHECKING:
@@ -42,9 +43,22 @@ class Comparison:
         """The object that ``--json`` prints."""
         return summarise(self._scores)
 
-    def plot(self, kind: Literal["running", "cdf"] = "running") -> "Figure":
-        """A Matplotlib figure of each policy's running mean rate, or of the distribution of a slot's rate."""
-        return PLOTS[_checks.choice("plot", kind, PLOTS)](chart_of(self._scores))
+    def plot(
+        self,
+        kind: Literal["running", "cdf"] = "running",
+        ax: Any = None,
+        *,
+        width: float | None = None,
+        optima: bool = True,
+    ) -> "Figure":
+        """A Matplotlib figure of each policy's running mean rate, or of the distribution of a slot's rate.
+
+        Args:
+            ax: your own axes to draw on, whose figure is returned. A second one gets the running mean power.
+            width: of a new figure, in inches: 3.5 fits a journal's column. Matplotlib's rcParams are respected.
+            optima: whether to draw the ceiling and best_fixed.
+        """
+        return PLOTS[_checks.choice("plot", kind, PLOTS)](chart_of(self._scores), Look(ax, width, optima))
 
     def __repr__(self) -> str:
         return as_text(self._sections())

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from txcov._plurals import counted
 from txcov.channels.csit.codebook import MAX_RANK
 from txcov.channels.csit.impairment import terms
 from txcov.channels.csit.type_i import TypeI
 from txcov.channels.snr import snr_warning
 from txcov.comparison.options.declared import OPTIONS, flag
-from txcov.comparison.policies import Named
+from txcov.comparison.policies.specs import Named, reads_reports
 from txcov.comparison.scoring.scores import Scores
 from txcov.comparison.sources import Drawn
 from txcov.policies.auto import Auto
@@ -17,11 +19,13 @@ from txcov.policies.auto import Auto
 _VISIBLY_ABOVE = 1.0005  # a ratio of rates
 _ALIKE = 0.005  # between shares
 _WELL_SHORT = 0.95  # a share
+_LONG_WAIT = 0.03  # a share of the slots
 _HIGH_SNR_DB = 15
 _FEW_ROWS = 1000  # of H, for each transmit antenna: with fewer, hindsight can gain 5% at a low SNR
 _UNEQUAL_LINKS = 10  # the ratio of the best link's optimum to the worst's
 _ABOVE_AVERAGE = 1.02  # a ratio of powers, beyond what rounding to a tenth of a dB leaves
 _NEAR_ONE = 10  # an average power within this factor of 1 suits the defaults of v and step
+_NEEDS = {"save_fields": ["save"], "plot_width": ["plot", "plot_cdf"], "hide_optima": ["plot", "plot_cdf"]}
 
 
 def notes_on(found: Scores) -> Iterator[str]:
@@ -41,7 +45,7 @@ def notes_on_cell(found: Scores) -> Iterator[str]:
 
 
 def _notes_on_options(found: Scores) -> Iterator[str]:
-    for note in (_doppler_in_hz, _report_snr_filled_in, _rank_beyond_radio, _unscaled_tuning):
+    for note in (_wait_for_a_report, _doppler_in_hz, _report_snr_filled_in, _rank_beyond_radio, _unscaled_tuning):
         yield from note(found)
 
 
@@ -74,6 +78,7 @@ def warnings_on(found: Scores) -> Iterator[str]:
         excess = 100 * (found.outcomes[label].power.max() / found.options.avg_power - 1)
         where = " on its worst link" if found.shape.links > 1 else ""
         cure = " A smaller --v shortens the overspending." if label in _named(found, "dpp") else ""
+        cure += " Power saved in the warm-up does not count." * bool(found.options.warm_up)
         amount = f"{excess:,.0f}" if excess >= 10 else f"{excess:.2g}"
         yield f"{label} spent {amount}% more than the budget{where}, which flatters its rate.{cure}"
 
@@ -85,6 +90,24 @@ def _named(found: Scores, *names: str) -> list[str]:
 
 def _leader(found: Scores) -> str:
     return max(found.outcomes, key=lambda label: found.share(label) or 0)
+
+
+def _waiting(found: Scores) -> float:
+    """The share of the scored slots that come before the first report, if any policy waits for one."""
+    if not any(map(reads_reports, found.experiment.policies.values())):
+        return 0.0
+    slots, options = found.experiment.scored.slots, found.options
+    return float(np.mean(np.clip(found.first_report + options.delay - options.warm_up, 0, slots)) / slots)
+
+
+def _wait_for_a_report(found: Scores) -> Iterator[str]:
+    if _LONG_WAIT <= (share := _waiting(found)) < 1:
+        wait = int(np.max(found.first_report)) + found.options.delay
+        cure = f"use --warm-up {wait}" if wait < found.shape.slots else "use --warm-up"
+        yield (
+            f"{share:.0%} of the scored slots come before the first report arrives, when no policy knows the channel. "
+            f"To leave that wait out, {cure}."
+        )
 
 
 def _doppler_in_hz(found: Scores) -> Iterator[str]:
@@ -156,7 +179,10 @@ def _best_fixed(found: Scores) -> Iterator[str]:
         paced = [label for label in above if isinstance(found.experiment.policies[label], Auto)]
         also = f" {paced[0]} can also use the peak." if paced and options.peak > options.avg_power else ""
         yield f"{', '.join(above)} passed the best fixed covariance. {why}{also}"
-    elif 0 < (found.share(_leader(found)) or 0) < _WELL_SHORT and slots * shape.rx < _FEW_ROWS * shape.tx:
+    elif (
+        0 < (found.share(_leader(found)) or 0) < _WELL_SHORT - _waiting(found)
+        and slots * shape.rx < _FEW_ROWS * shape.tx
+    ):
         yield (
             f"best_fixed is fitted in hindsight, to only {counted(slots, 'slot')} for {shape.tx} transmit antennas. "
             "Part of its lead may be a fit to chance, which no policy can match."
@@ -227,6 +253,9 @@ def _idle_options(found: Scores) -> Iterator[str]:
         "step": ["gradient"],
         "count_sampling": ["baseline3", "baseline4"],
     }
+    for option, needed in _NEEDS.items():
+        if options.is_given(option) and not any(map(options.is_given, needed)):
+            yield f"{flag(option)} had no effect without {' or '.join(map(flag, needed))}."
     for option, names in users.items():
         if options.is_given(option) and not _named(found, *names):
             yield f"{flag(option)} had no effect: here it is only for {' and '.join(names)}."

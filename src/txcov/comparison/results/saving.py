@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 from txcov import _checks
 from txcov._errors import ArgumentError
 from txcov.comparison.options.checked import Options
 from txcov.comparison.results.comparison import Comparison
 from txcov.comparison.scoring.experiment import Experiment
-from txcov.comparison.scoring.policy_run import Keep
 from txcov.formats.output import check_output
 from txcov.report import saved
+from txcov.report.outputs import write_all
 from txcov.report.plots.canvas import PLOT_SUFFIXES, save_figure
 
 
@@ -25,19 +28,24 @@ def check_outputs(options: Options, inputs: Sequence[str | os.PathLike[str]]) ->
         _checks.integer("seed", options.seed, 0, 2**63 - 1)  # as the file can hold it
 
 
-def keep_for(experiment: Experiment) -> Keep:
-    """How much of each slot the saved file needs."""
-    if (path := experiment.options.save) is None:
-        return "means"
-    saved.check_size(path, experiment.source.shape, len(experiment.policies))
-    return "covariances" if saved.holds_covariances(path) else "slots"
+def saved_fields(options: Options) -> Sequence[str]:
+    return saved.fields_for(options.save, options.save_fields) if options.save else ()
+
+
+def check_size(experiment: Experiment) -> None:
+    if path := experiment.options.save:
+        saved.check_size(path, saved_fields(experiment.options), experiment.source.shape, len(experiment.policies))
 
 
 def write_outputs(found: Comparison) -> None:
-    options, outcomes = found._scores.options, found._scores.outcomes
+    options, records = found._scores.options, {label: each.record for label, each in found._scores.outcomes.items()}
+
+    def plot(kind: Any, path: Path) -> None:
+        save_figure(found.plot(kind, width=options.plot_width, optima=not options.hide_optima), path)
+
+    writers = [
+        partial(plot, kind, path) for kind, path in [("running", options.plot), ("cdf", options.plot_cdf)] if path
+    ]
     if options.save:
-        saved.save(options.save, {label: o.record for label, o in outcomes.items() if o.record}, found.to_dict())
-    if options.plot:
-        save_figure(found.plot(), options.plot)
-    if options.plot_cdf:
-        save_figure(found.plot("cdf"), options.plot_cdf)
+        writers.insert(0, partial(saved.save, options.save, saved_fields(options), records, found.to_dict()))
+    write_all(writers)

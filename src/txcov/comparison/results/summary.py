@@ -11,7 +11,8 @@ from txcov.comparison.results.notes import notes_on, warnings_on
 from txcov.comparison.scoring.scores import Goodput, Reference, Scores
 from txcov.report.text import Summary
 
-_ECHOED = [name for name, option in OPTIONS.items() if option.scope == "any" and option.kind != "path"]
+_OF_FILES = ("plot", "plot_cdf", "plot_width", "hide_optima", "save", "save_fields")
+_ECHOED = [name for name, option in OPTIONS.items() if option.scope == "any" and name not in _OF_FILES]
 
 
 def summarise(found: Scores) -> Summary:

@@ -7,7 +7,7 @@ import numpy as np
 
 from txcov.analysis.rate_adaptation import Accumulator, outage_goodput
 from txcov.channels.models.model import Block
-from txcov.channels.shape import Shape
+from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.scoring.scores import Goodput, Reals
 from txcov.comparison.sources import Tile
 from txcov.engine.delay import DelayLine
@@ -15,26 +15,32 @@ from txcov.engine.intake import Piece
 from txcov.engine.radio import precoder_rates
 from txcov.engine.result import Result
 from txcov.kernels import batched
-from txcov.policies.radio import Radio
 
 
 class GoodputMeter:
-    def __init__(self, shape: Shape, message_bits: float, delay: int, noise_power: float, radio: Radio | None) -> None:
-        self._slots, self._message_bits, self._noise_power, self._radio = shape.slots, message_bits, noise_power, radio
-        self._delay = min(delay, shape.slots)
-        self.goodput = Goodput(*np.zeros((len(fields(Goodput)), shape.links)))
+    def __init__(self, experiment: Experiment, message_bits: float, delay: int, noise_power: float) -> None:
+        self._shape, self._radio, self._warm_up = (
+            experiment.scored,
+            experiment.options.radio,
+            experiment.options.warm_up,
+        )
+        self._message_bits, self._noise_power = message_bits, noise_power
+        self._delay = min(delay, experiment.source.shape.slots)
+        self.goodput = Goodput(*np.zeros((len(fields(Goodput)), self._shape.links)))
 
     def add(self, tile: Tile, result: Result) -> None:
         """Account for a tile, from a result that kept its covariances or, under a radio, its precoders."""
         links, slots, piece = tile
         if slots.start == 0:
             self._rateless, self._reports = Accumulator(self._message_bits), _NewestReport(self._delay)
+        promised = self._rates(self._reports.of(piece) / math.sqrt(self._noise_power), result).mean(axis=-1)
+        if slots.stop <= self._warm_up:
+            return
 
-        promised = self._rates(self._reports.of(piece) / math.sqrt(self._noise_power), result)
-        arrived = outage_goodput(result.rate, promised.mean(axis=-1))
-        self.goodput.from_report[links] += arrived * (slots.stop - slots.start) / self._slots
-
-        self._rateless.add(result.rate)
+        scored = np.s_[:, max(self._warm_up - slots.start, 0) :]
+        rate = result.rate[scored]
+        self.goodput.from_report[links] += outage_goodput(rate, promised[scored]) * rate.shape[1] / self._shape.slots
+        self._rateless.add(rate)
         sent = self._rateless.delivery()
         self.goodput.rateless[links], self.goodput.rate_loss[links] = sent.goodput, sent.rate_loss
         self.goodput.unfinished[links], self.goodput.messages[links] = sent.unfinished, sent.messages

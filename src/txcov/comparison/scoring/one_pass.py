@@ -1,7 +1,7 @@
 """One pass of a source through several policies, beside the optima."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import repeat
 
@@ -11,12 +11,14 @@ from txcov._memory import require_memory
 from txcov._warnings import collecting
 from txcov.channels.axes import WHOLE
 from txcov.channels.csit.norms import norms
+from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
 from txcov.comparison.options.checked import Options
 from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.scoring.optima import OptimumSlots
-from txcov.comparison.scoring.policy_run import Keep, PolicyRun
+from txcov.comparison.scoring.policy_run import PolicyRun
 from txcov.comparison.scoring.scores import Scores
+from txcov.comparison.sources import Tile
 from txcov.engine.doubts import doubts
 from txcov.engine.runner import runner_bytes
 from txcov.policies.base import Group
@@ -26,32 +28,31 @@ from txcov.simd.threads import default_threads
 def score(
     experiment: Experiment,
     *,
-    keep: Keep = "means",
+    keep: Collection[str] = (),
     threads: int | None = None,
     progress: Callable[[float], None] = lambda done: None,
 ) -> Scores:
-    """Unless slots are kept, memory does not grow with them. The result does not depend on `threads`.
+    """Memory does not grow with the slots, but for the saved fields to `keep` of each.
 
-    `progress` is told the share of the work that is done.
+    The result does not depend on `threads`. `progress` is told the share of the work that is done.
     """
     source, options, policies = experiment.source, experiment.options, experiment.policies
     shape, threads = source.shape, threads or default_threads()
     noise_power = options.noise_for(source.mean_gain)
     _require_room(experiment)
-    sample = OptimumSlots(shape, source.seed)
+    sample, met = OptimumSlots(experiment.scored, source.seed), _Met(shape, options.warm_up)
     runs = {
         label: PolicyRun(label, experiment, sample, keep=keep, noise_power=noise_power, threads=threads)
         for label in policies
     }
     ours = [each for each in runs.values() if not each.is_users]
-    sampled_channel = np.empty(sample.shape, np.complex128)
-    largest, lost, done = np.zeros(2), 0, 0
+    sampled_channel, done = np.empty(sample.shape, np.complex128), 0
     with ThreadPoolExecutor(threads) as pool, collecting() as warnings:
         feeding: Iterable[None] = ()
         for tile in source.tiles(options.avg_power, noise_power):  # each is drawn while the one before is being run
-            sample.copy(tile, tile.piece.channel, sampled_channel)
-            largest = np.maximum(largest, norms(Trace(tile.piece.channel, WHOLE), tile.piece.csit, tile.piece.lost))
-            lost += 0 if tile.piece.lost is None else int(tile.piece.lost.sum())
+            met.add(tile)
+            if scored := tile.after(options.warm_up):
+                sample.copy(scored, scored.piece.channel, sampled_channel)
             list(feeding)
             progress(done / math.prod(shape))
             feeding = (pool.map if threads > 1 else map)(PolicyRun.feed, ours, repeat(tile))
@@ -65,19 +66,36 @@ def score(
 
     group, gain = Group(0, shape.links, *shape[2:], options.radio), source.mean_gain / noise_power
     warnings += (text for policy in policies.values() for text in doubts(policy, group, noise_power, gain))
-    b, delta = (largest / math.sqrt(noise_power)).tolist()
+    b, delta = (met.largest / math.sqrt(noise_power)).tolist()
     return Scores(
         experiment=experiment,
         noise_power=noise_power,
         snr_db=_snr_db(options, source.mean_gain, noise_power),
         b=b,
         delta=delta,
-        lost=lost / (shape.links * shape.slots),
+        lost=met.lost / math.prod(experiment.scored[:2]),
+        first_report=met.first_report,
         ceiling=ceiling,
         optimum=optimum,
         outcomes={label: each.outcome() for label, each in runs.items()},
         warnings=list(dict.fromkeys([*source.warnings, *experiment.warnings, *warnings])),
     )
+
+
+class _Met:
+    """What the channel and its reports were like, as `Scores` tells it."""
+
+    def __init__(self, shape: Shape, warm_up: int) -> None:
+        self._slots, self._warm_up = shape.slots, warm_up
+        self.largest, self.lost, self.first_report = np.zeros(2), 0, np.full(shape.links, shape.slots)
+
+    def add(self, tile: Tile) -> None:
+        links, slots, (channel, csit, lost) = tile
+        self.largest = np.maximum(self.largest, norms(Trace(channel, WHOLE), csit, lost))
+        first = 0 if lost is None else np.where(lost.all(axis=1), self._slots, lost.argmin(axis=1))
+        self.first_report[links] = np.minimum(self.first_report[links], slots.start + first)
+        if lost is not None:
+            self.lost += int(lost[:, max(self._warm_up - slots.start, 0) :].sum())
 
 
 def _require_room(experiment: Experiment) -> None:

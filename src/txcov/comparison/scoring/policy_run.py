@@ -1,8 +1,9 @@
 """One policy's part in a comparison: it runs on each tile, and keeps the totals."""
 
+import math
 from collections import defaultdict
+from collections.abc import Collection
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -22,16 +23,23 @@ from txcov.policies.follow import Follow
 from txcov.policies.radio import Radio
 from txcov.report.saved import Slots
 
-Keep = Literal["means", "slots", "covariances"]
-"""What to keep: only the means; each slot's rate and power; or its covariance as well."""
-
 
 class PolicyRun:
+    """`keep` names the saved fields for which every slot is recorded."""
+
     def __init__(
-        self, label: str, experiment: Experiment, sample: OptimumSlots, *, keep: Keep, noise_power: float, threads: int
+        self,
+        label: str,
+        experiment: Experiment,
+        sample: OptimumSlots,
+        *,
+        keep: Collection[str],
+        noise_power: float,
+        threads: int,
     ) -> None:
         options, shape, policy = experiment.options, experiment.source.shape, experiment.policies[label]
         self._label, self._shape, self._sample, self._radio = label, shape, sample, options.radio
+        self._warm_up, self._scored = options.warm_up, experiment.scored[:2]
         self.is_users = isinstance(policy, Custom)
         self._extra_streams = ExtraStreams(shape)
         self._runner_for = partial(
@@ -44,43 +52,48 @@ class PolicyRun:
         )
 
         bits, delay = options.message_bits, max(options.delay, policy.delay)
-        self._meter = None if bits is None else GoodputMeter(shape, bits, delay, noise_power, self._radio)
-        own_columns = keep == "covariances" and (self._radio is not None or isinstance(policy, Follow))
+        self._meter = None if bits is None else GoodputMeter(experiment, bits, delay, noise_power)
+        own_columns = self._radio is not None or isinstance(policy, Follow)
         streams = (self._radio or Radio())._streams(shape.rx, shape.tx) if own_columns else 0
-        self._record = None if keep == "means" else Slots.blank(shape, keep == "covariances", streams)
-        self._keep_covariance = keep == "covariances" or (bits is not None and self._radio is None)
-        self._keep_precoder = own_columns or (bits is not None and self._radio is not None)
+        self._record = record = Slots.blank(shape, keep, streams)
+        self._keep_covariance = record.covariance is not None or (bits is not None and self._radio is None)
+        self._keep_precoder = record.precoder is not None or (bits is not None and self._radio is not None)
 
-        self._rate, self._power = RunningMean(*shape[:2]), RunningMean(*shape[:2])
+        self._rate, self._power = RunningMean(*self._scored), RunningMean(*self._scored)
         self._quantiles = Quantiles()
         self._sample_rate, self._sample_power = np.empty((2, *sample.shape[:2]))
         self._queue: float | None = None
         self._weights: dict[str, float] = defaultdict(float)
 
     def feed(self, tile: Tile) -> None:
-        links, slots, _ = tile
         try:
             result = self._run(tile)
         except Exception as error:
             if self.is_users:
                 error.add_note(f"The policy is {self._label}.")
             raise
-
-        self._rate.add(links, slots, result.rate)
-        self._power.add(links, slots, result.power)
-        self._quantiles.add(result.rate)
-        self._sample.copy(tile, result.rate, self._sample_rate)
-        self._sample.copy(tile, result.power, self._sample_power)
         if result.queue is not None:
             self._queue = float(result.queue.max(initial=self._queue or 0.0))
-        for name, weight in (result.weights or {}).items():
-            self._weights[name] += float(weight.sum()) / (self._shape.links * self._shape.slots)
         if self._meter:
             self._meter.add(tile, result)
-        if self._record:
-            for name, kept in self._record._asdict().items():
-                if kept is not None:
-                    kept[links, slots] = getattr(result, name)
+        for name, kept in self._record._asdict().items():
+            if kept is not None:
+                kept[tile.links, tile.slots] = getattr(result, name)
+        if scored := tile.after(self._warm_up):
+            self._add(scored, result)
+
+    def _add(self, scored: Tile, result: Result) -> None:
+        """Count the last slots of a result, which are those of `scored`."""
+        links, slots, _ = scored
+        last = np.s_[:, slots.start - slots.stop :]
+        rate, power = result.rate[last], result.power[last]
+        self._rate.add(links, slots, rate)
+        self._power.add(links, slots, power)
+        self._quantiles.add(rate)
+        self._sample.copy(scored, rate, self._sample_rate)
+        self._sample.copy(scored, power, self._sample_power)
+        for name, weight in (result.weights or {}).items():
+            self._weights[name] += float(weight[last].sum()) / math.prod(self._scored)
 
     def _run(self, tile: Tile) -> Result:
         links, slots, piece = tile

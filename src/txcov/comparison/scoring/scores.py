@@ -64,7 +64,7 @@ class Outcome:
         queue: the highest that it got, for a policy that has one.
         weights: the mean of each, for a policy that has them.
         extra_streams: whether it was seen to send more streams than there are receive antennas.
-        record: every slot, if that was asked for.
+        record: every slot, of the fields that were asked for.
     """
 
     rate: Reals
@@ -78,7 +78,7 @@ class Outcome:
     weights: Mapping[str, float]
     extra_streams: bool
     goodput: Goodput | None
-    record: Slots | None
+    record: Slots
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +87,11 @@ class Scores:
 
     Attributes:
         b, delta: the largest Frobenius norms of a channel matrix and of a report's error, with unit noise.
-        lost: the share of slots whose report never arrived.
+        lost: the share of the scored slots whose report never arrived.
         ceiling: best_adaptive.
         optimum: the same at a delay of 0, and otherwise best_fixed.
         warnings: about the input, as opposed to the outcomes.
+        first_report: the first slot of each link whose report was not lost.
     """
 
     experiment: Experiment
@@ -103,6 +104,7 @@ class Scores:
     optimum: Reference
     outcomes: Mapping[str, Outcome]
     warnings: list[str]
+    first_report: NDArray[np.int64] | int = 0
 
     @property
     def options(self) -> Options:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from txcov import _checks
 from txcov._errors import ArgumentError
 from txcov.channels.models.catalog import MODELS, make_model
+from txcov.channels.models.cdl import CDL
 from txcov.channels.models.finite import Finite
 from txcov.channels.models.model import Model
 from txcov.channels.selection import select
@@ -30,7 +31,8 @@ _LIGHT_KMH = 299_792_458 * 3.6
 _MOTION = ("speed_kmh", "carrier_ghz", "slot_ms")
 _OF_FILE = options_on(Topic.FILE)
 _OF_FINITE = ("matrices", "probabilities", *_OF_FILE)
-_OF_FADING = tuple(dict.fromkeys(name for entry in MODELS.values() for name in entry.settings))
+_OF_MODELS = {name for entry in MODELS.values() for name in entry.settings}
+_OF_CHANNEL = [name for name, option in OPTIONS.items() if option.scope != "any" and name not in ("slots", "links")]
 
 
 class Origin(NamedTuple):
@@ -68,7 +70,7 @@ def _is_model_name(channel: object) -> bool:
 
 
 def _recorded(channel: Any, options: Options, read: Reader) -> tuple[Source, Origin]:
-    _refuse("A trace", [name for name, option in OPTIONS.items() if option.scope == "model"], options)
+    _refuse("A trace", [name for name, option in OPTIONS.items() if option.scope in ("model", "channel")], options)
     if options.csit is None and options.csit_variable is not None:
         raise ArgumentError(
             "%s needs %s. Give the channel's own file again if it holds the reports.", "csit_variable", "csit"
@@ -91,7 +93,7 @@ def _recorded(channel: Any, options: Options, read: Reader) -> tuple[Source, Ori
 
 
 def _finite(options: Options, read: Reader) -> tuple[Model, Origin]:
-    _refuse("The model finite", [*_OF_FADING, *_MOTION, "csit", "csit_variable"], options)
+    _refuse("The model finite", [name for name in _OF_CHANNEL if name not in _OF_FINITE], options)
     if options.matrices is None:
         raise ArgumentError("The model finite needs %s: a trace with one matrix in each slot.", "matrices")
     trace, file = _trace(options.matrices, options, options.variable, read), _file(options.matrices)
@@ -106,22 +108,23 @@ def _finite(options: Options, read: Reader) -> tuple[Model, Origin]:
 
 
 def _model(model: str | Model, options: Options) -> tuple[Model, Origin]:
-    """A named model, or a model object, with the settings that were given."""
+    """A named model, or a model object, with the options that were given."""
     title = model if isinstance(model, str) else type(model).__name__
     own = MODELS[model].settings if isinstance(model, str) else _fields(model)
-    unable = [*_OF_FINITE, "csit", "csit_variable", *([] if "doppler" in own else _MOTION)]
-    if isinstance(model, Model):
-        unable += [name for name in _OF_FADING if name not in own]
-    _refuse(f"The model {title}", unable, options)
+    taken = (*own, *_MOTION) if "doppler" in own else own
+    if "panel" in own and options.tx is not None:
+        raise ArgumentError(f"The model {title} does not take %s. Give %s: 8x2 has 32 ports.", "tx", "panel")
+    _refuse(f"The model {title}", [name for name in _OF_CHANNEL if name not in taken], options)
 
-    values = {name: getattr(options, name) for name in _OF_FADING} | {"doppler": _doppler(options)}
+    values = {name: _doppler(options) if name == "doppler" else getattr(options, name) for name in own}
     given = {name: value for name, value in values.items() if value is not None}
     if isinstance(model, str):
         model = make_model(model, **given)
     elif given:
         model = replace(model, **given)  # type: ignore[type-var]  # it has fields
-    chosen = {name: getattr(model, name) for name in own}
-    chosen |= {name: getattr(options, name) for name in options_on(Topic.MOTION) if name not in _OF_FADING}
+    chosen = {name: getattr(options, name) for name in _MOTION} | {name: getattr(model, name) for name in own}
+    if isinstance(model, CDL):
+        title, chosen = f"cdl-{model.profile.lower()}", chosen | {"doppler": model.doppler}
     return model, Origin(title, {"model": title, **chosen})
 
 
@@ -141,7 +144,7 @@ def _doppler(options: Options) -> float | None:
 
 def _fields(model: Model) -> tuple[str, ...]:
     """Those of a model object's settings that are options too."""
-    return tuple(each.name for each in fields(model) if each.name in _OF_FADING) if is_dataclass(model) else ()
+    return tuple(each.name for each in fields(model) if each.name in _OF_MODELS) if is_dataclass(model) else ()
 
 
 def _trace(given: Any, options: Options, variable: str | None, read: Reader) -> Trace:

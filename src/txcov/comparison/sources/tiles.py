@@ -14,6 +14,7 @@ from txcov import _checks
 from txcov.analysis.diagnosis import Diagnosis, diagnose
 from txcov.channels import checked, trace
 from txcov.channels.csit.impairment import Impairment, is_feedback
+from txcov.channels.models.cdl import CDL
 from txcov.channels.models.fading import Fading
 from txcov.channels.models.finite import Finite
 from txcov.channels.models.model import Block, Model
@@ -35,6 +36,14 @@ class Tile(NamedTuple):
     links: slice
     slots: slice
     piece: Piece
+
+    def after(self, warm_up: int) -> "Tile | None":
+        """Its part from that slot on, if it has one, with the slots counted from there."""
+        if self.slots.stop <= warm_up:
+            return None
+        skipped = max(warm_up - self.slots.start, 0)
+        piece = Piece._make(None if part is None else part[:, skipped:] for part in self.piece)
+        return Tile(self.links, slice(self.slots.start + skipped - warm_up, self.slots.stop - warm_up), piece)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,6 +188,8 @@ class Drawn(Source):
     def independent(self) -> bool | None:
         if isinstance(self.model, Fading):
             return not self.model.memory and self.model.doppler is None
+        if isinstance(self.model, CDL):
+            return False
         return True if isinstance(self.model, Finite | PaperContinuous) else None
 
     def samples(self, slots: int) -> Block:

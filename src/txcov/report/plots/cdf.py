@@ -4,21 +4,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from txcov.report.plots.canvas import canvas, caption
+from txcov.report.plots.canvas import USUAL, Look, canvas
 from txcov.report.plots.chart import Chart
-from txcov.report.plots.styles import OPTIMA, optimum_label
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.figure import Figure
 
 
-def plot_cdf(chart: Chart) -> "Figure":
+def plot_cdf(chart: Chart, look: Look = USUAL) -> "Figure":
     """The optima bound a policy's mean rate, not that of a slot. So each curve has a mark at its mean."""
-    with canvas((5.6, 3.2)) as figure:
-        axes = figure.subplots()
+    with canvas(look) as sheet:
+        (axes,) = sheet.panels
         legend: dict[str, Artist] = {}
-        for series, style in chart.styled():
+        for series, style in chart.styled(axes):
             assert series.quantiles is not None
             probabilities, mean = np.linspace(0, 1, len(series.quantiles)), series.rate.mean[-1]
             place = int(series.quantiles.searchsorted(mean))
@@ -27,12 +26,11 @@ def plot_cdf(chart: Chart) -> "Figure":
                 np.insert(probabilities, place, np.interp(mean, series.quantiles, probabilities)),
                 label=series.legend,
                 markevery=[place],
-                **style._asdict(),
+                **style.marked(),
             )
-        for name, rate in chart.optima.items():
-            label = optimum_label(name, sampled=chart.sampled)
-            legend[label] = axes.axvline(rate, label=label, **OPTIMA[name].line())
-        axes.set(xlabel="rate of a slot (bit/s/Hz)", ylabel="CDF (share of slots)", ylim=(0, 1))
+        for label, rate, style in chart.levels() * look.optima:
+            legend[label] = axes.axvline(rate, label=label, **style.line())
+        axes.set(xlabel=chart.measure.replace(" (", " in a slot ("), ylabel="CDF (share of slots)", ylim=(0, 1))
         pooled = [f"{chart.links:,} {'runs' if chart.repeats else 'links'} pooled"] * (chart.links > 1)
-        caption(figure, chart.title, [*pooled, "marks and upright lines are means"], legend)
-    return figure
+        sheet.caption(chart.title, [*pooled, f"marks{' and upright lines' * look.optima} are means"], legend)
+    return sheet.figure

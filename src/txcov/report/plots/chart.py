@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from txcov.analysis.running import Curve
-from txcov.report.plots.styles import Style, styles_of
+from txcov.report.plots.styles import OPTIMA, Style, styles_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Series(NamedTuple):
@@ -36,9 +39,11 @@ class Chart:
     """Policies on the same channels.
 
     Attributes:
-        optima: the mean rates of best_adaptive and best_fixed, by those names, which may be `sampled`.
+        optima: the ceiling and best_fixed, by those names, which may be `sampled`.
         budget: the limit on mean power, in `power_unit` if it has one.
         repeats: whether the `links` are runs of one experiment, whose spread is the uncertainty of their mean.
+        measure: what the rates are, with their unit.
+        warm_up: the slots that went before the curves.
     """
 
     title: str
@@ -49,7 +54,13 @@ class Chart:
     links: int = 1
     repeats: bool = False
     power_unit: str = ""
+    measure: str = "rate (bit/s/Hz)"
+    warm_up: int = 0
 
-    def styled(self) -> list[tuple[Series, Style]]:
-        styles = styles_of(series.label for series in self.series)
+    def styled(self, axes: "Axes") -> list[tuple[Series, Style]]:
+        styles = styles_of((series.label for series in self.series), axes)
         return [(series, series.style or styles[series.label]) for series in self.series]
+
+    def levels(self) -> list[tuple[str, float, Style]]:
+        """The optima, with their labels and styles."""
+        return [(name + " (from a sample)" * self.sampled, rate, OPTIMA[name]) for name, rate in self.optima.items()]

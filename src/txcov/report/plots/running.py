@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from txcov.analysis.running import Curve
-from txcov.report.plots.canvas import canvas, caption
+from txcov.report.plots.canvas import USUAL, Look, canvas, users_axes
 from txcov.report.plots.chart import Chart
-from txcov.report.plots.styles import BUDGET, OPTIMA, Style, optimum_label
+from txcov.report.plots.styles import BUDGET, Style
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -21,22 +21,23 @@ _SETTLED = 0.02  # of the run: the swings before this do not set the vertical sc
 _FLAT = 1e-3  # of the budget
 
 
-def plot_running(chart: Chart) -> "Figure":
-    """With several repeats, a band shows each mean's 95% interval."""
+def plot_running(chart: Chart, look: Look = USUAL) -> "Figure":
+    """With several repeats, a band shows each mean's 95% interval. Of the user's axes, a second shows the power."""
     bands = chart.repeats and chart.links > 1
-    with_power = _power_varies(chart)
-    with canvas((9, 3.2) if with_power else (5.6, 3.2)) as figure:
-        panels = figure.subplots(1, 1 + with_power, squeeze=False)[0]
-        rates = [(series.legend, series.rate, style) for series, style in chart.styled()]
-        optima = [(optimum_label(n, sampled=chart.sampled), rate, OPTIMA[n]) for n, rate in chart.optima.items()]
-        legend = _panel(panels[0], "rate (bit/s/Hz)", rates, optima, bands)
+    with_power = _power_varies(chart) if look.ax is None else len(users_axes(look.ax)) > 1
+    with canvas(look, 1 + with_power, 1 + with_power, (4.5, 3.2)) as sheet:
+        styled = chart.styled(sheet.panels[0])
+        rates = [(series.legend, series.rate, style) for series, style in styled]
+        legend = _panel(sheet.panels[0], chart.measure, rates, chart.levels() * look.optima, bands)
         if with_power:
-            powers = [(series.legend, series.power, style) for series, style in chart.styled()]
-            quantity = f"power ({chart.power_unit or 'linear'})"
-            legend |= _panel(panels[1], quantity, powers, [("power budget", chart.budget, BUDGET)], bands)
+            powers = [(series.legend, series.power, style) for series, style in styled]
+            quantity, budget = f"power ({chart.power_unit or 'linear'})", ("power budget", chart.budget, BUDGET)
+            legend[budget[0]] = _panel(sheet.panels[1], quantity, powers, [budget], bands)[budget[0]]
+        for axes in sheet.panels:
+            axes.set_xlabel("slots so far" + ", after the warm-up" * bool(chart.warm_up))
         remark = f"{chart.links:,} runs, 95% bands" if bands else f"mean of {chart.links:,} links"
-        caption(figure, chart.title, [remark] * (chart.links > 1), legend)
-    return figure
+        sheet.caption(chart.title, [remark] * (chart.links > 1), legend)
+    return sheet.figure
 
 
 def _power_varies(chart: Chart) -> bool:
@@ -52,19 +53,21 @@ def _panel(
     levels: Sequence[tuple[str, float, Style]],
     bands: bool,
 ) -> dict[str, "Artist"]:
+    earlier = axes.get_ylim() if axes.has_data() else ()  # what the user has drawn stays in view
+    legend: dict[str, Artist] = {}
     for label, (slots, mean, error), style in curves:
-        axes.plot(slots, mean, label=label, **(style.line() if len(slots) > 1 else style._asdict()))
+        (legend[label],) = axes.plot(slots, mean, label=label, **(style.line() if len(slots) > 1 else style.marked()))
         if bands:
             axes.fill_between(slots, mean - Z_95 * error, mean + Z_95 * error, color=style.color, alpha=0.15, lw=0)
     for label, level, style in levels:
-        axes.axhline(level, label=label, **style.line())
+        legend[label] = axes.axhline(level, label=label, **style.line())
 
-    shown = np.append(_settled(curve for _, curve, _ in curves), [level for _, level, _ in levels])
+    shown = np.concatenate([_settled(curve for _, curve, _ in curves), [level for _, level, _ in levels], earlier])
     margin = max(0.1 * np.ptp(shown), 0.01 * shown.max()) or 1.0
-    axes.set(xlabel="time (slots)", ylabel=f"running mean of {quantity}")
+    axes.set_ylabel(f"mean {quantity}")
     axes.set(xlim=(0, max(slots[-1], 2)), ylim=(shown.min() - margin, shown.max() + margin))
     axes.locator_params(axis="x", integer=True, nbins=5)
-    return dict(zip((label for label, _, _ in (*curves, *levels)), axes.lines, strict=True))
+    return legend
 
 
 def _settled(curves: Iterable[Curve]) -> np.ndarray:

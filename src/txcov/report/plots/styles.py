@@ -1,69 +1,100 @@
-"""One colour, line and marker for each policy, in every figure. The lines also tell them apart in grey."""
+"""A colour, line and marker for each curve. No two in a figure are alike, and the lines tell them apart in grey."""
 
 import zlib
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SOLID, DASHED, DOTTED, DASH_DOT = "-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5))
-LONG_DASHED, DASH_DOT_DOT = (0, (8, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2))
+LONG_DASHED, SHORT_DASHED, DASH_DOT_DOT = (0, (8, 2)), (0, (2, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2))
 
 
 class Style(NamedTuple):
-    """Its fields are keywords of Matplotlib's ``plot``."""
+    """`weight` multiplies the width of a line that Matplotlib's rcParams give."""
 
     color: str
     linestyle: Any
     marker: str
-    linewidth: float = 1.7
+    weight: float = 1.1
     zorder: float = 2.0
+
+    def marked(self) -> dict[str, Any]:
+        """As keywords of Matplotlib's ``plot``."""
+        from matplotlib import rcParams
+
+        keywords = self._asdict()
+        keywords["linewidth"] = keywords.pop("weight") * rcParams["lines.linewidth"]
+        return keywords
 
     def line(self) -> dict[str, Any]:
         """For a curve of too many points to mark."""
-        return self._asdict() | {"marker": ""}
+        return self.marked() | {"marker": ""}
 
 
 POLICIES = {  # the first five colours are Okabe and Ito's, which colour-blind readers can tell apart
-    "auto": Style("#0072B2", SOLID, "o", 2.2, zorder=1.9),  # beneath the others, so that it hides none
+    "auto": Style("#0072B2", SOLID, "o", 1.5, zorder=1.9),  # beneath the others, so that it hides none
     "dpp": Style("#D55E00", DASHED, "s"),
     "gradient": Style("#009E73", DASH_DOT, "^"),
     "mxl": Style("#CC79A7", DASH_DOT_DOT, "v"),
     "waterfill": Style("#E69F00", LONG_DASHED, "D"),
-    "follow": Style("#7B3294", DASHED, "P"),
-    "uniform": Style("#7F7F7F", DOTTED, "X", 2.0),
-    "baseline1": Style("#8C564B", SOLID, "<", 1.3),
-    "baseline2": Style("#BC8F6F", SOLID, ">", 1.3),
-    "baseline3": Style("#5B3A29", DASH_DOT_DOT, "p", 1.3),
-    "baseline4": Style("#A6761D", DASH_DOT_DOT, "h", 1.3),
+    "follow": Style("#7B3294", SHORT_DASHED, "P"),
+    "uniform": Style("#7F7F7F", DOTTED, "X", 1.3),
+    "baseline1": Style("#8C564B", SOLID, "<", 0.9),
+    "baseline2": Style("#BC8F6F", SOLID, ">", 0.9),
+    "baseline3": Style("#5B3A29", DASH_DOT_DOT, "p", 0.9),
+    "baseline4": Style("#A6761D", DASH_DOT_DOT, "h", 0.9),
 }
 OPTIMA = {
-    "best_adaptive": Style("black", SOLID, "_", 0.9),
-    "best_fixed": Style("black", DASHED, "+", 0.9),
+    "ceiling": Style("black", SOLID, "_", 0.6),
+    "best_fixed": Style("black", DASHED, "+", 0.6),
 }
-BUDGET = Style("black", DOTTED, "", 0.9)
+BUDGET = Style("black", DOTTED, "", 0.6)
 
-_SPARE_COLOURS = ("#C1121F", "#17BECF", "#6B8E23", "#E7298A", "#1B1B7A", "#9C7BEA", "#00555A")
-_SPARE_LINES = ((SOLID, "*"), (DASHED, "d"), (DASH_DOT, "H"), (LONG_DASHED, "8"), (DASH_DOT_DOT, "x"))
-_SPARE = len(_SPARE_COLOURS) * len(_SPARE_LINES)  # the lengths are coprime, so each index below this is another pair
+_COLOURS = ("#C1121F", "#17BECF", "#6B8E23", "#E7298A", "#1B1B7A", "#9C7BEA", "#00555A")
+_LINES = {SOLID: "*", DASHED: "d", DASH_DOT: "<", LONG_DASHED: ">", DASH_DOT_DOT: "x", SHORT_DASHED: "p"}
 
 
-def styles_of(labels: Iterable[str]) -> dict[str, Style]:
-    """A label of the user's gets a style that its text picks, unless another label in the figure has picked it too."""
+def styles_of(labels: Iterable[str], axes: "Axes | None" = None) -> dict[str, Style]:
+    """A label keeps its style from figure to figure, unless another curve, or one already on the `axes`, has it.
+
+    A policy's name has the policy's style, in any case of letters, and the user's labels pick theirs by their text. If
+    the user's rcParams have colours of their own, the labels take those in turn.
+    """
+    from matplotlib import rcParams
+    from matplotlib.colors import to_hex
+
+    from txcov.report.plots.figure import is_set
+
     labels = list(labels)
-    styles = dict(POLICIES)
-    taken: set[int] = set()
-    for label in sorted(set(labels) - styles.keys()):
-        first = zlib.crc32(label.encode(errors="replace"))
-        index = next((i % _SPARE for i in range(first, first + _SPARE) if i % _SPARE not in taken), first)
-        taken.add(index)
-        styles[label] = Style(_SPARE_COLOURS[index % len(_SPARE_COLOURS)], *_SPARE_LINES[index % len(_SPARE_LINES)])
+    theirs = rcParams["axes.prop_cycle"].by_key().get("color", []) if is_set("axes.prop_cycle") else []
+    cycle = [to_hex(colour).upper() for colour in theirs]
+    drawn = [Style(to_hex(line.get_color()).upper(), line.get_linestyle(), "") for line in (axes.lines if axes else ())]
+    styles: dict[str, Style] = {}
+    for label in labels if cycle else sorted(labels, key=lambda label: (label.lower() not in POLICIES, label)):
+        taken, own = [*drawn, *styles.values()], POLICIES.get(label.lower())
+        if own and not cycle and all(own.color != other.color for other in taken):
+            styles[label] = own
+        else:
+            pick = zlib.crc32(label.encode(errors="replace"))
+            styles[label] = _least_used(cycle or _turned(_COLOURS, pick), _turned(list(_LINES), pick), taken)
     return {label: styles[label] for label in labels}
 
 
+def _least_used(colours: Sequence[str], lines: Sequence[Any], taken: Sequence[Style]) -> Style:
+    """The first pair that is new, with a new colour while there is one, and then a new line."""
+    uses = Counter(part for style in taken for part in (style[:2], style.color, style.linestyle))
+    colour, line = min(product(colours, lines), key=lambda pair: (uses[pair], uses[pair[0]], uses[pair[1]]))
+    return Style(colour, line, _LINES[line], weight=1.1 + uses[colour, line])
+
+
+def _turned(items: Sequence[Any], steps: int) -> list[Any]:
+    return [*items[steps % len(items) :], *items[: steps % len(items)]]
+
+
 def variant(style: Style, number: int) -> Style:
-    """For one policy under up to three conditions in one figure: its own style, then its colour with other lines."""
-    return (style, style._replace(linestyle=DOTTED), style._replace(linestyle=SOLID, linewidth=1.0))[number]
-
-
-def optimum_label(name: str, *, sampled: bool = False) -> str:
-    label = "ceiling" if name == "best_adaptive" else name
-    return f"{label} (from a sample)" if sampled else label
+    """For one policy under up to three conditions in one figure: its own style, then two that no policy has."""
+    return (style, Style("#1B1B7A", DOTTED, "", 1.3), Style("#17BECF", LONG_DASHED, ""))[number]

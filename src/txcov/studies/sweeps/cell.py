@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from txcov.comparison.policies import PolicySpec, policy_specs
 from txcov.comparison.policies.named import default_names
 from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.sources.opening import Reader, open_trace
+from txcov.studies.sweeps.keys import FILES
 from txcov.studies.sweeps.values import Value, file_digest
 
 
@@ -53,6 +55,12 @@ class Cell:
     @property
     def files(self) -> list[Value]:
         return [value for value in self.values.values() if isinstance(value.given, Path)]
+
+    @property
+    def array_bytes(self) -> int:
+        """The most that its channel and reports can take, where they are not files."""
+        given = (value.given for key, value in self.values.items() if key in FILES)
+        return sum(16 * math.prod(each.shape) for each in given if not isinstance(each, Path))
 
     def key(self, fingerprints: Mapping[str, str]) -> str:
         """A digest of all that determines the result. Files and code count by their content, not by their names.

@@ -22,6 +22,7 @@ from txcov.studies.sweeps.measure import Ended, Failure
 _CONNECT_S = 5
 _LOOK_EVERY_S = 1.0
 _BATCH = 500  # cells. The scheduler holds up to two batches, or two cells for each thread if that is more.
+_BATCH_BYTES = 1 << 27  # of the arrays in a batch, since each cell takes its own along
 _MOST_NAMED = 3
 
 
@@ -89,11 +90,12 @@ class _Cluster:
 
 def _compute(cells: Mapping[str, Cell], cluster: _Cluster) -> Ended:
     waiting, left = iter(cells), len(cells)
+    most = min(_BATCH, _BATCH_BYTES // max(1, *(cell.array_bytes for cell in cells.values())))
     running: dict[Any, str] = {}
     ended: SimpleQueue[Any] = SimpleQueue()
     while left:
         cluster.look(left)
-        size = max(_BATCH, cluster.threads)
+        size = max(most, cluster.threads, 1)
         if len(running) <= size and (batch := list(islice(waiting, size))):
             for key, future in zip(batch, cluster.submit([cells[key] for key in batch]), strict=True):
                 running[future] = key

@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from txcov.formats.common.text import characters, is_text
+from txcov.studies.sweeps.keys import FILES
 
 _MAX_BYTES = 1 << 22
 _MAX_DEPTH = 32
@@ -33,16 +32,16 @@ def read_document(path: Path) -> dict[str, Any]:
         raise ValueError(f"It is not valid TOML: {error}.{hint}" + (f" The line is: {line}" if line else "")) from None
 
 
-def plain(value: Any, depth: int = 0) -> Any:
-    """Arrays, tuples and ranges as lists, NumPy's numbers as Python's, and paths as text."""
+def plain(value: Any, depth: int = 0, *, is_channel: bool = False) -> Any:
+    """Tuples, ranges and arrays other than channels as lists, NumPy's numbers as Python's, and paths as text."""
     if depth > _MAX_DEPTH:
         raise ValueError(_TOO_DEEP)
     if isinstance(value, Mapping):
-        return {key: plain(item, depth + 1) for key, item in value.items()}
-    if getattr(value, "ndim", 0) > 2 and np.iscomplexobj(value):
-        return value  # a channel, which is too large to list
+        return {key: plain(item, depth + 1, is_channel=key in FILES) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item, depth + 1) for item in value]
+        return [plain(item, depth + 1, is_channel=is_channel) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if is_channel and getattr(value, "ndim", 0) > 0 and getattr(value.dtype, "kind", "") not in ("U", "O"):
+        return value
     return value.tolist() if hasattr(value, "tolist") else value

@@ -85,5 +85,5 @@ def _last_user(marker: Path) -> str:
 
 
 def _write(path: Path, content: dict[str, Any]) -> None:
-    with replacing(path) as temporary:
+    with replacing(path, rescue=False) as temporary:
         temporary.write_text(json.dumps(content, indent=1) + "\n", encoding="ascii")

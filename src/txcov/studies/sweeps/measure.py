@@ -1,4 +1,4 @@
-"""A worker's job: the comparison of one cell, reduced to means and intervals over its repeats."""
+"""A worker's job: the comparison of one cell, reduced to means and intervals over its links or repeats."""
 
 import math
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -53,7 +53,9 @@ def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Find
     found = [score(replace(experiment, source=each), threads=threads, progress=progress) for each in passes]
     cell.require_same_files()  # afterwards, since a large file is read as the run goes
     return Finding(
-        policies={label: _measures(found, label, links_are_repeats=drawn) for label in cell.policies},
+        policies={
+            label: _measures(found, label, over_links=drawn or source.shape.links > 1) for label in cell.policies
+        },
         overspent=[label for label in cell.policies if any(each.overspent(label) for each in found)],
         sampled=found[0].optimum.sampled,
         far_apart=found[0].ceiling.far_apart,
@@ -62,10 +64,11 @@ def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Find
     )
 
 
-def _measures(found: Sequence[Scores], label: str, *, links_are_repeats: bool) -> Measures:
+def _measures(found: Sequence[Scores], label: str, *, over_links: bool) -> Measures:
+    """The intervals are `over_links`, or else over the passes."""
     rates = np.array([each.outcomes[label].rate for each in found])  # (pass, link)
     powers = np.array([each.outcomes[label].power for each in found])
-    rates, powers = (values.mean(axis=0 if links_are_repeats else 1) for values in (rates, powers))
+    rates, powers = (values.mean(axis=0 if over_links else 1) for values in (rates, powers))
     return Measures(
         rate=float(rates.mean()),
         rate_ci95=_half_width(rates),

@@ -3,14 +3,17 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import txcov
 from txcov import _checks
 from txcov._plurals import counted
 from txcov._warnings import warn
 from txcov.formats.output import check_output
+from txcov.report.outputs import keeping, write_all
 from txcov.report.plots.canvas import PLOT_FORMATS, save_figure
 from txcov.report.sweep_table import Row, write_table
 from txcov.simd.threads import default_threads
@@ -36,8 +39,9 @@ def sweep(
     """Compare policies in every cell of a grid.
 
     Args:
-        study: the path of a TOML file, or a mapping with the same keys. A mapping may hold a Model, CSIT errors, and
-            policies in any form that ``compare`` takes. A study that names a Python file runs that file.
+        study: the path of a TOML file, or a mapping with the same keys. A mapping may hold a Model, CSIT errors,
+            an array or a Trace in place of a file, and policies in any form that ``compare`` takes. A study that names
+            a Python file runs that file.
         out: a folder for results.csv, the plots and the finished cells, which are not computed again. It is made if
             need be. Without one, nothing is written.
         scheduler: the address of a Dask scheduler. The default is to use this machine.
@@ -54,7 +58,9 @@ def sweep(
     """
     job = Sweep(study, out, scheduler, workers, format)
     job.compute()
-    found = job.report()
+    found = job.result()
+    with keeping(found):
+        job.write(found)
     if job.study.in_python and (failed := found["failed"]):
         warn(f"{counted(len(failed), 'cell')} failed. The first:\n{failed[0]['traceback'] or failed[0]['error']}")
     return found
@@ -104,8 +110,7 @@ class Sweep:
                         self._folder.put(key, outcome)
                 progress(count / len(missing))
 
-    def report(self) -> SweepResult:
-        """Write the table and the plots, and say what was done."""
+    def result(self) -> SweepResult:
         study, folder, rows, plots = self.study, self._folder, list(self.rows()), self._plots()
         findings = [self._found[key] for key in study.keys if key in self._found]
         failed = [(cell, self._failures[key]) for key, cell in self._cells if key in self._failures]
@@ -121,15 +126,21 @@ class Sweep:
             "notes": notes + on_flags(notes + warnings),
             "warnings": warnings,
         }
-        found = SweepResult(summary, study.title, study.grid, rows)
-        if folder:
-            write_table(folder.table, rows)
-            for setting in SETTINGS:
-                if setting in plots:
-                    save_figure(found.plot(setting), plots[setting])
-                else:
-                    folder.plot(setting, self._format).unlink(missing_ok=True)  # an earlier study's
-        return found
+        return SweepResult(summary, study.title, study.grid, rows)
+
+    def write(self, found: SweepResult, **look: Any) -> None:
+        """The table and the plots, if there is a folder for them. `look` is for ``found.plot``."""
+        if not (folder := self._folder):
+            return
+        plots = self._plots()
+        for setting in set(SETTINGS) - plots.keys():
+            with suppress(OSError):
+                folder.plot(setting, self._format).unlink()  # an earlier study's
+
+        def plot(setting: str) -> None:
+            save_figure(found.plot(setting, **look), plots[setting])
+
+        write_all([partial(write_table, folder.table, list(self.rows())), *(partial(plot, each) for each in plots)])
 
     def _plots(self) -> dict[str, Path]:
         folder = self._folder

@@ -5,10 +5,13 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from txcov import _checks
 from txcov.channels.csit.impairment import Impairment
 from txcov.channels.csit.spec import as_text
 from txcov.channels.models.model import Model
+from txcov.channels.trace import PIECE_BYTES, Trace, pieces, read
 from txcov.comparison.sources.opening import MODEL_NAMES
 from txcov.studies.sweeps.fingerprint import fingerprint
 from txcov.studies.sweeps.keys import FILES
@@ -26,7 +29,7 @@ def values_of(key: str, values: list[Any], home: Path) -> list[Value]:
     """Objects that would be shown alike are numbered."""
     found = [_value(key, value, home) for value in values]
     shown = [value.shown for value in found]
-    if key in ("model", "csit_error"):
+    if key in ("model", "csit_error", *FILES):
         return [
             value._replace(shown=f"{value.shown} #{place}") if shown.count(value.shown) > 1 else value
             for place, value in enumerate(found, 1)
@@ -44,7 +47,7 @@ def _value(key: str, value: Any, home: Path) -> Value:
         raise ValueError(f"{key} must not be None. For its default, leave it out.")
     if key in FILES:
         if not isinstance(value, str):
-            raise ValueError(f"{key} must be text in quotes: the name of a file. An array has to be saved first.")
+            return _in_memory(key, value)
         if not (path := home / value).is_file():
             raise ValueError(f"There is no file {path}.")
         return Value(value, path, file_digest(path))
@@ -61,15 +64,38 @@ def _value(key: str, value: Any, home: Path) -> Value:
     return Value(value, value, value)
 
 
-def _model_as_text(model: Model) -> str:
-    """Its class, and those of its numbers that are not the defaults.
+def _in_memory(key: str, value: Any) -> Value:
+    """An array or a Trace, which counts by its numbers."""
+    if isinstance(value, Trace):
+        shape, parts = tuple(value.shape), (read(value, *piece) for piece in pieces(value.shape))
+    elif getattr(value, "ndim", 0):
+        value = _checks.numbers(key, value)
+        shape, parts = value.shape, (part for part in np.array_split(value, 1 + value.nbytes // PIECE_BYTES))
+    else:
+        raise ValueError(f"{key} must be text in quotes, the name of a file. In Python an array or a Trace will do.")
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(np.ascontiguousarray(part, np.complex128).data)
+    shown = f"{'trace' if isinstance(value, Trace) else 'array'} of {_checks.dimensions(shape)}"
+    return Value(shown, value, [shown, digest.hexdigest()])
 
-    >>> from txcov.models import Fading
-    >>> _model_as_text(Fading(2, 4, memory=0.9))
-    'Fading(tx=4, memory=0.9)'
+
+def _model_as_text(model: Model) -> str:
+    """Its class, and those of its plain settings that are not the defaults.
+
+    >>> from txcov.models import CDL, Fading
+    >>> _model_as_text(Fading(2, 4, memory=0.9)), _model_as_text(CDL("C", panel=(8, 2)))
+    ('Fading(tx=4, memory=0.9)', 'CDL(profile=C, panel=(8, 2))')
     """
     declared: Any = fields(model) if is_dataclass(model) else ()
-    defaults = {each.name: each.default for each in declared if each.init}
-    settings = {name: getattr(model, name) for name in defaults}
-    changed = [f"{name}={v:g}" for name, v in settings.items() if isinstance(v, int | float) and v != defaults[name]]
+    changed = [
+        f"{each.name}={value:g}" if isinstance(value, int | float) else f"{each.name}={value}"
+        for each in declared
+        if each.init and _is_short(value := getattr(model, each.name)) and value != each.default
+    ]
     return type(model).__name__ + (f"({', '.join(changed)})" if changed else "")
+
+
+def _is_short(value: object) -> bool:
+    parts = value if isinstance(value, tuple) and len(value) == 2 else (value,)
+    return isinstance(value, int | float) or all(isinstance(part, int | str) for part in parts)
