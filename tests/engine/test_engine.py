@@ -1,7 +1,9 @@
 """run and Controller at their boundary: axes, bad input, saved states and threads."""
 
 import copy
+import dataclasses
 import json
+import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -28,6 +30,14 @@ def test_results_have_the_axes_of_the_input(batch, rates):
     assert result.rate.shape == result.power.shape == result.queue.shape == rates
     assert result.covariance.shape == h.shape
     assert txcov.run(POLICY, txcov.Trace(h), keep_covariance=True).covariance.ndim == 5
+
+
+def test_a_results_attributes_save_without_a_pickle_and_its_copies_keep_the_precoder(tmp_path):
+    result = txcov.run(POLICY, gaussian(9, 2, 2), keep_covariance=True)
+    np.savez(tmp_path / "result", **{name: value for name, value in vars(result).items() if value is not None})
+    assert dict(np.load(tmp_path / "result.npz")).keys() == {"rate", "power", "covariance", "queue"}
+    for twin in (pickle.loads(pickle.dumps(result)), copy.copy(result), dataclasses.replace(result, queue=None)):
+        assert_allclose(twin.precoder @ twin.precoder.conj().mT, result.covariance, atol=1e-12)
 
 
 def test_dtype_and_layout_do_not_matter():

@@ -12,6 +12,7 @@ from txcov import baselines
 from txcov.engine.intake import Piece
 from txcov.engine.runner import Runner
 from txcov.policies.base import Group, Policy
+from txcov.policies.forecasts import Forecasts
 
 
 def matched_filter(setup):
@@ -79,7 +80,9 @@ def assert_feasible(policy, result):
 
 
 def test_every_policy_is_listed():
-    assert {type(make(gaussian(1, 1, 1, 2, 2))) for make in POLICIES.values()} == set(Policy.__subclasses__())
+    ours = {policy for policy in Policy.__subclasses__() if policy.__module__.startswith("txcov.")}
+    listed = {type(make(gaussian(1, 1, 1, 2, 2))) for make in POLICIES.values()}
+    assert listed == ours - {Forecasts}  # which is WaterFilling on other reports
 
 
 def test_it_is_feasible_and_scored_on_the_true_channel(policy, channel):

@@ -35,6 +35,44 @@ def test_it_meets_the_same_delay_noise_losses_and_radio_as_ours(radio):
     assert_allclose([theirs.rate, theirs.power], [ours.rate, ours.power], atol=1e-9)
 
 
+RADIOS = [None, txcov.Radio(1.0, receiver="lmmse"), txcov.Radio(max_streams=1), txcov.Radio(1.1, max_bits=2)]
+
+
+def forecasting(setup):
+    return lambda report: np.eye(setup.tx) * 2 / setup.tx if report is None else {"channel": report}
+
+
+def following(setup):
+    def step(report):
+        if report is None:
+            return np.eye(setup.tx) * 2 / setup.tx
+        rows = report[:, : setup.tx]
+        return {
+            "precoder": (rows / np.linalg.norm(rows, axis=-1, keepdims=True)).conj().mT * (2 / rows.shape[1]) ** 0.5
+        }
+
+    return step
+
+
+@pytest.mark.parametrize("radio", RADIOS)
+@pytest.mark.parametrize("antennas", [(2, 2), (2, 3), (2, 5), (3, 2)])
+@pytest.mark.parametrize(("start", "ours"), [(forecasting, txcov.WaterFilling), (following, txcov.Follow)])
+def test_a_forecast_or_a_precoder_gets_what_the_built_in_policy_gets(start, ours, antennas, radio):
+    h = gaussian(2, 12, 3, *antennas) * np.array([0.3, 1, 3])[:, None, None]
+    policy = txcov.Custom(start, 2, delay=2)
+    theirs, built_in = (txcov.run(p, h, None, 2, True, radio=radio) for p in (policy, ours(2, 2)))
+    for name in ("rate", "power", "covariance", "precoder"):
+        assert_allclose(getattr(theirs, name), getattr(built_in, name), atol=1e-9)
+    controller = txcov.Controller(policy, *antennas, 3, noise_power=2, radio=radio)
+    assert_allclose([controller.step(report) for report in (None, None, *h[0, :-2])], theirs.covariance[0], atol=1e-9)
+
+
+def test_the_number_of_columns_may_change_from_slot_to_slot():
+    answers = iter([{"precoder": np.eye(3)[:, :n] / 2} for n in (1, 3, 2)])
+    result = txcov.run(txcov.Custom(lambda setup: lambda report: next(answers), 1), gaussian(3, 2, 3))
+    assert_allclose(result.power, [0.25, 0.75, 0.5])
+
+
 def test_each_link_is_told_its_setup_and_runs_on_the_callers_thread():
     radio, setups, threads = txcov.Radio(max_streams=1), [], set()
 
@@ -76,10 +114,18 @@ def test_it_may_reuse_the_array_that_it_returns():
         (np.full((3, 3), 1e308), "above the peak"),
         (np.ones((3, 2)), r"shape \(3, 2\).*For a precoder"),
         (None, "is None"),
+        ({"precoder": np.ones((3, 1))}, "power of 3, which is above the peak of 2"),
+        ({"precoder": np.ones((2, 3))}, r"must be \(tx, stream\)"),
+        ({"precoder": np.zeros((3, 4))}, "1 to 3 streams"),
+        ({"precoder": np.full((3, 1), np.inf)}, "NaN or infinity"),
+        ({"channel": np.ones((3, 2))}, r"must be \(rx, tx\) = \(2, 3\)"),
+        ({"channel": np.full((2, 3), 1e200)}, "too large"),
+        ({"channel": None}, "is None"),
+        ({"forecast": np.ones((2, 3))}, "has the keys"),
         (np.full((3, 3), "x"), "numbers"),
     ],
 )
-def test_an_illegal_covariance_names_its_slot_and_link(answer, cause):
+def test_an_illegal_answer_names_its_slot_and_link(answer, cause):
     policy = txcov.Custom(lambda setup: lambda report: FLAT if report.any() else answer, 1, 2)
     h = gaussian(12, 20, 1, 2, 3)
     h[11, 17:] = 0

@@ -201,3 +201,11 @@ def test_beams_take_no_memory_for_covariances(radio):
 def test_bad_radios_are_refused_with_their_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("policy", [txcov.Uniform(1), txcov.WaterFilling(1, 2), txcov.Auto(1, delay=2)])
+def test_the_strongest_stream_comes_first_under_uneven_limits(policy):
+    radio = txcov.Radio(antenna_power=(0.05, 0.3, 0.1, 0.9))
+    result = txcov.run(policy, gaussian(60, 2, 4), keep_covariance=True, radio=radio)
+    assert np.diff((abs(result.precoder) ** 2).sum(-2)).max() < 1e-9
+    assert_allclose(result.precoder @ result.precoder.conj().mT, result.covariance, atol=1e-9)

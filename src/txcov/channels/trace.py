@@ -95,15 +95,15 @@ def as_trace(channel: ArrayLike | Trace) -> Trace:
     return channel if isinstance(channel, Trace) else Trace(channel)
 
 
-def as_reports(csit: ArrayLike | Trace, channel: Shape) -> Trace:
+def as_reports(csit: ArrayLike | Trace, channel: Shape, name: str = "csit") -> Trace:
     """Reports as a Trace, which must have the `channel`'s shape. That leaves no doubt about a bare array's axes."""
     if not isinstance(csit, Trace):
-        array = numbers("csit", csit)
+        array = numbers(name, csit)
         csit = Trace(array, ",".join(resolve(array.shape, None)[0]))
     if csit.shape != channel:
         raise ValueError(
-            f"csit must have the channel's shape. As link × slot × subcarrier × rx × tx, the channel is "
-            f"{dimensions(channel)} and csit is {dimensions(csit.shape)}."
+            f"{name} must have the channel's shape. As link × slot × subcarrier × rx × tx, the channel is "
+            f"{dimensions(channel)} and {name} is {dimensions(csit.shape)}."
         )
     return csit
 

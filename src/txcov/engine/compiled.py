@@ -49,9 +49,18 @@ def policy_workspace(plan: Plan, group: Group, slots: int) -> Workspace:
 
 @Entry
 def advance(
-    work: Workspace, settings: Any, state: Any, slot: int, reports: Array, arrived: Array, out: Any, log: Array
+    work: Workspace,
+    settings: Any,
+    state: Any,
+    slot: int,
+    reports: Array,
+    arrived: Array,
+    out: Any,
+    log: Array,
+    more: Any,
 ) -> None:
-    update(work, settings, state, slot, reports, arrived, out, log)
+    """`more` holds the Expectation of a policy that forecasts, and is otherwise empty."""
+    update(work, settings, state, slot, reports, arrived, out, log, *more)
 
 
 @Entry
@@ -99,14 +108,22 @@ def _is_one_slot(report: Array, sizes: tuple[int, int, int, int]) -> bool:
 
 @inlined
 def _step(
-    work: Workspace, settings: Any, state: Any, sizes: Any, slot: int, report: Array, gain: float, out: Any
+    work: Workspace,
+    settings: Any,
+    state: Any,
+    sizes: Any,
+    slot: int,
+    report: Array,
+    gain: float,
+    out: Any,
+    more: Any,
 ) -> bool:
     if not _is_one_slot(report, sizes):
         return False
     reports, arrived, log, work = _one_slot(work, sizes, report, gain)
     sound = arrays.energy(reports) <= MAX_MAGNITUDE**2
     if sound:
-        update(work, settings, state, slot, reports, arrived, out, log)
+        update(work, settings, state, slot, reports, arrived, out, log, *more)
     return sound
 
 
@@ -116,8 +133,8 @@ def step_covariances(fixed: Held, slot: int, report: Array, gain: float, out: Ar
 
     The choice stays among the held arrays for ``transmit``. Its covariance goes to `out`, unless that is empty.
     """
-    work, _, settings, state, sizes, covariances = held(fixed)
-    if not _step(work, settings, state, sizes, slot, report, gain, covariances):
+    work, _, settings, state, sizes, covariances, more = held(fixed)
+    if not _step(work, settings, state, sizes, slot, report, gain, covariances, more):
         return False
     arrays.copy(covariances, out)
     return True
@@ -126,8 +143,8 @@ def step_covariances(fixed: Held, slot: int, report: Array, gain: float, out: Ar
 @Entry
 def step_beams(fixed: Held, slot: int, report: Array, gain: float, out: Array) -> bool:
     """The same for a policy that sends beams."""
-    work, square_work, settings, state, sizes, beams = held(fixed)
-    if not _step(work, settings, state, sizes, slot, report, gain, beams):
+    work, square_work, settings, state, sizes, beams, more = held(fixed)
+    if not _step(work, settings, state, sizes, slot, report, gain, beams, more):
         return False
     if out.size:
         expand(square_work, beams, out)

@@ -13,14 +13,15 @@ from txcov._warnings import warn
 from txcov.engine import checkpoint, compiled
 from txcov.engine.doubts import doubts
 from txcov.kernels.arrays import MAX_MAGNITUDE
-from txcov.kernels.batched_beams import slot_bytes
+from txcov.kernels.batched_beams import covariances, slot_bytes
 from txcov.kernels.beams import Beams
-from txcov.policies.base import Group, Policy, named_arrays, require_policy
+from txcov.policies.base import Expectation, Group, Policy, named_arrays, require_policy
 from txcov.policies.radio import Radio, checked_radio
 from txcov.simd.held import Held
 from txcov.simd.workspace import Workspace
 
 _COMPLEX = np.dtype(np.complex128)
+_NEWEST = "newest_due"  # among the saved arrays
 
 
 class Controller:
@@ -70,6 +71,7 @@ class Controller:
         self._policy, self._group, self._plan, self._slot = policy, group, plan, 0
         self._options: dict[str, Any] = {"rx": rx, "tx": tx, "subcarriers": subcarriers}
         self._options |= {"noise_power": noise_power, "radio": radio}
+        self._newest_due: float = -math.inf  # the slot in which the newest report was measured, plus the delay
         self._gain = 1 / math.sqrt(noise_power)
         leading = () if subcarriers is None else (subcarriers,)
         self._report_shape, self._covariance_shape = (*leading, rx, tx), (*leading, tx, tx)
@@ -85,7 +87,8 @@ class Controller:
         """Set up the two stages of a slot, the policy's step and the radio's, and the arrays that pass between them."""
         group, plan, (_, subcarriers, rx, tx) = self._group, self._plan, self._group.size
         limits, columns = (group.radio or Radio())._compiled(rx, tx), plan.columns or tx
-        beams = Beams.empty((1, 1, subcarriers), tx, columns, limits.spreads)
+        self._beams = beams = Beams.empty((1, 1, subcarriers), tx, columns, limits.spreads)
+        self._expected = Expectation.blank(group, 1, columns) if plan.forecasts else None  # of the latest step
         self._covariances = None if plan.columns else np.empty((1, *group.covariance_shape), _COMPLEX)
         square_work = Workspace(rx, tx, batch=subcarriers, square=True, extra=slot_bytes(subcarriers, tx, columns))
         self._for_radio = square_work, limits, self._covariances, beams
@@ -98,7 +101,9 @@ class Controller:
             return
         work, sizes = compiled.policy_workspace(plan, group, 1), (subcarriers, rx, tx, len(plan.logged))
         entry, choice = (compiled.step_beams, beams) if plan.columns else (compiled.step_covariances, self._covariances)
-        self._fixed = Held(work, square_work, plan.settings, plan.state, sizes, choice)
+        self._fixed = Held(
+            work, square_work, plan.settings, plan.state, sizes, choice, (self._expected,) if self._expected else ()
+        )
         self._step = entry.machine_code(self._fixed, 0, self._silence, 0.0, self._silence)
 
     def _compile_radio(self) -> Callable[..., None]:
@@ -115,43 +120,51 @@ class Controller:
         """How many steps have been taken."""
         return self._slot
 
-    def step(self, report: ArrayLike | None) -> NDArray[np.complex128]:
+    def step(self, report: ArrayLike | None, *, age: float | None = None) -> NDArray[np.complex128]:
         """This slot's covariance, (tx, tx) or (subcarrier, tx, tx).
 
         Args:
             report: the one that has just arrived, about the slot ``policy.delay`` ago, (rx, tx) or
                 (subcarrier, rx, tx). None if it is not yet due, or lost; all NaN means the same. A refused report
                 changes nothing. Delaying the reports is up to you: whatever is passed is used at once.
+            age: how many slots ago this report was measured, in place of ``policy.delay``. ``Auto`` predicts from that
+                moment. The other policies only keep reports in order: one that is older than the newest counts as lost.
         """
         if not self._ideal:
-            return self._sent(report, False, self._covariances_shape)
+            return self._sent(report, age, False, self._covariances_shape)
         covariance = np.empty(self._covariance_shape, _COMPLEX)
         if (  # the usual case, in as few steps of Python as can be: the compiled code checks the rest
             type(report) is np.ndarray
             and report.dtype is _COMPLEX
             and report.ndim == self._compiled_axes
+            and age is None
+            and self._newest_due <= self._slot
             and self._step(self._fixed, self._slot, report, self._gain, covariance)
         ):
+            self._newest_due = self._slot
             self._slot += 1
         else:
-            self._advance(report, covariance)
+            self._advance(report, age, covariance)
         return covariance
 
-    def precode(self, report: ArrayLike | None) -> NDArray[np.complex128]:
+    def precode(self, report: ArrayLike | None, *, age: float | None = None) -> NDArray[np.complex128]:
         """Take a ``step``, but return the precoder W, (tx, stream) or (subcarrier, tx, stream), with W Wᴴ = Q.
 
         The strongest stream comes first, and unused ones are zero. There are tx streams, unless the radio allows fewer.
         """
-        return self._sent(report, True, self._precoders_shape)
+        return self._sent(report, age, True, self._precoders_shape)
 
-    def _sent(self, report: ArrayLike | None, as_precoder: bool, shape: tuple[int, ...]) -> NDArray[np.complex128]:
+    def _sent(
+        self, report: ArrayLike | None, age: float | None, as_precoder: bool, shape: tuple[int, ...]
+    ) -> NDArray[np.complex128]:
         transmit, out = self._transmit or self._compile_radio(), np.empty(shape, _COMPLEX)
-        self._advance(report, self._nothing)
+        self._advance(report, age, self._nothing)
         transmit(self._radio_fixed, as_precoder, out)
         return out if len(self._report_shape) == 3 else out[0]
 
-    def _advance(self, report: ArrayLike | None, covariance: NDArray[np.complex128]) -> None:
-        gain = self._gain
+    def _advance(self, report: ArrayLike | None, age: float | None, covariance: NDArray[np.complex128]) -> None:
+        gain, delay = self._gain, self._policy.delay
+        age = delay if age is None else _checks.number("age", age, least=0, most=_checks.MAX_DELAY)
         if report is None:
             report, gain = self._silence, 0.0
         elif not (
@@ -161,24 +174,36 @@ class Controller:
             and report.flags.carray
         ):
             report = self._converted(report)
-        if self._step(self._fixed, self._slot, report, gain, covariance):
+        due = self._slot + (delay - age)
+        if gain and due < self._newest_due and self._plan.age is None and np.isfinite(report).all():
+            report, gain = self._silence, 0.0
+        if age == delay or self._plan.age is None:
+            sound = self._step(self._fixed, self._slot, report, gain, covariance)
+        else:
+            self._plan.age[0] = age
+            try:
+                sound = self._step(self._fixed, self._slot, report, gain, covariance)
+            finally:
+                self._plan.age[0] = delay
+        if sound:
+            self._newest_due = due if gain and due > self._newest_due else self._newest_due
             self._slot += 1
         elif np.isnan(report).all():
-            self._advance(None, covariance)
+            self._advance(None, None, covariance)
         else:
             fault = "is too large to compute with" if np.isfinite(report).all() else "holds NaN or infinity"
             raise ValueError(f"The report in slot {self._slot} {fault}. Pass None for a report that is lost.")
 
     def _step_in_python(self, _: None, slot: int, report: NDArray[Any], gain: float, out: NDArray[Any]) -> bool:
         """As ``compiled.step_covariances``."""
-        assert self._plan.python_update and self._covariances is not None
+        assert self._plan.python_update
         with np.errstate(all="ignore"):
             reports = report.reshape(1, *self._group.size) * gain
         if not np.vdot(reports, reports).real <= MAX_MAGNITUDE**2:
             return False
-        self._plan.python_update(slot, reports, np.full((1, 1), gain > 0), self._covariances)
+        self._plan.python_update(slot, reports, np.full((1, 1), gain > 0), self._beams)
         if out.size:
-            out[...] = self._covariances.reshape(out.shape)
+            out[...] = covariances(self._beams).reshape(out.shape)
         return True
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -199,12 +224,15 @@ class Controller:
                 "A Controller of a Custom policy cannot be saved or copied, since its state lives in your own code. "
                 "Store that state yourself, and have start(setup) read it."
             )
-        arrays = named_arrays(self._plan.state)
+        arrays = named_arrays(self._plan.state) | {_NEWEST: np.array(self._newest_due, float)}
         return checkpoint.Snapshot(self._policy, self._options, self._slot, arrays, checkpoint.VERSION)
 
     def __setstate__(self, snapshot: checkpoint.Snapshot) -> None:
         policy, options, slot, arrays, version = snapshot
         self._start(policy, **options)
+        self._newest_due = float(arrays.get(_NEWEST, -math.inf))
+        if not self._newest_due < slot + policy.delay:
+            raise ValueError("Its newest report lies in the future.")
         if version < checkpoint.VERSION:
             arrays = policy._migrated(arrays, version, self._group, slot)
         checkpoint.restore(self._plan.state, arrays)

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from txcov.channels.trace import read
 from txcov.engine import compiled
+from txcov.engine.expectation import NewestReport, squared_errors, with_forecasts
 from txcov.engine.intake import Inputs, Intake, Piece
 from txcov.engine.parallel import in_pipeline
 from txcov.engine.radio import as_sent
@@ -14,7 +16,7 @@ from txcov.kernels import batched_beams
 from txcov.kernels.batched import Matrices, Reals
 from txcov.kernels.batched_beams import DETERMINANT_UP_TO, beyond_determinant
 from txcov.kernels.beams import Beams
-from txcov.policies.base import Group, Policy
+from txcov.policies.base import Expectation, Group, Policy
 from txcov.simd.workspace import Workspace
 
 # Of each array that passes from one compiled call to the next: enough to outweigh the calls, and little enough to stay
@@ -33,6 +35,7 @@ class Record(NamedTuple):
     log: Reals
     covariance: Matrices | None
     beams: Beams | None
+    errors: Reals | None  # as from ``squared_errors``
 
 
 class _Chunk(NamedTuple):
@@ -41,6 +44,7 @@ class _Chunk(NamedTuple):
     slots: slice
     inputs: Inputs
     choice: Any = None  # the policy's Beams or covariances
+    expected: Expectation | None = None  # if it is wanted
 
 
 def cut(arrays: Any, index: Any) -> Any:
@@ -51,10 +55,16 @@ def cut(arrays: Any, index: Any) -> Any:
 
 
 class GroupRun:
-    def __init__(self, policy: Policy, group: Group, gain: float, watcher: Watcher | None, *, alone: bool) -> None:
+    def __init__(
+        self, policy: Policy, group: Group, gain: float, watcher: Watcher | None, *, alone: bool, coherent: bool
+    ) -> None:
         self.plan, self._watcher = policy._plan(group), watcher
         self._group, self._limits, self._peak_power, self._slot = group, group.limits, policy.peak_power, 0
-        self._intake = Intake(group.first_link, gain, policy.delay)
+        self._intake = Intake(
+            group.first_link, gain, policy.delay, "CSIT" if self.plan.own_reports is None else "forecast"
+        )
+        self.goes_by_channel, self._coherent = self.plan.forecasts or self.plan.by_newest, coherent
+        self._newest = NewestReport(group, self.plan.columns or group.tx)
         self._advance = compiled.advance.bound()
         sends_beams = self.plan.columns or self._limits
         self._score_quickly = (compiled.score_beams if sends_beams else compiled.score_covariances).bound()
@@ -75,6 +85,10 @@ class GroupRun:
             self._chunk * group.links * group.subcarriers,
         )
         score_work = compiled.workspace(group, columns, batch=batch, slots=self._chunk)
+        if plan.own_reports is not None:
+            links = slice(group.first_link, group.first_link + group.links)
+            piece = Piece(piece.channel, read(plan.own_reports, links, slice(self._slot, self._slot + slots)))
+        expecting = record.errors is not None and bool(self.goes_by_channel or plan.python_update)
         results = [array.swapaxes(0, 1) for array in record[:3]]
         rate, power, log = results if group.links == 1 else [np.empty(array.shape) for array in results]
 
@@ -82,13 +96,15 @@ class GroupRun:
             return _Chunk(chunk, self._intake.take(piece, chunk, self._slot + chunk.start))
 
         def decide(chunk: _Chunk) -> _Chunk:
-            slot = self._slot + chunk.slots.start
-            return chunk._replace(choice=self._decide(update_work, slot, chunk.inputs, log[chunk.slots]))
+            return self._decide(update_work, chunk, log[chunk.slots], expecting)
 
         def send(chunk: _Chunk) -> None:
             sent = as_sent(self._limits, chunk.choice) if self._limits else chunk.choice
             self._score(score_work, chunk.inputs, sent, rate[chunk.slots], power[chunk.slots])
             self._keep(sent, record, chunk.slots)
+            if chunk.expected and record.errors is not None:
+                forecast, coherent = chunk.expected.channel, chunk.expected.coherent & self._coherent
+                record.errors[:, chunk.slots] = squared_errors(forecast, chunk.inputs.channel, coherent).swapaxes(0, 1)
             if self._watcher:
                 self._watcher(self._slot + chunk.slots.start, sent)
 
@@ -98,14 +114,18 @@ class GroupRun:
         if group.links > 1:
             results[0][...], results[1][...], results[2][...] = rate, power, log
 
-    def _decide(self, work: Workspace, slot: int, inputs: Inputs, log: Reals) -> Beams | Matrices:
-        plan, batch, tx = self.plan, inputs.reports.shape[:3], self._group.tx
+    def _decide(self, work: Workspace, chunk: _Chunk, log: Reals, expecting: bool) -> _Chunk:
+        """The chunk with the policy's choice and, if it is `expecting`, with its forecast or else the newest report."""
+        plan, slot, (_, _, reports, arrived) = self.plan, self._slot + chunk.slots.start, chunk.inputs
+        batch, tx = reports.shape[:3], self._group.tx
         choice = self.empty_beams(batch) if plan.columns else np.empty((*batch, tx, tx), np.complex128)
-        if plan.python_update:
-            plan.python_update(slot, inputs.reports, inputs.arrived, choice)
-        else:
-            self._advance(work, plan.settings, plan.state, slot, inputs.reports, inputs.arrived, choice, log)
-        return choice
+        own = Expectation.blank(self._group, len(reports) * expecting, plan.columns or tx) if plan.forecasts else None
+        expected = (own or self._newest.expect(reports, arrived)) if expecting else None
+        if not plan.python_update:
+            self._advance(work, plan.settings, plan.state, slot, reports, arrived, choice, log, (own,) if own else ())
+        elif forecasts := plan.python_update(slot, reports, arrived, choice):
+            self.goes_by_channel, expected = True, expected and with_forecasts(expected, forecasts)
+        return chunk._replace(choice=choice, expected=expected)
 
     def _score(self, work: Workspace, inputs: Inputs, sent: Beams | Matrices, rate: Reals, power: Reals) -> None:
         """Fills `rate` and `power`."""

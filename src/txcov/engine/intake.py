@@ -41,8 +41,8 @@ class Inputs(NamedTuple):
 class Intake:
     """For one group of links, whose chunks must come in order."""
 
-    def __init__(self, first_link: int, gain: float, delay: int) -> None:
-        self._first_link, self._gain = first_link, gain
+    def __init__(self, first_link: int, gain: float, delay: int, reports_name: str) -> None:
+        self._first_link, self._gain, self._reports_name = first_link, gain, reports_name
         self._late_reports, self._late_arrivals = DelayLine(delay), DelayLine(delay)
         self._energy, self._interleave = _energy.bound(), _interleave.bound()
 
@@ -58,7 +58,7 @@ class Intake:
             reports, reported = self._staged(csit, chunk, arrived, as_it_is=piece.lost is None)
             if not reported <= MAX_MAGNITUDE**2:
                 cure = " To mark a report as lost, make all of it NaN."
-                raise self._refusal("CSIT", silenced(csit[:, chunk], ~arrived.T), slot, cure)
+                raise self._refusal(self._reports_name, silenced(csit[:, chunk], ~arrived.T), slot, cure)
         return Inputs(channel, energy, self._late_reports.shift(reports), self._late_arrivals.shift(arrived))
 
     def _staged(

@@ -39,12 +39,9 @@ def precoder_rates(radio: Radio | None, channel: Matrices, precoders: Matrices) 
     streams = precoders.shape[-1]
     w = np.zeros((*batch, tx, 2 if rx == tx == 2 else streams), np.complex128)  # the 2 × 2 kernels take two columns
     w[..., :streams] = precoders
-    w = plain(w)[:, None, None]
-    norms = np.linalg.norm(w, axis=-2)
-    w /= np.where(norms > 0, norms, 1)[..., None, :]
     nats = batched_beams.stream_rates(
         np.broadcast_to(channel, (*batch, rx, tx)),
-        Beams(w, norms**2, np.zeros((len(w), 1, 1))),
+        batched_beams.of_precoders(plain(w)[:, None, None]),
         linear=limits.linear,
         max_nats=limits.max_nats,
     )

@@ -12,8 +12,14 @@ Precoder = Callable[[], NDArray[np.complex128]]
 """Works the columns out, since few callers want them."""
 
 
+class _OutsideVars:
+    """Room for a function outside ``vars(result)``, which users save as arrays."""
+
+    __slots__ = ("_precoder",)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(_OutsideVars):
     """A policy's record over a trace. The results of a bare array lack the link and subcarrier axes that it lacked.
 
     Attributes:
@@ -32,8 +38,14 @@ class Result:
     _precoder: InitVar[Precoder | None] = None  # no field, so that ``asdict`` gives only arrays
 
     def __post_init__(self, _precoder: Precoder | None) -> None:
-        if _precoder:
-            vars(self)["_precoder"] = _precoder
+        object.__setattr__(self, "_precoder", _precoder)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_precoder": _maker(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__(vars(self).pop("_precoder", None))
 
     @cached_property
     def precoder(self) -> NDArray[np.complex128] | None:
@@ -42,12 +54,19 @@ class Result:
         W Wᴴ is the covariance. The strongest stream comes first, and unused ones are zero. There are tx streams, unless
         the radio allows fewer.
         """
-        return make() if (make := vars(self).get("_precoder")) else None
+        return make() if (make := _maker(self)) else None
 
     def __repr__(self) -> str:
         return (
             f"<Result {self.rate.shape}: mean rate {self.rate.mean():.4g} bit/s/Hz, mean power {self.power.mean():.4g}>"
         )
+
+
+delattr(Result, "_precoder")  # the argument's default, which would hide the slot
+
+
+def _maker(result: Result) -> Precoder | None:
+    return getattr(result, "_precoder", None)
 
 
 def result_of(rate: Any, power: Any, covariance: Any, precoder: Any, log: Mapping[str, Any]) -> Result:
@@ -64,7 +83,7 @@ def without_axes(result: Result, *, link: bool, subcarrier: bool) -> Result:
 
     index = np.s_[0 if link else slice(None), :, 0 if subcarrier else slice(None)]
     covariance = None if result.covariance is None else result.covariance[index]
-    whole = vars(result).get("_precoder")
+    whole = _maker(result)
     precoder = whole and partial(_part, whole, index)  # unlike a closure, it can be pickled
     weights = result.weights and {name: cut(share) for name, share in result.weights.items()}
     return Result(cut(result.rate), cut(result.power), covariance, cut(result.queue), weights, precoder)

@@ -15,6 +15,7 @@ from txcov.engine.intake import Piece
 from txcov.engine.parallel import in_parallel
 from txcov.engine.radio import fit_covariances
 from txcov.engine.result import Result, result_of
+from txcov.kernels.batched import Reals
 from txcov.kernels.batched_beams import precoders
 from txcov.policies.base import Group, Policy, require_policy
 from txcov.simd.lanes import WIDTH
@@ -35,6 +36,7 @@ class Runner:
 
     Args:
         slots: the most that will be fed, if that is known. Then no state is sized by a longer delay.
+        coherent: False if the reports are known to share no phase. Every forecast is then lined up before it is scored.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Runner:
         threads: int | None = None,
         slots: int | None = None,
         watcher: Watcher | None = None,
+        coherent: bool = True,
     ) -> None:
         policy = require_policy(policy) if slots is None else require_policy(policy)._for_trace(slots)
         policy._require_room(links, _channel_bytes(policy, links))
@@ -55,13 +58,27 @@ class Runner:
         size = _group_size(links)
         self._links = [slice(start, min(start + size, links.links)) for start in range(0, links.links, size)]
         groups = [links._replace(first_link=links.first_link + s.start, links=s.stop - s.start) for s in self._links]
-        self._groups = [GroupRun(policy, group, gain, watcher, alone=len(groups) == 1) for group in groups]
+        self._groups = [
+            GroupRun(policy, group, gain, watcher, alone=len(groups) == 1, coherent=coherent) for group in groups
+        ]
         if self._groups[0].plan.python_update:
             self._threads = 1  # a user's code need not be safe in threads
         self._blas_threads = max(links.rx, links.tx) >= _BLAS_THREADS_FROM and links.links * links.subcarriers == 1
 
-    def feed(self, piece: Piece, *, keep_covariance: bool = False, keep_precoder: bool = False) -> Result:
-        """Run the next slots. The result has all its axes, and its precoders if either they or covariances are kept."""
+    @property
+    def goes_by_channel(self) -> bool:
+        """Whether the policy has so far chosen for a forecast, or for the newest report."""
+        return any(group.goes_by_channel for group in self._groups)
+
+    def feed(
+        self, piece: Piece, *, keep_covariance: bool = False, keep_precoder: bool = False, errors: Reals | None = None
+    ) -> Result:
+        """Run the next slots. The result has all its axes, and its precoders if either they or covariances are kept.
+
+        Args:
+            errors: (link, slot, 2), for each slot's Σ|H - forecast|² and Σ|H|², with unit noise. Give it with every
+                piece or with none. It means something only if, in the end, the policy ``goes_by_channel``.
+        """
         links, slots, subcarriers, rx, tx = piece.channel.shape
         self._slots_left -= slots
         assert self._slots_left >= 0, "More slots were fed than the Runner was made for."
@@ -79,7 +96,7 @@ class Runner:
             beams = self._groups[0].empty_beams((links, slots, subcarriers))
             precoder = partial(precoders, beams, self._all.streams)
         rate, power, log = (np.empty((links, slots, *columns)) for columns in ((), (), (len(logged),)))
-        self._feed_groups(piece, Record(rate, power, log, covariance, beams))
+        self._feed_groups(piece, Record(rate, power, log, covariance, beams, errors))
         return result_of(rate, power, covariance, precoder, {name: log[..., i] for i, name in enumerate(logged)})
 
     def _feed_groups(self, piece: Piece, record: Record) -> None:

@@ -34,6 +34,12 @@ def eigenbeams(covariances: Matrices, streams: int, spreads: int = 1) -> Beams:
     return out
 
 
+def of_precoders(w: Matrices) -> Beams:
+    """Beams whose columns are those of the precoders."""
+    norms = np.linalg.norm(w, axis=-2)
+    return Beams(w / np.where(norms > 0, norms, 1)[..., None, :], norms**2, np.zeros((*w.shape[:2], 1)))
+
+
 def fit(limits: Limits, sent: Beams) -> None:
     """Fit Beams to a radio, in place."""
     _fit(_one_at_a_time(sent), limits, sent)

@@ -194,6 +194,24 @@ def _add_spread(work: Workspace, spread: Array, beams: int, w: Array) -> None:
             w[i, j] = column[i] * amplitude[i]
 
 
+@kernel
+def _sort_columns(work: Workspace, w: Array) -> None:
+    """Put the strongest first."""
+    tx, n = w.shape
+    powers, work = reserve(work, (n,), np.float64)
+    order, work = reserve(work, (n,), np.intp)
+    row, work = reserve(work, (n,), np.complex128)
+    arrays.set_all(powers, arrays.TINY)  # so that each is listed
+    for i in range(tx):
+        for j in range(n):
+            powers[j] += w[i, j].real ** 2 + w[i, j].imag ** 2
+    strongest_first(powers, order)
+    for i in range(tx):
+        arrays.copy(w[i], row)
+        for j in range(n):
+            w[i, j] = row[order[j]]
+
+
 @inlined
 def strongest_columns(directions: Array, powers: Array, order: Array, out: Array) -> int:
     """Write as many of one matrix's beams as `out` has columns for, strongest first, and count them."""
@@ -219,3 +237,4 @@ def slot_precoders(work: Workspace, directions: Array, powers: Array, spread: Ar
             arrays.copy(out[k - 1], out[k])
         elif spread[0] > (ROUNDING**2 * powers[k, order[0]] if beams else 0.0):
             _add_spread(work, spread, beams, out[k])
+            _sort_columns(work, out[k])

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from txcov import _checks
 from txcov._memory import require_memory
+from txcov.channels.trace import Trace
 from txcov.kernels.radio import Limits
 from txcov.policies.radio import Radio
 from txcov.simd.subroutine import Function, dispatching
@@ -51,6 +52,22 @@ class Group(NamedTuple):
         return self.links, self.subcarriers, self.tx, self.tx
 
 
+class Expectation(NamedTuple):
+    """What each slot's choice rested on, with unit noise."""
+
+    channel: Array  # (slot, link, subcarrier, rx, tx): the forecast; zero before the first report
+    nmse: Array  # (slot, link): the error that the policy expects, over the channel's energy; 1 before the first report
+    error: Array  # (slot, link, subcarrier, column): the variance of an entry of (H - forecast) u, for each beam's u
+    coherent: Array  # (slot, link): if false, the forecast is right only up to a phase, and a slope across subcarriers
+
+    @classmethod
+    def blank(cls, group: Group, slots: int, columns: int) -> "Expectation":
+        """As before the first report."""
+        batch = slots, group.links
+        channel, error = np.zeros((slots, *group.size), np.complex128), np.zeros((*batch, group.subcarriers, columns))
+        return cls(channel, np.ones(batch), error, np.ones(batch, np.bool_))
+
+
 class Plan(NamedTuple):
     """What the engine needs to run a policy on a group of links."""
 
@@ -60,7 +77,11 @@ class Plan(NamedTuple):
     logged: tuple[str, ...] = ()  # the names of the log's columns
     buffers: int = 0  # for an update that takes slots side by side: the decisions that it holds for each
     scratch: int = 0  # bytes of workspace that it needs besides, however many slots and links there are
-    python_update: Callable[..., None] | None = None  # in place of a compiled one: (slot, reports, arrived, out)
+    forecasts: bool = False  # whether the update fills in an Expectation
+    by_newest: bool = False  # whether it takes the newest report for the channel
+    age: Array | None = None  # one float that the update reads: the delay, unless a Controller is told another age
+    own_reports: Trace | None = None  # of all links and slots, which the policy gets in place of the run's
+    python_update: Callable[..., Mapping[tuple[int, int], Array]] | None = None  # as ``custom._Links.update``
 
 
 def named_arrays(state: Any, prefix: str = "state") -> dict[str, NDArray[Any]]:
@@ -156,6 +177,8 @@ def update(
         arrived: where one does, (slot, link).
         out: to be filled with covariances, (slot, link, subcarrier, tx, tx), or with Beams.
         log: to be filled, (slot, link, column).
+
+    If the Plan ``forecasts``, a last argument is an Expectation to be filled. It has no slots when nobody wants it.
     """
     raise NotImplementedError
 

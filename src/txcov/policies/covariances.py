@@ -9,6 +9,8 @@ from txcov import _checks
 from txcov.kernels.functions import TOLERANCE, checked_covariance
 from txcov.policies.base import Group
 
+Faults = dict[str, Any]  # for each thing that can be wrong, a mask of where it is
+
 
 def first_fault(q: NDArray[np.complex128], peak_power: float) -> tuple[tuple[int, ...], str] | None:
     """The index of the first slot of (..., subcarrier, tx, tx) that may not be sent, and what is wrong with it."""
@@ -25,11 +27,20 @@ def first_fault(q: NDArray[np.complex128], peak_power: float) -> tuple[tuple[int
         "is not positive semidefinite: it has a negative eigenvalue": (
             values[..., 0] < -TOLERANCE * abs(values).max(-1)
         ).any(-1),
-        "has a power of {power:.7g}, which is above the peak of {peak:.7g}": power > peak_power * (1 + TOLERANCE),
     }
+    return first_of(faults | power_faults(power, peak_power))
+
+
+def power_faults(power: NDArray[np.float64], peak_power: float) -> Faults:
+    over = np.asarray(power > peak_power * (1 + TOLERANCE))
+    first = np.asarray(power)[over][:1].sum()
+    return {f"has a power of {first:.7g}, which is above the peak of {peak_power:.7g}": over}
+
+
+def first_of(faults: Faults) -> tuple[tuple[int, ...], str] | None:
+    """The first index with any fault, and the first of its faults."""
     for index in map(tuple, np.argwhere(np.any(list(faults.values()), axis=0)).tolist()):
-        fault = next(fault for fault, where in faults.items() if where[index])
-        return index, fault.format(power=power[index], peak=peak_power)
+        return index, next(fault for fault, where in faults.items() if where[index])
     return None
 
 
@@ -46,7 +57,8 @@ def within_budget(covariance: ArrayLike, avg_power: float) -> NDArray[np.complex
         raise ValueError(f"covariance must be (tx, tx) or (subcarrier, tx, tx), not {_checks.dimensions(q.shape)}.")
     power = np.einsum("...ii", q).real.mean()
     if power > avg_power * (1 + TOLERANCE):
-        raise ValueError(f"covariance has a trace of {power:g}, which is above avg_power ({avg_power:g}).")
+        trace, budget = _checks.told_apart(power, avg_power)
+        raise ValueError(f"covariance has a trace of {trace}, which is above avg_power ({budget}).")
     return q
 
 

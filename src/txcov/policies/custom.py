@@ -1,16 +1,16 @@
 """A policy of the user's own, in plain Python."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from txcov import _checks
+from txcov.kernels.beams import Beams
+from txcov.policies.answers import Answers
 from txcov.policies.base import Group, Plan, Policy
-from txcov.policies.covariances import first_fault
 from txcov.policies.radio import Radio
 
 _NOTE = "This came from the policy's own code"
@@ -29,7 +29,7 @@ class Setup:
     radio: Radio | None
 
 
-Step = Callable[[NDArray[np.complex128] | None], ArrayLike]
+Step = Callable[[NDArray[np.complex128] | None], ArrayLike | Mapping[str, ArrayLike]]
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,11 @@ class Custom(Policy):
     Args:
         start: called once for each link, as ``step = start(setup)``. `setup` has rx, tx, subcarriers, avg_power,
             peak_power, delay and radio. ``step(report)`` is then called in every slot, with the report that arrives
-            in it, (subcarrier, rx, tx) with unit noise, or with None. It returns the slot's covariance, (tx, tx) or
-            (subcarrier, tx, tx).
-        peak_power: by default ``avg_power``. A covariance above it is an error. Keeping the average is up to you.
+            in it, (subcarrier, rx, tx) with unit noise, or with None. It returns the slot's covariance, (tx, tx); or
+            ``{"precoder": w}``, (tx, stream), whose columns are sent as they are; or ``{"channel": h}``, (rx, tx), a
+            forecast in the reports' units, which is water-filled as by ``WaterFilling``. Each may have a leading
+            subcarrier axis.
+        peak_power: by default ``avg_power``. An answer above it is an error. Keeping the average is up to you.
 
     >>> import numpy as np, txcov
     >>> def start(setup):
@@ -67,7 +69,8 @@ class Custom(Policy):
     def _plan(self, group: Group) -> Plan:
         peak = self.peak_power or self.avg_power
         setup = Setup(group.rx, group.tx, group.subcarriers, self.avg_power, peak, self.delay, group.radio)
-        return Plan(settings=(), state=(), python_update=_Links(self.start, setup, group).update)
+        columns = 2 if group.rx == group.tx == 2 else group.streams
+        return Plan(settings=(), state=(), columns=columns, python_update=_Links(self.start, setup, group).update)
 
 
 def raised_by_user(error: BaseException) -> bool:
@@ -92,32 +95,31 @@ class _Links:
     """The user's step for each link of a group."""
 
     def __init__(self, start: Callable[[Setup], Step], setup: Setup, group: Group) -> None:
-        self._peak, self._first_link = setup.peak_power, group.first_link
-        self._shape = group.covariance_shape[1:]
+        self._setup, self._group = setup, group
         self._steps = [self._started(start, setup, link) for link in range(group.links)]
 
-    def update(self, slot: int, reports: NDArray[Any], arrived: NDArray[np.bool_], out: NDArray[Any]) -> None:
-        """As ``base.update``."""
+    def update(
+        self, slot: int, reports: NDArray[Any], arrived: NDArray[np.bool_], out: Beams
+    ) -> Mapping[tuple[int, int], NDArray[Any]]:
+        """As ``base.update``. It returns the forecasts that were given, by their index in `arrived`."""
+        answers = Answers(self._group, slot, self._setup.avg_power, self._setup.peak_power)
         for t, link in np.ndindex(arrived.shape):
             # A copy, since a view would lead to later reports, and perhaps to the true channel.
             report = reports[t, link].copy() if arrived[t, link] else None
             try:
                 answer = self._steps[link](report)
             except Exception as error:
-                error.add_note(f"{_NOTE}, in {self._place(slot + t, link)}.")
+                error.add_note(f"{_NOTE}, in {answers.place(t, link)}.")
                 raise
-            out[t, link] = self._shaped(answer, slot + t, link)
-        if found := first_fault(out, self._peak):
-            (t, link), fault = found
-            raise ValueError(f"The policy's covariance in {self._place(slot + t, link)} {fault}.")
-        out += out.conj().swapaxes(-1, -2)
-        out *= 0.5
+            answers.add(t, link, answer)
+        answers.write(out)
+        return answers.forecasts
 
     def _started(self, start: Callable[[Setup], Step], setup: Setup, link: int) -> Step:
         try:
             step = start(setup)
         except Exception as error:
-            error.add_note(f"{_NOTE}, at the start of link {self._first_link + link}.")
+            error.add_note(f"{_NOTE}, at the start of link {self._group.first_link + link}.")
             raise
         if not callable(step):
             raise ValueError(
@@ -125,18 +127,3 @@ class _Links:
             )
         _require_one_argument(step, "step", "report")
         return step
-
-    def _shaped(self, answer: object, slot: int, link: int) -> NDArray[Any]:
-        name = f"The policy's covariance in {self._place(slot, link)}"
-        if answer is None:
-            raise ValueError(f"{name} is None. step must return one in every slot, also when its report is None.")
-        q = _checks.numbers(name, answer)
-        if q.shape not in (self._shape, self._shape[1:]):
-            raise ValueError(
-                f"{name} has the shape {q.shape}. It must be (tx, tx) = {self._shape[1:]}, "
-                f"or (subcarrier, tx, tx) = {self._shape}. For a precoder W, return W Wᴴ."
-            )
-        return q
-
-    def _place(self, slot: int, link: int) -> str:
-        return f"slot {slot} (link {self._first_link + link})"

@@ -41,7 +41,7 @@ class DriftPlusPenalty(Policy):
     def _plan(self, group: Group) -> Plan:
         state = State(np.full(group.links, self.queue), Newest.none_yet(group))
         settings = Settings(self.avg_power, self.peak_power, self.v, group.limits)
-        return Plan(settings, state, columns=group.modes, logged=("queue",))
+        return Plan(settings, state, columns=group.modes, logged=("queue",), by_newest=True)
 
     def _check_state(self, state: "State", group: Group, slot: int) -> None:
         state.newest.check()

@@ -31,7 +31,7 @@ class Follow(Policy):
         self._set_limits(None, self.delay)
 
     def _plan(self, group: Group) -> Plan:
-        return Plan(Settings(self.avg_power), Newest.none_yet(group), columns=group.modes)
+        return Plan(Settings(self.avg_power), Newest.none_yet(group), columns=group.modes, by_newest=True)
 
     def _check_state(self, state: Newest, group: Group, slot: int) -> None:
         state.check()

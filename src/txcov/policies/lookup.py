@@ -48,9 +48,10 @@ class Lookup(Policy):
 
     def _doubts(self, links: Group, noise_power: float, gain: float | None) -> Iterator[str]:
         if self.noise_power is not None and not math.isclose(self.noise_power, noise_power, rel_tol=1e-3):
+            made, run = _checks.told_apart(self.noise_power, noise_power)
             yield (
-                f"This baseline was made for a noise power of {self.noise_power:g}, but runs at {noise_power:g}, "
-                f"which can cost much of its rate. Make it with noise_power={noise_power:g}."
+                f"This baseline was made for a noise power of {made}, but runs at {run}, "
+                f"which can cost much of its rate. Make it with noise_power={run}."
             )
         if len(self.channels) > links.links:
             yield (
@@ -69,7 +70,8 @@ class Lookup(Policy):
         current = starting_covariances(group, self.avg_power, 1)[0]
         if entries == 1:
             current[...] = self.covariances[own, 0]
-        return Plan(Settings(self.idle_slots), State(self.channels[own].copy(), self.covariances[own].copy(), current))
+        state = State(self.channels[own].copy(), self.covariances[own].copy(), current)
+        return Plan(Settings(self.idle_slots), state, by_newest=entries > 1)
 
     def _check_state(self, state: "State", group: Group, slot: int) -> None:
         check_stored(state.covariances, self.peak_power)
