@@ -42,8 +42,8 @@ def workspace(
 
 
 def policy_workspace(plan: Plan, group: Group, slots: int) -> Workspace:
-    """Links and subcarriers always go side by side. Slots do too, unless each depends on the one before."""
-    batch = group.links * group.subcarriers * (slots if plan.columns or plan.buffers else 1)
+    """Subcarriers always go side by side. Links and slots do too, unless the plan or the state stands in the way."""
+    batch = group.subcarriers * (1 if plan.sequential else group.links * (slots if plan.columns or plan.buffers else 1))
     return workspace(group, plan.columns, batch=batch, slots=slots, buffers=plan.buffers, scratch=plan.scratch)
 
 

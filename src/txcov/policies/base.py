@@ -77,6 +77,7 @@ class Plan(NamedTuple):
     logged: tuple[str, ...] = ()  # the names of the log's columns
     buffers: int = 0  # for an update that takes slots side by side: the decisions that it holds for each
     scratch: int = 0  # bytes of workspace that it needs besides, however many slots and links there are
+    sequential: bool = False  # whether it takes one link and slot at a time, so that only subcarriers fill the lanes
     forecasts: bool = False  # whether the update fills in an Expectation
     by_newest: bool = False  # whether it takes the newest report for the channel
     age: Array | None = None  # one float that the update reads: the delay, unless a Controller is told another age
