@@ -15,7 +15,7 @@ from txcov.engine.expectation import squared_errors
 from txcov.engine.intake import Piece
 from txcov.engine.runner import Runner
 from txcov.kernels import arrays
-from txcov.policies.base import Group, Plan, Policy, update_for
+from txcov.policies.base import FirstHalf, Group, Plan, Policy, update_for
 from txcov.policies.forecasts import Forecasts
 
 H = gaussian(3, 40, 2, 2, 3)
@@ -26,12 +26,25 @@ class Settings(NamedTuple):
     age: Any
 
 
+class Ahead(NamedTuple):
+    factor: float
+
+
+class Handover(NamedTuple):
+    forecast: Any
+
+
+@update_for(Ahead)
+def scale(work, settings, state, slot, reports, arrived, out, log, expected, handover):
+    arrays.copy_scaled(reports, settings.factor, handover.forecast)
+
+
 @update_for(Settings)
-def halve(work, settings, state, slot, reports, arrived, out, log, expected):
+def spread(work, settings, state, slot, reports, arrived, out, log, expected, handover):
     arrays.set_all(out.directions, 0.0)
     arrays.set_all(out.powers, 0.0)
     arrays.set_all(out.spread, 1 / (3 + settings.age[0]))
-    arrays.copy_scaled(reports, 0.5, expected.channel)
+    arrays.copy(handover.forecast, expected.channel)
 
 
 @dataclass(frozen=True)
@@ -44,7 +57,8 @@ class Halving(Policy):
 
     def _plan(self, group):
         age = np.full(1, float(self.delay))
-        return Plan(Settings(age), (), group.modes, forecasts=True, age=age)
+        first_half = FirstHalf(Ahead(0.5), lambda slots: Handover(np.empty((slots, *group.size), complex)))
+        return Plan(Settings(age), (), group.modes, first_half=first_half, forecasts=True, age=age)
 
 
 def errors_of(policy, csit=None, lost=None, **options):
@@ -120,6 +134,7 @@ def test_a_policy_that_reads_the_age_gets_it_for_one_step():
     controller = txcov.Controller(Halving(delay=2), 2, 3)
     ages = [1 / controller.step(H[0, 0, 0], age=age)[0, 0].real - 3 for age in (None, 0.5, 7, None)]
     assert_allclose(ages, [2, 0.5, 7, 2])
+    assert_allclose(controller._expected.channel.squeeze(), H[0, 0, 0] / 2)
 
 
 @pytest.mark.parametrize("radio", [None, txcov.Radio(receiver="lmmse")])

@@ -59,7 +59,7 @@ def advance(
     log: Array,
     more: Any,
 ) -> None:
-    """`more` holds the Expectation of a policy that forecasts, and is otherwise empty."""
+    """`more` holds the plan's ``further_arguments``."""
     update(work, settings, state, slot, reports, arrived, out, log, *more)
 
 
@@ -107,22 +107,15 @@ def _is_one_slot(report: Array, sizes: tuple[int, int, int, int]) -> bool:
 
 
 @inlined
-def _step(
-    work: Workspace,
-    settings: Any,
-    state: Any,
-    sizes: Any,
-    slot: int,
-    report: Array,
-    gain: float,
-    out: Any,
-    more: Any,
-) -> bool:
+def _step(work: Workspace, first_half: Any, policy: Any, slot: int, report: Array, gain: float, out: Any) -> bool:
+    settings, state, sizes, more = policy
     if not _is_one_slot(report, sizes):
         return False
     reports, arrived, log, work = _one_slot(work, sizes, report, gain)
     sound = arrays.energy(reports) <= MAX_MAGNITUDE**2
     if sound:
+        if first_half is not None:
+            update(work, first_half, state, slot, reports, arrived, out, log, *more)
         update(work, settings, state, slot, reports, arrived, out, log, *more)
     return sound
 
@@ -133,8 +126,8 @@ def step_covariances(fixed: Held, slot: int, report: Array, gain: float, out: Ar
 
     The choice stays among the held arrays for ``transmit``. Its covariance goes to `out`, unless that is empty.
     """
-    work, _, settings, state, sizes, covariances, more = held(fixed)
-    if not _step(work, settings, state, sizes, slot, report, gain, covariances, more):
+    work, _, first_half, settings, state, sizes, more, covariances = held(fixed)
+    if not _step(work, first_half, (settings, state, sizes, more), slot, report, gain, covariances):
         return False
     arrays.copy(covariances, out)
     return True
@@ -143,8 +136,8 @@ def step_covariances(fixed: Held, slot: int, report: Array, gain: float, out: Ar
 @Entry
 def step_beams(fixed: Held, slot: int, report: Array, gain: float, out: Array) -> bool:
     """The same for a policy that sends beams."""
-    work, square_work, settings, state, sizes, beams, more = held(fixed)
-    if not _step(work, settings, state, sizes, slot, report, gain, beams, more):
+    work, square_work, first_half, settings, state, sizes, more, beams = held(fixed)
+    if not _step(work, first_half, (settings, state, sizes, more), slot, report, gain, beams):
         return False
     if out.size:
         expand(square_work, beams, out)

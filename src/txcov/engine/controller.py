@@ -88,7 +88,7 @@ class Controller:
         group, plan, (_, subcarriers, rx, tx) = self._group, self._plan, self._group.size
         limits, columns = (group.radio or Radio())._compiled(rx, tx), plan.columns or tx
         self._beams = beams = Beams.empty((1, 1, subcarriers), tx, columns, limits.spreads)
-        self._expected = Expectation.blank(group, 1, columns) if plan.forecasts else None  # of the latest step
+        self._expected = Expectation.blank(group, int(plan.forecasts), columns)  # of the latest step
         self._covariances = None if plan.columns else np.empty((1, *group.covariance_shape), _COMPLEX)
         square_work = Workspace(rx, tx, batch=subcarriers, square=True, extra=slot_bytes(subcarriers, tx, columns))
         self._for_radio = square_work, limits, self._covariances, beams
@@ -101,9 +101,8 @@ class Controller:
             return
         work, sizes = compiled.policy_workspace(plan, group, 1), (subcarriers, rx, tx, len(plan.logged))
         entry, choice = (compiled.step_beams, beams) if plan.columns else (compiled.step_covariances, self._covariances)
-        self._fixed = Held(
-            work, square_work, plan.settings, plan.state, sizes, choice, (self._expected,) if self._expected else ()
-        )
+        first_half, more = plan.first_half and plan.first_half.settings, plan.further_arguments(self._expected, 1)
+        self._fixed = Held(work, square_work, first_half, plan.settings, plan.state, sizes, more, choice)
         self._step = entry.machine_code(self._fixed, 0, self._silence, 0.0, self._silence)
 
     def _compile_radio(self) -> Callable[..., None]:

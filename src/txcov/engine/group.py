@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,12 +40,13 @@ class Record(NamedTuple):
 
 
 class _Chunk(NamedTuple):
-    """Some slots of a piece, on their way through the stages."""
+    """Some slots of a piece, with the arrays that the stages fill in for them."""
 
     slots: slice
     inputs: Inputs
-    choice: Any = None  # the policy's Beams or covariances
-    expected: Expectation | None = None  # if it is wanted
+    choice: Any  # the policy's Beams or covariances
+    expected: Expectation | None  # if it is wanted
+    more: tuple[Any, ...]  # the update's further arguments
 
 
 def cut(arrays: Any, index: Any) -> Any:
@@ -60,12 +62,13 @@ class GroupRun:
     ) -> None:
         self.plan, self._watcher = policy._plan(group), watcher
         self._group, self._limits, self._peak_power, self._slot = group, group.limits, policy.peak_power, 0
-        self._intake = Intake(
-            group.first_link, gain, policy.delay, "CSIT" if self.plan.own_reports is None else "forecast"
-        )
+        reports_name = "CSIT" if self.plan.own_reports is None else "forecast"
+        self._intake = Intake(group.first_link, gain, policy.delay, reports_name)
         self.goes_by_channel, self._coherent = self.plan.forecasts or self.plan.by_newest, coherent
         self._newest = NewestReport(group, self.plan.columns or group.tx)
-        self._advance = compiled.advance.bound()
+        self._unwanted = Expectation.blank(group, 0, 0)
+        halves = [self.plan.first_half.settings] if self.plan.first_half else []
+        self._updates = [(compiled.advance.bound(), settings) for settings in (*halves, self.plan.settings)]
         sends_beams = self.plan.columns or self._limits
         self._score_quickly = (compiled.score_beams if sends_beams else compiled.score_covariances).bound()
         slot_bytes = group.links * group.subcarriers * compiled.matrix_bytes(group, self.plan.columns)
@@ -79,11 +82,8 @@ class GroupRun:
     def feed(self, piece: Piece, record: Record, threads: int, is_needless: Callable[[], bool]) -> None:
         """With several threads, one chunk is decided while the one before is scored and the next is taken in."""
         group, plan, slots = self._group, self.plan, piece.channel.shape[1]
-        update_work = compiled.policy_workspace(plan, group, self._chunk)
-        columns, batch = (
-            plan.columns or (group.tx if self._limits else 0),
-            self._chunk * group.links * group.subcarriers,
-        )
+        columns = plan.columns or (group.tx if self._limits else 0)
+        batch = self._chunk * group.links * group.subcarriers
         score_work = compiled.workspace(group, columns, batch=batch, slots=self._chunk)
         if plan.own_reports is not None:
             links = slice(group.first_link, group.first_link + group.links)
@@ -92,11 +92,10 @@ class GroupRun:
         results = [array.swapaxes(0, 1) for array in record[:3]]
         rate, power, log = results if group.links == 1 else [np.empty(array.shape) for array in results]
 
-        def take(chunk: slice) -> _Chunk:
-            return _Chunk(chunk, self._intake.take(piece, chunk, self._slot + chunk.start))
-
-        def decide(chunk: _Chunk) -> _Chunk:
-            return self._decide(update_work, chunk, log[chunk.slots], expecting)
+        def update(advance: Callable[..., None], settings: Any, work: Workspace, chunk: _Chunk) -> _Chunk:
+            slot, (_, _, reports, arrived) = self._slot + chunk.slots.start, chunk.inputs
+            advance(work, settings, plan.state, slot, reports, arrived, chunk.choice, log[chunk.slots], chunk.more)
+            return chunk
 
         def send(chunk: _Chunk) -> None:
             sent = as_sent(self._limits, chunk.choice) if self._limits else chunk.choice
@@ -109,23 +108,33 @@ class GroupRun:
                 self._watcher(self._slot + chunk.slots.start, sent)
 
         chunks = [slice(start, min(start + self._chunk, slots)) for start in range(0, slots, self._chunk)]
-        in_pipeline((take, decide, send), chunks, threads, is_needless)
+        updates = [
+            partial(update, *each, compiled.policy_workspace(plan, group, self._chunk)) for each in self._updates
+        ]
+        decide = [self._update_in_python] if plan.python_update else updates
+        in_pipeline((partial(self._take, piece, expecting), *decide, send), chunks, threads, is_needless)
         self._slot += slots
         if group.links > 1:
             results[0][...], results[1][...], results[2][...] = rate, power, log
 
-    def _decide(self, work: Workspace, chunk: _Chunk, log: Reals, expecting: bool) -> _Chunk:
-        """The chunk with the policy's choice and, if it is `expecting`, with its forecast or else the newest report."""
-        plan, slot, (_, _, reports, arrived) = self.plan, self._slot + chunk.slots.start, chunk.inputs
-        batch, tx = reports.shape[:3], self._group.tx
+    def _take(self, piece: Piece, expecting: bool, slots: slice) -> _Chunk:
+        """If it is `expecting`, the chunk has room for the policy's forecast, or else holds the newest report."""
+        plan, inputs = self.plan, self._intake.take(piece, slots, self._slot + slots.start)
+        batch, tx, expected = inputs.reports.shape[:3], self._group.tx, None
         choice = self.empty_beams(batch) if plan.columns else np.empty((*batch, tx, tx), np.complex128)
-        own = Expectation.blank(self._group, len(reports) * expecting, plan.columns or tx) if plan.forecasts else None
-        expected = (own or self._newest.expect(reports, arrived)) if expecting else None
-        if not plan.python_update:
-            self._advance(work, plan.settings, plan.state, slot, reports, arrived, choice, log, (own,) if own else ())
-        elif forecasts := plan.python_update(slot, reports, arrived, choice):
-            self.goes_by_channel, expected = True, expected and with_forecasts(expected, forecasts)
-        return chunk._replace(choice=choice, expected=expected)
+        if expecting and plan.forecasts:
+            expected = Expectation.blank(self._group, batch[0], plan.columns or tx)
+        elif expecting:
+            expected = self._newest.expect(inputs.reports, inputs.arrived)
+        return _Chunk(slots, inputs, choice, expected, plan.further_arguments(expected or self._unwanted, batch[0]))
+
+    def _update_in_python(self, chunk: _Chunk) -> _Chunk:
+        assert self.plan.python_update
+        slot, inputs = self._slot + chunk.slots.start, chunk.inputs
+        if not (forecasts := self.plan.python_update(slot, inputs.reports, inputs.arrived, chunk.choice)):
+            return chunk
+        self.goes_by_channel = True
+        return chunk._replace(expected=chunk.expected and with_forecasts(chunk.expected, forecasts))
 
     def _score(self, work: Workspace, inputs: Inputs, sent: Beams | Matrices, rate: Reals, power: Reals) -> None:
         """Fills `rate` and `power`."""

@@ -68,6 +68,17 @@ class Expectation(NamedTuple):
         return cls(channel, np.ones(batch), error, np.ones(batch, np.bool_))
 
 
+class FirstHalf(NamedTuple):
+    """A part of an update that can run ahead of the rest, on another thread.
+
+    It is an ``update`` of its own, with the same arguments. Neither half may write what the other reads, but for the
+    handover, which both get as a last argument.
+    """
+
+    settings: Any
+    handover: Callable[[int], Any]  # makes a NamedTuple of arrays for so many slots
+
+
 class Plan(NamedTuple):
     """What the engine needs to run a policy on a group of links."""
 
@@ -78,11 +89,17 @@ class Plan(NamedTuple):
     buffers: int = 0  # for an update that takes slots side by side: the decisions that it holds for each
     scratch: int = 0  # bytes of workspace that it needs besides, however many slots and links there are
     sequential: bool = False  # whether it takes one link and slot at a time, so that only subcarriers fill the lanes
+    first_half: FirstHalf | None = None
     forecasts: bool = False  # whether the update fills in an Expectation
     by_newest: bool = False  # whether it takes the newest report for the channel
     age: Array | None = None  # one float that the update reads: the delay, unless a Controller is told another age
     own_reports: Trace | None = None  # of all links and slots, which the policy gets in place of the run's
     python_update: Callable[..., Mapping[tuple[int, int], Array]] | None = None  # as ``custom._Links.update``
+
+    def further_arguments(self, expected: Expectation, slots: int) -> tuple[Any, ...]:
+        """What the update takes after its log, for a run of slots."""
+        handover = (self.first_half.handover(slots),) if self.first_half else ()
+        return (expected, *handover) if self.forecasts else handover
 
 
 def named_arrays(state: Any, prefix: str = "state") -> dict[str, NDArray[Any]]:
@@ -179,7 +196,7 @@ def update(
         out: to be filled with covariances, (slot, link, subcarrier, tx, tx), or with Beams.
         log: to be filled, (slot, link, column).
 
-    If the Plan ``forecasts``, a last argument is an Expectation to be filled. It has no slots when nobody wants it.
+    If the Plan ``forecasts``, a further argument is an Expectation to be filled. It has no slots when nobody wants it.
     """
     raise NotImplementedError
 
