@@ -18,6 +18,7 @@ from .kernels.functions import project as project
 from .kernels.functions import rate as rate
 from .kernels.functions import streams as streams
 from .kernels.functions import waterfill as waterfill
+from .link.radio import Radio as Radio
 from .policies.auto import Auto as Auto
 from .policies.base import Policy as Policy
 from .policies.custom import Custom as Custom
@@ -25,7 +26,6 @@ from .policies.drift_plus_penalty import DriftPlusPenalty as DriftPlusPenalty
 from .policies.follow import Follow as Follow
 from .policies.matrix_exponential import MatrixExponential as MatrixExponential
 from .policies.projected_gradient import ProjectedGradient as ProjectedGradient
-from .policies.radio import Radio as Radio
 from .policies.uniform import Uniform as Uniform
 from .policies.water_filling import WaterFilling as WaterFilling
 from .studies.sweeps.sweep import sweep as sweep

@@ -9,6 +9,7 @@ _MOVED = {
     "formats.capture": ["formats.common.capture"],
     **{f"channels.{name}": [f"channels.csit.{name}"] for name in ("errors", "impairment", "norms")},
     **{f"channels.{name}": [f"channels.models.{name}"] for name in ("fading", "finite", "model", "paper")},
+    "policies.radio": ["link.radio"],
     "comparison.evaluation": ["comparison.scoring.scores"],
     "comparison.experiment": ["comparison.scoring.experiment"],
     "comparison.inputs": ["comparison.sources.opening"],

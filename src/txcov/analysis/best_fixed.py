@@ -7,7 +7,7 @@ from txcov.analysis.optima.fixed import solve_fixed
 from txcov.analysis.optima.optimum import Optimum, optimum
 from txcov.analysis.optima.samples import Samples
 from txcov.channels.trace import Trace
-from txcov.policies.radio import Radio
+from txcov.link.radio import Radio
 
 
 def best_fixed(

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from txcov import _checks, policies
 from txcov._atomic import replacing
+from txcov.link.radio import Radio
 from txcov.policies.base import Policy, named_arrays
-from txcov.policies.radio import Radio
 
 FORMAT, VERSION = "txcov-controller", 2  # 2 added the radio
 

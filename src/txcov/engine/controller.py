@@ -15,8 +15,8 @@ from txcov.engine.doubts import doubts
 from txcov.kernels.arrays import MAX_MAGNITUDE
 from txcov.kernels.batched_beams import covariances, slot_bytes
 from txcov.kernels.beams import Beams
+from txcov.link.radio import Radio, checked_radio
 from txcov.policies.base import Expectation, Group, Policy, named_arrays, require_policy
-from txcov.policies.radio import Radio, checked_radio
 from txcov.simd.held import Held
 from txcov.simd.workspace import Workspace
 

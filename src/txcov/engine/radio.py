@@ -9,7 +9,7 @@ from txcov.kernels import batched_beams
 from txcov.kernels.batched import Matrices, Reals, plain
 from txcov.kernels.beams import Beams
 from txcov.kernels.radio import Limits
-from txcov.policies.radio import Radio
+from txcov.link.radio import Radio
 
 
 def as_sent(limits: Limits, decisions: Beams | Matrices) -> Beams:

@@ -9,8 +9,8 @@ from txcov.engine.doubts import doubts
 from txcov.engine.intake import Piece
 from txcov.engine.result import Result, without_axes
 from txcov.engine.runner import Runner
+from txcov.link.radio import Radio, checked_radio
 from txcov.policies.base import Group, Policy, require_policy
-from txcov.policies.radio import Radio, checked_radio
 
 _ALL = slice(None)
 

@@ -12,7 +12,8 @@ from txcov import _checks
 from txcov._memory import require_memory
 from txcov.channels.trace import Trace
 from txcov.kernels.radio import Limits
-from txcov.policies.radio import Radio
+from txcov.link.code import Code
+from txcov.link.radio import Radio
 from txcov.simd.subroutine import Function, dispatching
 from txcov.simd.workspace import Array, Workspace
 
@@ -20,7 +21,7 @@ MAX_STEP = 1e60
 
 
 class Group(NamedTuple):
-    """The links that one state serves, their size and their radio."""
+    """The links that one state serves, their size, their radio and their code. The radio is the ``coded_radio``."""
 
     first_link: int
     links: int
@@ -28,6 +29,7 @@ class Group(NamedTuple):
     rx: int
     tx: int
     radio: Radio | None = None
+    code: Code | None = None
 
     @property
     def size(self) -> tuple[int, int, int, int]:

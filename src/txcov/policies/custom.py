@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from txcov.kernels.beams import Beams
+from txcov.link.radio import Radio
 from txcov.policies.answers import Answers
 from txcov.policies.base import Group, Plan, Policy
-from txcov.policies.radio import Radio
 
 _NOTE = "This came from the policy's own code"
 

@@ -18,8 +18,8 @@ from txcov.engine.doubts import doubts
 from txcov.kernels import functions
 from txcov.kernels.arrays import TINY
 from txcov.kernels.batched import Reals
+from txcov.link.radio import Radio, checked_radio
 from txcov.policies.base import Group
-from txcov.policies.radio import Radio, checked_radio
 from txcov.policies.uniform import Uniform
 
 _ROUNDING = 1e-12  # relative: upper bounds are raised by this much, so that rounding cannot make one false

@@ -9,7 +9,7 @@ from txcov.analysis.optima.matrices import log_det
 from txcov.analysis.optima.prices import Limits
 from txcov.engine.radio import precoder_rates
 from txcov.kernels.batched import Matrices, Reals
-from txcov.policies.radio import Radio
+from txcov.link.radio import Radio
 
 _BLOCK = 2**20  # precoders' entries that are scored at once
 

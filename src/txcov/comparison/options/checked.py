@@ -10,7 +10,7 @@ from txcov.channels.csit.errors import report_snr_db
 from txcov.channels.csit.spec import as_text
 from txcov.comparison.options.declared import OPTIONS, Declared, Topic, options_on
 from txcov.comparison.options.kinds import parsed
-from txcov.policies.radio import Radio
+from txcov.link.radio import Radio
 
 _OF_RUN = {  # what ``run`` takes, and a comparison says in another way
     "radio": f"Give its settings one by one: {', '.join(options_on(Topic.RADIO))}.",

@@ -17,10 +17,10 @@ from txcov.comparison.scoring.scores import Outcome
 from txcov.comparison.sources import Tile
 from txcov.engine.result import Result
 from txcov.engine.runner import Runner
+from txcov.link.radio import Radio
 from txcov.policies.base import Group
 from txcov.policies.custom import Custom
 from txcov.policies.follow import Follow
-from txcov.policies.radio import Radio
 from txcov.report.saved import Slots
 
 

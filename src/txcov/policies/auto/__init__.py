@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from txcov import _checks
+from txcov.link.radio import Radio
 from txcov.policies.auto import saved, update
 from txcov.policies.auto.allocation import Budget
 from txcov.policies.auto.link import Link, factor_rows, link_bytes, new_links
 from txcov.policies.base import Group, Plan, Policy
-from txcov.policies.radio import Radio
 
 _MARGIN = 1 - 1e-12  # of the limits, so that rounding never shows as overspending
 _SLOTS_IN_HAND = 4  # of one link, in an update: its estimate, its modes and their scratch

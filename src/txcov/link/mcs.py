@@ -1,0 +1,124 @@
+"""5G NR's modulation and coding schemes (MCS), and the effective SINR that each needs.
+
+A block gets through with the chance 1 / (1 + exp(-(γ_eff - threshold) / width)), all in dB.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from txcov.link import information
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.views import Flat
+from txcov.simd.workspace import Array, Workspace, reserve
+
+MAX_LAYERS = 4  # that one codeword spans
+
+# TS 38.214, tables 5.1.3.1-2 and -1: code rates × 1024, by bits a symbol. Indices count from 0 in this order.
+SCHEMES: dict[str, dict[int, tuple[float, ...]]] = {
+    "nr256": {
+        2: (120, 193, 308, 449, 602),
+        4: (378, 434, 490, 553, 616, 658),
+        6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
+        8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
+    },
+    "nr64": {
+        2: (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),
+        4: (340, 378, 434, 490, 553, 616, 658),
+        6: (438, 466, 517, 567, 616, 666, 719, 772, 822, 873, 910, 948),
+    },
+}
+
+# The threshold and the width in dB, as `benchmarks/decoder.py thresholds` measured them on Sionna 2.2.0.
+_MEASURED: dict[tuple[int, float], tuple[float, float]] = {
+    (2, 120): (-6.26, 0.067),
+    (2, 157): (-5.07, 0.067),
+    (2, 193): (-4.18, 0.072),
+    (2, 251): (-2.95, 0.072),
+    (2, 308): (-1.81, 0.049),
+    (2, 379): (-0.81, 0.044),
+    (2, 449): (0.15, 0.063),
+    (2, 526): (1.13, 0.065),
+    (2, 602): (2.08, 0.061),
+    (2, 679): (2.99, 0.060),
+    (4, 340): (3.22, 0.058),
+    (4, 378): (3.89, 0.064),
+    (4, 434): (4.93, 0.067),
+    (4, 490): (5.80, 0.072),
+    (4, 553): (6.78, 0.069),
+    (4, 616): (7.71, 0.083),
+    (4, 658): (8.38, 0.087),
+    (6, 438): (8.92, 0.081),
+    (6, 466): (9.48, 0.042),
+    (6, 517): (10.44, 0.091),
+    (6, 567): (11.43, 0.085),
+    (6, 616): (12.28, 0.092),
+    (6, 666): (13.27, 0.055),
+    (6, 719): (14.23, 0.067),
+    (6, 772): (15.37, 0.060),  # NOT MEASURED
+    (6, 822): (16.38, 0.060),  # NOT MEASURED
+    (6, 873): (17.48, 0.060),  # NOT MEASURED
+    (6, 910): (18.34, 0.060),  # NOT MEASURED
+    (6, 948): (19.36, 0.060),  # NOT MEASURED
+    (8, 682.5): (18.15, 0.060),  # NOT MEASURED
+    (8, 711): (18.81, 0.060),  # NOT MEASURED
+    (8, 754): (19.82, 0.060),  # NOT MEASURED
+    (8, 797): (20.85, 0.060),  # NOT MEASURED
+    (8, 841): (21.93, 0.060),  # NOT MEASURED
+    (8, 885): (23.07, 0.060),  # NOT MEASURED
+    (8, 916.5): (23.94, 0.060),  # NOT MEASURED
+    (8, 948): (24.91, 0.060),  # NOT MEASURED
+}
+
+
+class Table(NamedTuple):
+    """An MCS table as compiled code sees it. All but `curves` have an entry for each MCS."""
+
+    bits: Array  # of data in a symbol
+    modulation: Array  # its place in ``information.ORDERS``
+    threshold_db: Array
+    width_db: Array
+    curves: Array
+
+
+@cache
+def table(name: str) -> Table:
+    schemes = [(order, rate) for order, rates in SCHEMES[name].items() for rate in rates]
+    thresholds, widths = np.array([_MEASURED[scheme] for scheme in schemes]).T.copy()
+    bits = np.array([order * rate / 1024 for order, rate in schemes])
+    modulation = np.array([information.ORDERS.index(order) for order, _ in schemes])
+    return Table(bits, modulation, thresholds, widths, information.curves())
+
+
+@inlined
+def margin_db(table: Table, effective_db: Array, mcs: int) -> float:
+    """How far a block is above an MCS's threshold, given its effective SINR for each modulation."""
+    return effective_db[table.modulation[mcs]] - table.threshold_db[mcs]
+
+
+@inlined
+def best_mcs(table: Table, effective_db: Array, offset_db: float, widths: float) -> int:
+    """The MCS with the most bits, of those whose margin plus `offset_db` exceeds so many widths. -1 if none does."""
+    best, most = -1, 0.0
+    for mcs in range(len(table.bits)):
+        if table.bits[mcs] > most and margin_db(table, effective_db, mcs) + offset_db > widths * table.width_db[mcs]:
+            best, most = mcs, table.bits[mcs]
+    return best
+
+
+@kernel
+def expected_bits(work: Workspace, table: Table, sinrs: Flat, doubt_db: float) -> float:
+    """What each layer can expect to deliver in a symbol, at the best MCS for a block with these linear SINRs.
+
+    Its effective SINR has a standard error of `doubt_db`. From about 0.7 dB the table's steps no longer show.
+    """
+    effective, work = reserve(work, (len(information.ORDERS),), np.float64)
+    information.effective_db(work, table.curves, sinrs, effective)
+    sharpness, most = math.pi / math.sqrt(3) / doubt_db, 0.0
+    for mcs in range(len(table.bits) - 1, -1, -1):
+        shortfall = -sharpness * margin_db(table, effective, mcs)
+        if table.bits[mcs] > most and (shortfall < 5.0 or mcs == 0):
+            most = max(most, table.bits[mcs] / (1.0 + math.exp(min(shortfall, 700.0))))
+    return most
