@@ -46,11 +46,19 @@ def test_any_order_of_axes():
         assert_array_equal(read(trace, slice(1, 4), slice(2, None)), H[1:4, 2:])
 
 
-def test_any_range_of_merged_links():
-    array = np.arange(3 * 2 * 4 * 5).reshape(3, 2, 5, 4)
-    trace, expected = Trace(array, "link,link,slot,link"), array.transpose(0, 1, 3, 2).reshape(24, 5, 1, 1, 1)
+def test_any_range_of_merged_links_and_slots():
+    array = -1 + 1j * np.arange(3 * 2 * 4 * 5).reshape(3, 2, 5, 4)
+    links, slots = Trace(array, "link,link,slot,link"), Trace(array, "slot,slot,link,slot")
+    expected = array.transpose(0, 1, 3, 2).reshape(24, 5, 1, 1, 1)
     for start, stop in itertools.combinations(range(25), 2):
-        assert_array_equal(read(trace, slice(start, stop), slice(1, 3)), expected[start:stop, 1:3])
+        assert_array_equal(read(links, slice(start, stop), slice(1, 3)), expected[start:stop, 1:3])
+        assert_array_equal(read(slots, slice(1, 3), slice(start, stop)), expected[start:stop, 1:3].swapaxes(0, 1))
+
+
+def test_antennas_on_several_axes_merge_with_the_last_fastest():
+    trace = Trace(H, "tx,slot,rx,tx,rx")
+    assert_array_equal(trace.channel[0, :, 0], H.transpose(1, 2, 4, 0, 3).reshape(7, 12, 12))
+    assert trace.notes[1] == "Merged the 6×2 transmit antennas into one axis, the last varying fastest."
 
 
 def test_the_callers_array_is_read_in_place_and_never_changed():
@@ -148,7 +156,7 @@ def test_a_report_that_is_all_nan_is_lost():
         ((1, 8193, 1, 1), None, "8193 subcarriers"),
         ((5, 2, 2), "slot,rx", "does not fit"),
         ((5, 2, 2), "sionna", "does not fit"),
-        ((5, 2, 2), "slot,rx,rx", "more than once"),
+        ((5, 2, 2), "slot,reim,reim", "more than once"),
         ((5, 2, 2), "slots,rx,tx", "Did you mean 'slot'"),
         ((5, 2, 2), "siona", "Did you mean 'sionna'"),
         ((5, 2, 2), ["slot", "rx", "tx"], "must be a string"),

@@ -1,7 +1,9 @@
 """``txcov inspect`` and ``txcov convert``, and the writing behind them."""
 
 import json
+import os
 import shlex
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -19,6 +21,7 @@ from txcov.analysis import describe
 from txcov.channels.trace import pieces
 from txcov.cli.app import main
 from txcov.formats import output
+from txcov.report import inspection
 
 H = np.random.default_rng(0).normal(size=(3, 20, 4, 2, 1, 2)) @ [1, 1j]
 
@@ -71,6 +74,20 @@ def test_inspect_ends_with_a_command_that_cures_an_absurd_snr(command):
     assert "path loss" in printed
     assert shlex.split(printed.splitlines()[-1]) == ["Try:", "txcov", "run", "my file.npz", *options, "--snr-db", "0"]
     assert "'up' (1×2×4×20×3), 'down' (3×20×4×2×1)" in command("inspect", "my file.npz", status=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "quoted"),
+    [("h.npy", "h.npy"), ("my file&co.npy", '"my file&co.npy"'), ("5%os%.npy", '"5"^%"os"^%".npy"')],
+)
+def test_the_suggested_command_is_quoted_for_cmd_on_windows(name, quoted, command, monkeypatch):
+    monkeypatch.setattr(inspection, "_WINDOWS", True)
+    np.save(name, H)
+    line = json.loads(command("inspect", name, "--select", "rx=0:2,tx=0", "--json"))["command"]
+    assert line == f"txcov run {quoted} --select rx=0:2,tx=0"
+    if os.name == "nt":
+        echo = f'"{sys.executable}" -c "import sys; print(sys.argv[1])" {quoted}'
+        assert subprocess.check_output(echo, shell=True, text=True, stdin=subprocess.DEVNULL).strip() == name
 
 
 def test_inspect_warns_of_uneven_packets(command):

@@ -3,6 +3,7 @@ import io
 import itertools
 import os
 import pickle
+import re
 import struct
 import warnings
 import zipfile
@@ -24,6 +25,8 @@ from txcov.channels.trace import pieces, read
 from txcov.formats import npy
 from txcov.formats.common import arrays
 from txcov.formats.hdf5 import probe, reader
+from txcov.formats.load import open_trace
+from txcov.formats.request import Request
 
 H = np.random.default_rng(0).normal(size=(6, 5, 2, 3, 2)) @ [1, 1j]
 NARROW = H[:, 0]
@@ -62,7 +65,7 @@ def mat(request, tmp_path, unprobed):
 @pytest.mark.parametrize("dtype", ["<c16", ">c8", "<f2", ">i2", "u1", np.clongdouble])
 @pytest.mark.parametrize("order", "CF")
 def test_numpy_types_and_orders(dtype, order, tmp_path):
-    array = np.asarray(H if np.dtype(dtype).kind == "c" else 10 * abs(H), dtype, order=order)
+    array = np.asarray(H if np.dtype(dtype).kind == "c" else np.ceil(3 * abs(H)), dtype, order=order)
     np.save(tmp_path / "h.npy", array)
     np.savez_compressed(tmp_path / "h.npz", H=array, carrier_hz=3.5e9, site="roof")
     for name in ("h.npy", "h.npz"):
@@ -232,6 +235,75 @@ def test_implausible_shapes_need_their_axes_named(shape, tmp_path):
     assert txcov.load(tmp_path / "h.npy", axes).shape.tx == shape[-1]
 
 
+@pytest.mark.parametrize(
+    ("shape", "dtype", "axes"),
+    [
+        ((64, 100), "c8", "tx,subcarrier"),
+        ((100, 64), "c8", "subcarrier,tx"),
+        ((10, 32, 1024, 2), "f4", "slot,tx,subcarrier,reim"),
+        ((10, 2, 32, 2000), "f4", "slot,reim,tx,subcarrier"),
+        ((10, 32, 2000), "c8", "slot,tx,subcarrier"),
+    ],
+)
+def test_a_refusal_offers_the_right_axes_and_only_ones_that_work(shape, dtype, axes, tmp_path):
+    np.save(tmp_path / "h.npy", np.zeros(shape, dtype))
+    with pytest.raises(ValueError, match=rf"pass --axes {axes}\.") as caught:
+        txcov.load(tmp_path / "h.npy")
+    for offered in re.findall(r"--axes (\S+)\.", str(caught.value)):
+        txcov.load(tmp_path / "h.npy", offered)
+
+
+def test_limits_apply_to_what_is_selected(tmp_path):
+    np.save(tmp_path / "h.npy", h := 1j * np.arange(30_000).reshape(3, 10_000))
+    for source in (tmp_path / "h.npy", h):
+        part = open_trace(source, Request(axes="slot,subcarrier", select="subcarrier=::100"))
+        assert_array_equal(part.channel.squeeze(), h[:, ::100])
+        with pytest.raises(ValueError, match=r"10000 subcarriers, past the limit of 8192.*--select"):
+            open_trace(source, Request(axes="slot,subcarrier"))
+        with pytest.raises(ValueError, match="leaves 2000 transmit antennas, past the limit"):
+            open_trace(source, Request(axes="slot,tx", select="tx=::5"))
+
+
+def test_plain_hdf5_tells_that_matlab_may_have_reversed_the_axes(tmp_path, unprobed):
+    def load(slots, axes):
+        with h5py.File(tmp_path / "h.h5", "w") as file:
+            file["re"], file["im"] = np.random.default_rng(0).normal(size=(2, slots, 4, 2))  # size() is 2×4×slots
+        return txcov.load(tmp_path / "h.h5", axes, "re,im")
+
+    with pytest.warns(UserWarning, match="500 rx × 4 tx.*h5write.*pass --axes slot,tx,rx"):
+        load(500, "rx,tx,slot")
+    with pytest.raises(ValueError, match=r"past the limit.*h5write.*pass --axes slot,tx,rx"):
+        load(5000, "rx,tx,slot")
+    with warnings.catch_warnings(action="error"):
+        assert load(500, "slot,tx,rx").shape == (1, 500, 1, 2, 4)
+        assert any("h5write" in note for note in load(500, None).notes)
+
+
+def test_a_large_compressed_chunk_is_unpacked_once_and_given_time(tmp_path, all_files_are_large, monkeypatch):
+    monkeypatch.setattr(reader, "_LARGE_CHUNK_BYTES", 100)
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.create_dataset("H", data=H, chunks=(4, 5, 2, 3), compression="gzip")
+    told, reads, fetch = [], [], reader._fetch
+    reader.read(tmp_path / "h.h5", False, told.append)
+    assert max(told) == H[:4].nbytes
+
+    monkeypatch.setattr(reader, "_fetch", lambda *place: reads.append(place) or fetch(*place))
+    trace = txcov.load(tmp_path / "h.h5", "slot,link,rx,tx")
+    reads.clear()
+    for slot in reversed(range(6)):
+        assert_array_equal(read(trace, slice(None), slice(slot, slot + 1))[:, 0, 0], H[slot])
+    assert len(reads) <= 2
+    assert H[:4].tobytes() not in pickle.dumps(trace)
+
+
+def test_a_matlab_variable_that_holds_more_than_it_declares(tmp_path):
+    data = bytearray(mat_bytes({"H": H}))
+    data[145] &= ~0x08  # the flag that says that an imaginary part follows
+    (tmp_path / "h.mat").write_bytes(data)
+    with pytest.raises(ValueError, match="'H' holds more than it declares"):
+        txcov.load(tmp_path / "h.mat")
+
+
 def test_hdf5_groups_compounds_and_user_blocks(tmp_path):
     with h5py.File(tmp_path / "h.h5", "w", userblock_size=1024) as file:
         file["run/H"] = np.rec.fromarrays([H.real, H.imag], names="Re,Im")
@@ -351,6 +423,9 @@ HUGE = npy_bytes(H).replace(b"(6,", b"(6000000000,").replace(b" " * 9 + b"\n", b
 BAD = {
     "empty": b"",
     "not one that txcov reads": np.random.default_rng(0).bytes(5000),
+    'raw dump.*fromfile.path, "<i2"': (500 * H).view(float).astype("<i2").tobytes(),
+    "raw dump": (5 * H).view(float).astype("<i2").tobytes(),
+    "unknown version 4": npy_bytes(H).replace(b"NUMPY\1", b"NUMPY\4"),
     "never unpickled": npy_bytes(np.array([{}])),
     "a pickle": pickle.dumps(H),
     "cut off or damaged: the header declares 2,880 bytes": npy_bytes(H)[:-1],

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from places import CAPTURES
-from wifi_logs import atheros_record, atheros_scaled, intel_record, intel_scaled, raw_csi
+from wifi_logs import atheros_record, atheros_scaled, intel_record, intel_scaled, raw_csi, wsr_record
 
 from txcov.analysis.spacing import spacing
-from txcov.formats.load import open_file
+from txcov.formats.load import read_file
+from txcov.formats.request import Request
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ def rng():
 def source(tmp_path):
     def source(*records, **options):
         (tmp_path / "log").write_bytes(b"".join(records))
-        return open_file(tmp_path / "log", **options)
+        return read_file(tmp_path / "log", Request(**options))
 
     return source
 
@@ -47,6 +48,33 @@ def test_intel_assumptions_are_noted(rng, source):
     assert_allclose(trace.channel[0], [intel_scaled(h, noise=-92), 0 * h])
     for note, words in zip(trace.notes, ["-92 dBm for 1 packet", "antennas in use change", "--axes"], strict=True):
         assert words in note
+
+
+def test_the_wsr_toolboxs_senders_are_kept_apart(rng, source):
+    packets = [raw_csi(rng, 30, 3, 1, 8) for _ in range(5)]
+    log = [wsr_record(h, 10 + index % 2, time=1000 * index) for index, h in enumerate(packets)]
+    found = source(*log)
+    assert_allclose(found.trace.channel[0], [intel_scaled(h) for h in packets[::2]])
+    assert spacing(found.trace).median_ms == 2
+    assert "skipped 00:00:00:00:00:0b (2 packets). Choose one with --variable" in found.trace.notes[0]
+    assert_allclose(source(*log, variable="00-00-00-00-00-0B").trace.channel[0], list(map(intel_scaled, packets[1::2])))
+    assert source(*log[::2]).trace.notes == ()
+    with pytest.raises(ValueError, match=r"no sender 'H'. The log has 00:00:00:00:00:0a \(3 packets\)"):
+        source(*log, variable="H")
+
+
+@pytest.mark.parametrize(
+    ("write", "scaled", "tones"), [(intel_record, intel_scaled, 30), (atheros_record, atheros_scaled, 56)]
+)
+@pytest.mark.parametrize("size", [1, 4, 8, 24])
+def test_records_of_an_unknown_length_are_never_decoded(write, scaled, tones, size, rng, source):
+    a, b = (raw_csi(rng, tones, 2, 2, 8) for _ in range(2))
+    odd = write(b, extra=bytes(size))
+    with pytest.raises(ValueError, match="layout that txcov does not know"):
+        source(odd, odd, write(a))
+    trace = source(write(a), odd, write(a)).trace
+    assert_allclose(trace.channel[0], [scaled(a)] * 2)
+    assert trace.notes[0] == "Skipped 1 record with no usable CSI."
 
 
 @pytest.mark.parametrize(("order", "marker"), [("<", b""), ("<", b"\0"), (">", b""), (">", b"\xff")])
@@ -121,7 +149,7 @@ def test_intervals_survive_the_clock_wrapping(rng, source):
 @pytest.mark.skipif(not CAPTURES.exists(), reason="the public captures are not part of the repository")
 def test_public_captures():
     for name, expected in json.loads((CAPTURES / "expected.json").read_text()).items():
-        channel = open_file(CAPTURES / name).trace.channel[0]
+        channel = read_file(CAPTURES / name, Request()).trace.channel[0]
         assert list(channel.shape) == expected["shape"]
         assert_allclose(np.mean(abs(channel) ** 2), expected["mean_gain"], rtol=1e-5)
         for *index, real, imaginary in expected["entries"]:

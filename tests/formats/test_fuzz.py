@@ -8,7 +8,7 @@ import hdf5storage
 import numpy as np
 import pytest
 import scipy.io
-from wifi_logs import atheros_record, intel_record, raw_csi
+from wifi_logs import atheros_record, intel_record, raw_csi, wsr_record
 
 import txcov
 
@@ -31,6 +31,7 @@ def save_hdf5(path):
 
 SAMPLES = {
     "intel": intel_record(CSI) * 2 + b"\0\2\xc1\0" + intel_record(CSI[:, :1]),
+    "wsr": wsr_record(CSI) * 2 + wsr_record(CSI, sender=2),
     "atheros": b"\xff" + atheros_record(None, ">") + atheros_record(CSI, ">") * 2,
     "npy": saved(np.save, H),
     "npz": saved(np.savez_compressed, H=H, snr=3.0),

@@ -24,9 +24,9 @@ def each_line(table, pattern):
 
 @pytest.fixture
 def load(tmp_path):
-    def load(content):
+    def load(content, axes=None):
         (tmp_path / "h.txt").write_bytes(content.encode() if isinstance(content, str) else content)
-        return txcov.load(tmp_path / "h.txt")
+        return txcov.load(tmp_path / "h.txt", axes)
 
     return load
 
@@ -77,6 +77,63 @@ def test_links_and_subcarriers_in_a_wide_table(load):
     assert_array_equal(trace.channel, np.arange(1, 9).reshape(2, 1, 2, 1, 2))
 
 
+def bare(cell="{}{:+}i", separator=","):
+    return wide(cell, separator=separator).partition("\n")[2]
+
+
+BARE = {
+    "writematrix": bare(),
+    "savetxt": bare(" ({:.4e}{:+.4e}j)", " "),
+    "decimal commas": bare(separator=";").replace(".", ","),
+    "decimal commas and spaces": bare(separator=" ").replace(".", ","),
+    "trailing separators": each_line(bare(separator="\t"), "{}\t"),
+    "titled": "Office, 5 GHz\n\na,b,c,d,e,f\n" + bare() + "\n# end\n",
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", BARE)
+def test_no_header_is_needed_once_the_axes_are_named(name, load):
+    assert_array_equal(load(BARE[name], "slot,tx").channel.reshape(H.shape), H)
+    assert_array_equal(load(BARE[name], "subcarrier,slot").channel.squeeze(), H.reshape(4, 6).T)
+    with pytest.raises(ValueError, match="--axes slot,tx"):
+        load(BARE[name])
+
+
+def test_one_column_or_two_parts_with_no_header(load):
+    for table, axes in (("1 + 2i\n3 - 4i\n", "slot"), ("1+2i,3-4i", "slot"), ("1 2\n3 -4\n", "slot,reim")):
+        assert load(table, axes).channel.ravel().tolist() == [1 + 2j, 3 - 4j]
+
+
+def test_a_data_frames_labels_are_doubted(load):
+    with pytest.warns(UserWarning, match="first row.*--select slot=1:"):
+        load("0,1,2,3,4,5\n" + bare(), "slot,tx")
+    with pytest.warns(UserWarning, match="first column.*--select tx=1:"):
+        load(",0,1,2,3,4,5\n" + "".join(f"{n},{row}\n" for n, row in enumerate(bare().splitlines())), "slot,tx")
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("1,2,3\n4,5\n", "Line 2 has 2 cells, but line 1 has 3"),
+        ("1,2,#N/A\n4,5,6\n", "Line 1 has '#N/A'"),
+        ("1,x\n4,5\n6,7\n", "Line 1 has 'x'"),
+        (",2\n4,5\n6,7\n", "Line 1 has nothing"),
+        ("1,2\n3,\n", "Line 2 has 1 cell"),
+        ("just words\n", "no line holds only numbers"),
+    ],
+)
+def test_refusals_with_no_header(table, message, load):
+    with pytest.raises(ValueError, match=message):
+        load(table, "slot,tx")
+
+
+def test_a_table_in_decibels_is_doubted(load):
+    levels = 20 * np.log10(abs(np.random.default_rng(0).normal(size=(100, 2, 2)) @ [1, 1j])) - 60
+    with pytest.warns(UserWarning, match="The table is real, and looks like magnitudes in dB"):
+        load("h11,h12\n" + "".join(f"{a},{b}\n" for a, b in levels))
+
+
 def test_what_is_skipped_or_assumed_is_noted(load):
     notes = load("Office\nslot,rx,tx,h,time\n0,1,1,1,9:00\n# pause\n1,1,1,2,9:01\n").notes
     for words in ["1 line above the header", "comments", "'time'", "slot counts from 0, rx counts from 1"]:
@@ -110,6 +167,7 @@ def test_what_is_skipped_or_assumed_is_noted(load):
         ("h11,h12\n1,2\n#N/A,2\n", "Line 3 has '#N/A'"),
         ("h11,h12\n1,(2.5)\n", "may mean a negative number"),
         ("h11;h12\n1,5;2.5\n", "decimal mark is ambiguous"),
+        ('h11,h12\n"1,234.5",2\n', "Line 2 has '1,234.5', with both a comma and a point. Save it without thousands"),
         ("h11\th12\n1,500\t2\n", "decimals or thousands"),
     ],
 )

@@ -1,7 +1,8 @@
-"""Telling from its shape that an array whose axes were not named has them in another order."""
+"""Telling from its shape that an array has its axes in another order than was assumed or said."""
 
 from txcov._checks import dimensions
-from txcov.channels.axes import AxesError, guess, resolve
+from txcov.channels.axes import BARE, AxesError, Names, excess, fitted, lengths, parse
+from txcov.channels.guesses import guess
 from txcov.channels.shape import Shape
 
 _FEW = 8  # an axis this short may well be antennas
@@ -9,21 +10,36 @@ _USUAL_ARRAYS = (12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _WIFI_TONES = (30, 52, 56, 114, 234, 242)
 
 
-def doubt(shape: tuple[int, ...], slots_first: bool = False) -> AxesError | None:
+def resolve(shape: tuple[int, ...], axes: str | None, *, real: bool = False, limited: bool = True) -> Names:
+    """The name of each axis of an array. Unless `limited`, it may be past the limits, for a selection to follow."""
+    if 0 in shape:
+        raise AxesError(f"is empty: its shape is {dimensions(shape)}")
+    if axes is None and len(shape) not in BARE:
+        raise AxesError(f"is {dimensions(shape)}, but an array with unnamed axes must have 3 to 5", guess(shape, real))
+    if axes is not None:
+        parse(axes)
+    names = BARE[len(shape)] if axes is None else fitted(shape, axes)
+    if limited and (too_many := excess(lengths(shape, names))):
+        cure = "" if axes is None else ". If the axes are right, keep fewer with --select"
+        raise AxesError(f"is {dimensions(shape)}, which would be {too_many}{cure}", guess(shape, real, but=names))
+    return names
+
+
+def doubt(shape: tuple[int, ...], real: bool, slots_first: bool = False) -> AxesError | None:
     """What speaks against reading an array of this shape in the default order, if anything does.
 
     `slots_first` says that the first axis is known to be time, however short it is.
     """
-    return objection(shape) if _doubtful(resolve(shape, None)[1], len(shape), slots_first) else None
+    return objection(shape, real) if _doubtful(lengths(shape, BARE[len(shape)]), len(shape), slots_first) else None
 
 
-def objection(shape: tuple[int, ...]) -> AxesError:
+def objection(shape: tuple[int, ...], real: bool) -> AxesError:
     """That the default order gives too many antennas, with the orders that may be meant."""
-    names, lengths = resolve(shape, None)
-    side = "transmit" if lengths.tx >= lengths.rx else "receive"
+    names = BARE[len(shape)]
+    *_, rx, tx = shape
     return AxesError(
-        f"is {dimensions(shape)}, which would be {max(lengths.rx, lengths.tx)} {side} antennas",
-        (*guess(shape, but=names), ("there really are that many", ",".join(names))),
+        f"is {dimensions(shape)}, which would be {max(rx, tx)} {'transmit' if tx >= rx else 'receive'} antennas",
+        (*guess(shape, real, but=names), ("there really are that many", ",".join(names))),
     )
 
 

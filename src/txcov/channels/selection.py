@@ -1,5 +1,6 @@
 """Part of a trace, such as ``subcarrier=6:58,tx=0:2``. Nothing is read until it is needed."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -8,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov._checks import choice, dimensions
-from txcov.channels.axes import ORDER, WHOLE
+from txcov._memory import require_memory
+from txcov.channels.axes import ORDER, excess
 from txcov.channels.indices import Indices, Positions
 from txcov.channels.shape import Shape
 from txcov.channels.stored import Box, Stored
-from txcov.channels.trace import Trace, annotated, origin, pieces, read, source_dtype
+from txcov.channels.trace import Trace, annotated, holding, origin, pieces, read, source_dtype
 
 Selection = Mapping[str, Indices]
 """The indices kept on each of the five axes."""
@@ -32,6 +34,9 @@ def select(trace: Trace, text: str | None) -> Trace:
         axis: Indices.parse(indices, axis, trace.shape[ORDER.index(axis)]) for axis, indices in split(text).items()
     }
     part = take(trace, selection)
+    if too_many := excess(part.shape):
+        raise ValueError(f"The selection {text!r} leaves {too_many}.")
+    require_memory("One slot, before the selection,", 16 * math.prod(trace.shape[2:]))
     kept = ", ".join(
         f"{new:,} of {old:,} {name}"
         for name, old, new in zip(Shape._fields, trace.shape, part.shape, strict=True)
@@ -72,7 +77,7 @@ def take(trace: Trace, selection: Selection) -> Trace:
     """The selected part of `trace`, which remembers what it was cut from."""
     shape = tuple(len(selection[axis]) for axis in ORDER)
     dtype = source_dtype(trace)
-    part = Trace(Stored(shape, dtype, partial(_fetch, trace, selection, dtype)), WHOLE, notes=trace.notes)
+    part = holding(Stored(shape, dtype, partial(_fetch, trace, selection, dtype)), notes=trace.notes)
     times = origin(trace).times_us
     return annotated(
         part,

@@ -1,5 +1,6 @@
 """An array that stays in its file."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 
 Box = tuple[slice, ...]
 """One slice for each axis, with its start and stop given."""
+
+_SAMPLE_ENTRIES, _SAMPLE_ROWS, _MOST_KEPT = 4096, 64, 1024
 
 
 def whole_box(shape: tuple[int, ...]) -> Box:
@@ -32,3 +35,26 @@ class Stored:
 
     def _fetch_transposed(self, box: Box) -> NDArray[Any]:
         return self.fetch(box[::-1]).T
+
+
+def in_memory(array: NDArray[Any]) -> Stored:
+    return Stored(array.shape, array.dtype, array.__getitem__)
+
+
+def sample(array: NDArray[Any] | Stored, keep: int | None = None) -> NDArray[Any]:
+    """A few thousand entries, with every axis: evenly spread in memory, and the first ones in a file.
+
+    Axes of length 2 stay whole, and so does `keep` unless it is very long.
+    """
+    counts = list(array.shape)
+    kept = 1 if keep is None else min(counts[keep], _MOST_KEPT)
+    if keep is not None:
+        counts[keep] = 1
+    while math.prod(counts) > max(_SAMPLE_ENTRIES // kept, _SAMPLE_ROWS) and (longest := max(counts)) > 2:
+        counts[counts.index(longest)] = (longest + 1) // 2
+    if keep is not None:
+        counts[keep] = kept
+    if isinstance(array, Stored):
+        return array.fetch(whole_box(tuple(counts)))
+    steps = [length // count for length, count in zip(array.shape, counts, strict=True)]
+    return array[*(slice(0, count * step, step) for count, step in zip(counts, steps, strict=True))]

@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from txcov._checks import dimensions, numbers
 from txcov._warnings import warn
-from txcov.channels.axes import BARE, AxesError, Names, arrange, resolve
+from txcov.channels import boxes
+from txcov.channels.axes import BARE, ORDER, WHOLE, Names, arrange, lengths
 from txcov.channels.indices import Indices
-from txcov.channels.plausibility import doubt
+from txcov.channels.interpretation import Interpretation, interpret
+from txcov.channels.paths import Band
+from txcov.channels.plausibility import resolve
 from txcov.channels.shape import Shape
-from txcov.channels.stored import Box, Stored
+from txcov.channels.stored import Stored
 
 PIECE_BYTES = 16 << 20
 _AHEAD_BYTES = 32 << 20
@@ -42,11 +45,15 @@ class Trace:
 
     Args:
         array: Real or complex numbers: an array, nested lists or a CPU tensor of PyTorch. It is never changed.
-        axes: The array's axes in order, as a comma-separated list of link, slot, subcarrier, rx, tx and reim
-            (real and imaginary part), or one of the presets sionna, quadriga, matlab-5g and deepmimo. By default,
-            3 axes are (slot, rx, tx), 4 are (slot, subcarrier, rx, tx), and 5 are the whole. Where that
-            reading is implausible, as for 2 × 4 × 600, there is a warning.
+        axes: The array's axes in order, as a comma-separated list of link, slot, subcarrier, rx, tx, path and reim
+            (real and imaginary part). Axes of one name merge, the last varying fastest. The presets are sionna,
+            quadriga, matlab-5g, deepmimo, sionna-paths, quadriga-paths and matlab-paths. By default, 3 axes are
+            (slot, rx, tx), 4 are (slot, subcarrier, rx, tx), and 5 are the whole. There is a warning if that is
+            implausible, as for 2 × 4 × 600, or if the values do not look like a complex channel.
         notes: What was skipped or assumed in making the trace, as sentences.
+        delays: With a path axis, each path's delay in seconds. They may differ by link, slot or antenna.
+        subcarriers: With a path axis, on how many subcarriers to take the frequency response.
+        spacing_khz: Their spacing. Subcarrier k of K is (k - K // 2) spacings from the carrier.
 
     >>> Trace(np.ones((2, 4, 100)), axes="rx,tx,slot")
     Trace(links=1, slots=100, subcarriers=1, rx=2, tx=4)
@@ -54,17 +61,34 @@ class Trace:
 
     __slots__ = ("_array", "_channel", "_names", "_notes", "_origin", "_shape")
 
-    def __init__(self, array: ArrayLike | Stored, axes: str | None = None, *, notes: Iterable[str] = ()) -> None:
-        self._array = array if isinstance(array, Stored) else numbers("The channel", array)
-        self._names, self._shape = resolve(self._array.shape, axes)
-        if "reim" in self._names and self._array.dtype.kind == "c":
-            raise AxesError("is complex already, so it cannot have a reim axis")
-        self._notes = (notes,) if isinstance(notes, str) else tuple(notes)
+    def __init__(
+        self,
+        array: ArrayLike | Stored,
+        axes: str | None = None,
+        *,
+        notes: Iterable[str] = (),
+        delays: ArrayLike | None = None,
+        subcarriers: int | None = None,
+        spacing_khz: float | None = None,
+    ) -> None:
+        array = array if isinstance(array, Stored) else numbers("The channel", array)
+        band = Band(delays, subcarriers, spacing_khz)
+        own_form = isinstance(axes, str) and axes == WHOLE and (array.dtype.kind == "c" or isinstance(array, Stored))
+        if own_form and not band.is_given:  # it leaves nothing to doubt
+            found = Interpretation(array, resolve(array.shape, axes))
+        else:
+            found = interpret(array, axes, band, quick=axes is None)
+        notes = (notes,) if isinstance(notes, str) else tuple(notes)
+        self._hold(found.array, found.names, notes + found.notes, tuple(map(str, found.doubts)))
+        for doubt in self._origin.doubts:
+            warn(doubt)
+
+    def _hold(
+        self, array: NDArray[Any] | Stored, names: Names, notes: tuple[str, ...], doubts: tuple[str, ...]
+    ) -> None:
+        self._array, self._names, self._shape, self._notes = array, names, lengths(array.shape, names), notes
         self._channel: NDArray[np.complex128] | None = None
-        self._origin = _UNKNOWN
-        if axes is None and (objection := doubt(self._array.shape)):
-            self._origin = Origin(doubts=(str(objection),))
-            warn(str(objection))
+        self._origin = Origin(doubts) if doubts else _UNKNOWN
 
     @property
     def channel(self) -> NDArray[np.complex128]:
@@ -90,6 +114,15 @@ class Trace:
         return f"Trace({', '.join(f'{name}={length}' for name, length in self._shape._asdict().items())})"
 
 
+def holding(
+    array: NDArray[Any] | Stored, names: Names = ORDER, notes: Iterable[str] = (), doubts: Iterable[str] = ()
+) -> Trace:
+    """A trace of an array whose axes are settled. Nothing is checked, and the `doubts` are kept but not raised."""
+    trace = Trace.__new__(Trace)
+    trace._hold(array, names, tuple(notes), tuple(doubts))
+    return trace
+
+
 def as_trace(channel: ArrayLike | Trace) -> Trace:
     """`channel` itself, or a Trace around a bare array."""
     return channel if isinstance(channel, Trace) else Trace(channel)
@@ -99,7 +132,7 @@ def as_reports(csit: ArrayLike | Trace, channel: Shape, name: str = "csit") -> T
     """Reports as a Trace, which must have the `channel`'s shape. That leaves no doubt about a bare array's axes."""
     if not isinstance(csit, Trace):
         array = numbers(name, csit)
-        csit = Trace(array, ",".join(resolve(array.shape, None)[0]))
+        csit = holding(array, resolve(array.shape, None))
     if csit.shape != channel:
         raise ValueError(
             f"{name} must have the channel's shape. As link × slot × subcarrier × rx × tx, the channel is "
@@ -138,16 +171,25 @@ def read(trace: Trace, links: slice, slots: slice) -> NDArray[Any]:
     if isinstance(array, np.ndarray) and names in _ADDED_AXES:
         return array[_ADDED_AXES[names]][links, slots]
     fetch = array.fetch if isinstance(array, Stored) else array.__getitem__
-    first, last, _ = links.indices(trace.shape.links)
-    slots = slice(*slots.indices(trace.shape.slots)[:2])
-    link_axes = [axis for axis, name in enumerate(names) if name == "link"]
-    box = [slots if name == "slot" else slice(0, length) for name, length in zip(names, array.shape, strict=True)]
-    parts = []
-    for link_box in _boxes(first, last, [array.shape[axis] for axis in link_axes]):
-        for axis, span in zip(link_axes, link_box, strict=True):
-            box[axis] = span
-        parts.append(arrange(fetch(tuple(box)), names))
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    box = [slice(0, length) for length in array.shape]
+
+    def spans(name: str, wanted: slice, length: int) -> Iterator[None]:
+        """Set `box` to each part of the axes of this `name` in turn."""
+        own = [axis for axis in range(len(names)) if names[axis] == name]
+        for part in boxes.covering(*wanted.indices(length)[:2], [array.shape[axis] for axis in own]):
+            for axis, span in zip(own, part, strict=True):
+                box[axis] = span
+            yield
+
+    rows = [
+        _joined([arrange(fetch(tuple(box)), names) for _ in spans("slot", slots, trace.shape.slots)], axis=1)
+        for _ in spans("link", links, trace.shape.links)
+    ]
+    return _joined(rows, axis=0)
+
+
+def _joined(parts: list[NDArray[Any]], axis: int) -> NDArray[Any]:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
 
 def pieces(shape: Shape, max_bytes: int = PIECE_BYTES) -> Iterator[tuple[slice, slice]]:
@@ -182,18 +224,3 @@ def read_ahead(trace: Trace, places: Iterable[tuple[slice, slice]]) -> Iterator[
         part = held[links.start - first_link : links.stop - first_link]
         yield np.array(part[:, slots.start - first_slot : slots.stop - first_slot], complex, order="C")
         del part
-
-
-def _boxes(start: int, stop: int, lengths: list[int]) -> Iterator[Box]:
-    """The fewest boxes that cover the flat range from `start` to `stop` of an array with these `lengths`, in order."""
-    if len(lengths) <= 1:
-        yield (slice(start, stop),) * len(lengths)
-        return
-    row = math.prod(lengths[1:])
-    while start < stop:
-        index, offset = divmod(start, row)
-        rows = 0 if offset else (stop - start) // row
-        end = start + rows * row if rows else min(stop, (index + 1) * row)
-        for inner in _boxes(offset, min(end - index * row, row), lengths[1:]):
-            yield (slice(index, index + max(rows, 1)), *inner)
-        start = end

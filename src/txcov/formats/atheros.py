@@ -31,7 +31,8 @@ _HEADER = np.dtype(
     ]
 )
 _RX_OFFSET = 19
-_MOST_PADDING = 8
+_WORD_BYTES = 8  # the CSI may be padded to a whole number of words
+_TONES = (56, 114)
 _INVALID_RSSI = -128
 _MARKERS = (0x00, 0xFF)  # some versions open the log with one of these, for little- or big-endian
 
@@ -56,9 +57,18 @@ def recognises(head: bytes) -> bool:
     return len(_find(data)[1]) > 0 or any(_opens_without_csi(data, layout) for layout in _LAYOUTS)
 
 
-def read(path: Path) -> TraceFile:
+def read(path: Path, sender: str | None) -> TraceFile:
     data = np.fromfile(path, np.uint8)
     layout, starts, headers = _find(data)
+    fits = _fits(headers)
+    if np.count_nonzero(fits) < len(fits) / 2:
+        odd = headers[~fits][0]
+        raise ValueError(
+            f"It is an Atheros log in a layout that txcov does not know: a record has {odd['csi']:,} bytes of CSI, "
+            f"where {odd['tones']} tones of {odd['rx']} rx × {odd['tx']} tx take {_needed(headers[~fits])[0]:,}. "
+            "Read it with its driver's own reader, and save the CSI with numpy.save."
+        )
+    starts, headers = starts[fits], headers[fits]
     if data[0] in _MARKERS and not _adds_up(_first_header(data, layout)).any():
         data, starts = data[1:], starts - 1
 
@@ -77,7 +87,9 @@ def read(path: Path) -> TraceFile:
     notes.append("The log has no absolute scale: each packet is scaled so that the mean of ‖H‖² / tx is its RSSI.")
     trace = capture.trace(partial(_decode, data), starts, headers, int(headers["tones"][0]), notes)
     relayed = "" if layout.order == layout.length_order else ", relayed"
-    return TraceFile(trace, f"Atheros log, {layout.order}-endian{relayed}")
+    return TraceFile(trace, f"Atheros log, {layout.order}-endian{relayed}").ignoring(
+        "the log does not tell its senders", variable=sender
+    )
 
 
 def _find(data: Bytes) -> tuple[_Layout, Offsets, Headers]:
@@ -90,8 +102,17 @@ def _find(data: Bytes) -> tuple[_Layout, Offsets, Headers]:
 
 
 def _has_csi(headers: Headers) -> NDArray[np.bool_]:
-    needed = (20 * headers["tones"].astype(int) * headers["rx"] * headers["tx"] + 7) // 8
-    return _adds_up(headers) & (needed > 0) & (needed <= headers["csi"]) & (headers["csi"] <= needed + _MOST_PADDING)
+    return _adds_up(headers) & (headers["csi"] > 0) & (_fits(headers) | np.isin(headers["tones"], _TONES))
+
+
+def _fits(headers: Headers) -> NDArray[np.bool_]:
+    """Whether the CSI has the length that its shape needs. With more, nothing tells where in it the values begin."""
+    needed = _needed(headers)
+    return (needed <= headers["csi"]) & (headers["csi"] <= needed + -needed % _WORD_BYTES)
+
+
+def _needed(headers: Headers) -> NDArray[np.int_]:
+    return (20 * headers["tones"].astype(int) * headers["rx"] * headers["tx"] + 7) // 8
 
 
 def _adds_up(headers: Headers) -> NDArray[np.bool_]:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from txcov._checks import dimensions
 from txcov.channels import trace as traces
-from txcov.channels.stored import Stored
+from txcov.channels.stored import Stored, in_memory
 from txcov.channels.trace import Trace
 from txcov.formats.common.contents import (
     EMPTY,
@@ -29,7 +29,6 @@ from txcov.formats.common.contents import (
     cell_array,
     from_parts,
     grid_of_cells,
-    in_memory,
 )
 from txcov.formats.common.errors import require_room
 from txcov.formats.common.writing import Arrays, stored_dtype
@@ -154,11 +153,16 @@ def _matrix(element: Element, order: str, depth: int) -> tuple[str, Node]:
     if min(shape) < 0 or len(shape) > MAX_DEPTH:
         raise _damaged(f"{name!r} has an impossible shape")
 
+    def ended(node: Node) -> tuple[str, Node]:
+        if any(kind for kind, _ in elements):
+            raise _damaged(f"{name!r} holds more than it declares")
+        return name, node
+
     if flags & _LOGICAL_FLAG:
         return name, LOGICAL
     if array_class in _NUMERIC_CLASSES:
         real = _numbers(_take(elements), order, shape)
-        return name, from_parts(real, _numbers(_take(elements), order, shape)) if flags & _COMPLEX_FLAG else real
+        return ended(from_parts(real, _numbers(_take(elements), order, shape)) if flags & _COMPLEX_FLAG else real)
     if array_class not in (_CELL, _STRUCT):
         return name, _OTHER_CLASSES.get(array_class, OBJECT)
 
@@ -169,10 +173,10 @@ def _matrix(element: Element, order: str, depth: int) -> tuple[str, Node]:
         return name, grid
     count = math.prod(shape)
     if array_class == _CELL:
-        return name, cell_array([member() for _ in range(count)])
+        return ended(cell_array([member() for _ in range(count)]))
     if not (fields := _field_names(elements, order)):
         return name, EMPTY
-    return name, cell_array([{field: member() for field in fields} for _ in range(count)])
+    return ended(cell_array([{field: member() for field in fields} for _ in range(count)]))
 
 
 def _field_names(elements: Iterator[Element], order: str) -> list[str]:

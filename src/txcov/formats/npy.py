@@ -10,10 +10,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov.channels import boxes
 from txcov.channels import trace as traces
 from txcov.channels.stored import Box, Stored
 from txcov.channels.trace import Trace
-from txcov.formats.common import boxes
 from txcov.formats.common.contents import Node, numeric
 from txcov.formats.common.errors import Unchanged, library_errors, reading
 from txcov.formats.common.writing import pieces_in_order, stored_dtype
@@ -42,6 +42,8 @@ def read_header(file: IO[bytes], size: int) -> Header:
     """The header of a file of `size` bytes, which must be enough for the array that it declares."""
     with library_errors(".npy header"), warnings.catch_warnings(action="ignore"):
         major, _ = np.lib.format.read_magic(file)
+        if major not in (1, 2, 3):
+            raise ValueError(f"unknown version {major}")
         parse = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
         header = Header(*parse(file), offset=file.tell())
     if min(header.shape, default=0) < 0:

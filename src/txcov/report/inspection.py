@@ -1,5 +1,7 @@
 """What ``txcov inspect`` says about a file."""
 
+import os
+import re
 import shlex
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -13,6 +15,8 @@ from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
 from txcov.formats.common.trace_file import TraceFile
 from txcov.report.text import printable
+
+_WINDOWS = os.name == "nt"
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,15 @@ def _examine_reports(path: Path, opened: TraceFile, error: NotFiniteError, comma
 
 def _command(arguments: list[str], options: dict[str, str | None]) -> str:
     given = (word for option, value in options.items() if value is not None for word in (option, value))
-    return shlex.join(["txcov", "run", *arguments, *given])
+    return " ".join(map(_for_cmd if _WINDOWS else shlex.quote, ["txcov", "run", *arguments, *given]))
+
+
+def _for_cmd(word: str) -> str:
+    """One word for cmd.exe, which knows only double quotes, and expands %NAME% even inside them."""
+    if re.fullmatch(r"[\w+=:,./\\-]+", word):
+        return word
+    escaped = re.sub(r'(\\*)("|%|$)', lambda end: 2 * end[1] + {'"': '""', "%": '"^%"', "": ""}[end[2]], word)
+    return f'"{escaped}"'
 
 
 def shape_in_words(shape: Shape) -> str:

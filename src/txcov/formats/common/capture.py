@@ -13,8 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from txcov._plurals import counted
+from txcov.channels.axes import BARE
 from txcov.channels.stored import Box, Stored
-from txcov.channels.trace import Trace, annotated
+from txcov.channels.trace import Trace, annotated, holding
 
 Bytes = NDArray[np.uint8]
 Offsets = NDArray[np.intp]
@@ -120,7 +121,7 @@ def trace(decode: Decoder, starts: Offsets, headers: Headers, tones: int, notes:
     channel = Stored(shape, np.dtype(complex), partial(_fetch, decode, starts, headers, shape))
     intervals_us = np.diff(headers["time"].astype(np.uint32))  # the clock wraps at 32 bits
     times_us = np.append(0, intervals_us.cumsum(dtype=np.int64))
-    return annotated(Trace(channel, "slot,subcarrier,rx,tx", notes=notes), times_us=times_us)
+    return annotated(holding(channel, BARE[4], notes), times_us=times_us)
 
 
 def _fetch(decode: Decoder, starts: Offsets, headers: Headers, shape: tuple[int, ...], box: Box) -> NDArray[Any]:

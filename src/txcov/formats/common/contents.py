@@ -36,10 +36,6 @@ def numeric(array: Stored) -> Node:
     return kinds.get(array.dtype.kind, "not numbers")
 
 
-def in_memory(array: NDArray[Any]) -> Stored:
-    return Stored(array.shape, array.dtype, array.__getitem__)
-
-
 def from_parts(real: Stored, imaginary: Stored) -> Stored:
     return Stored(real.shape, np.dtype(complex), partial(_join_arrays, real, imaginary))
 

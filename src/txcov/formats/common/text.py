@@ -20,11 +20,16 @@ _LOOKALIKES = {
     **dict.fromkeys("\u2212\u2013", "-"),
     **{chr(code + 0xFEE0): chr(code) for code in b"+,-.;"},  # full width
 }
+_REMARK = re.compile(r"\s*([#%](\s|$)|```)")  # not #N/A, which is a spreadsheet's cell
 _SPACED_SIGN = re.compile(r"\s+([+-])\s+")
 
 
 def is_text(head: bytes) -> bool:
     return not _CONTROL.search(characters(head[:4096]))
+
+
+def is_remark(line: str) -> bool:
+    return bool(_REMARK.match(line))
 
 
 def lines(data: bytes) -> list[str]:

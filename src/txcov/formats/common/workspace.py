@@ -18,19 +18,25 @@ _OCTAVE_DATASET = re.compile(r"/value(?=/|$)")  # where other HDF5 tools show an
 
 
 class Workspace:
-    """A file's contents by name. Members of a group are named group/member, and fields of a struct struct.field."""
+    """A file's contents by name. Members of a group are named group/member, and fields of a struct struct.field.
 
-    def __init__(self, contents: Node, *, matlab: bool, name: str = "") -> None:
-        self.matlab = matlab
+    `either_order` says that the format does not tell whether its writer reversed the axes.
+    """
+
+    def __init__(self, contents: Node, *, matlab: bool, either_order: bool = False, name: str = "") -> None:
+        self.matlab, self.either_order = matlab, either_order
         self._contents, self._separator = contents, "." if matlab else "/"
         self._all = dict(flatten(name, contents, self._separator))
 
-    def choose(self, name: str | None) -> Variable:
-        """The variable `name`, or the two parts "real,imaginary", or else the only one that can be a channel."""
+    def choose(self, name: str | None, delays: str | None = None) -> Variable:
+        """The variable `name`, or the two parts "real,imaginary", or else the only one that can be a channel.
+
+        The variable that holds the `delays` cannot be.
+        """
         if name is None and RESULTS_VERSION_NAME in self._all:
             raise ValueError(HOLDS_RESULTS)
         if name is None:
-            return self._named("channel") if self.written_by_txcov() else self._only()
+            return self._named("channel") if self.written_by_txcov() else self._only(but=delays)
         if name in self._all or name.count(",") != 1:
             return self._named(name)
         real, imaginary = (self._named(part.strip()) for part in name.split(","))
@@ -53,6 +59,11 @@ class Workspace:
         ranked = sorted(self._all.items(), key=lambda item: not self._has_matrices(item[1]))
         return listed([f"{name!r} ({entry})" for name, entry in ranked if name not in chosen], most)
 
+    def others(self, chosen: Variable) -> list[Variable]:
+        """The arrays of numbers beside the `chosen` one."""
+        variables = (entry for entry in self._all.values() if isinstance(entry, Variable))
+        return [entry for entry in variables if entry.name not in chosen.name.split(",")]
+
     def irregular(self) -> list[Variable]:
         """The cells that could be the channel, once they are merged or sifted."""
         variables = (entry for entry in self._all.values() if isinstance(entry, Variable))
@@ -70,8 +81,9 @@ class Workspace:
             return Workspace(node, matlab=True, name=name)._only()
         raise ValueError(f"There is no variable {name!r}. The file has {self.listing() or 'none'}.")
 
-    def _only(self) -> Variable:
-        arrays = [entry for entry in self._all.values() if isinstance(entry, Variable)]
+    def _only(self, but: str | None = None) -> Variable:
+        taken = None if but is None else self._named(but)
+        arrays = [entry for entry in self._all.values() if isinstance(entry, Variable) and entry is not taken]
         candidates = [entry for entry in arrays if self._has_matrices(entry) or len(self._all) == 1]
         regular = [entry for entry in candidates if entry.is_regular]
         if len(regular) == 1:  # it goes before cells that need merging or sifting

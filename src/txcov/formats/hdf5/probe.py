@@ -1,6 +1,7 @@
 """Trying an HDF5 file in another process first, since a damaged one can crash or hang the HDF5 library."""
 
 import faulthandler
+import json
 import math
 import os
 import subprocess
@@ -8,8 +9,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from txcov.channels.stored import whole_box
-from txcov.formats.common import boxes
+from txcov.channels import boxes
+from txcov.channels.stored import Stored, whole_box
 from txcov.formats.common.arrays import SMALL_BYTES
 from txcov.formats.common.errors import FileError, reading
 
@@ -18,14 +19,14 @@ _PATIENCE_S, _SLOWEST_BYTES_PER_S = 5, 10e6  # for one step of the library, not 
 _SPARE_BYTES = 4 << 30  # some of the library's endless loops allocate as they go
 
 
-def check(path: Path, matlab: bool, variable: str | None) -> None:
+def check(path: Path, matlab: bool, variable: str | None, delays: str | None) -> None:
     """Raise a ValueError unless a child process can list the file and read the start of its channel."""
     if not sys.executable or getattr(sys, "frozen", False):
         return  # an embedded Python has no interpreter to start
-    command = [sys.executable, "-P", "-m", __name__, str(path), "matlab" if matlab else "plain"]
+    command = [sys.executable, "-P", "-m", __name__, str(path), json.dumps([matlab, variable, delays])]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     child = subprocess.run(
-        command if variable is None else [*command, variable],
+        command,
         env=environment,
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -38,18 +39,23 @@ def check(path: Path, matlab: bool, variable: str | None) -> None:
         raise ValueError("The HDF5 file is damaged: it makes the HDF5 library crash or hang.")
 
 
-def _try_file(path: Path, matlab: bool, variable: str | None) -> None:
+def _try_file(path: Path, matlab: bool, variable: str | None, delays: str | None) -> None:
     from txcov.formats.hdf5 import reader
 
     size = path.stat().st_size
-    patience = _PATIENCE_S + size / _SLOWEST_BYTES_PER_S
-    with suppress(ImportError, OSError, ValueError):  # not every system has these limits
-        import resource
+    largest_chunk = 0
 
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_DATA, (_SPARE_BYTES + 2 * size,) * 2)
+    def progress(chunk_bytes: int = 0) -> None:
+        """Allow the next step the time and memory that the file's size and its largest chunk may need."""
+        nonlocal largest_chunk
+        largest_chunk = max(largest_chunk, chunk_bytes)
+        with suppress(ImportError, OSError, ValueError):  # not every system has these limits
+            import resource
 
-    def progress() -> None:
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            most = _SPARE_BYTES + 2 * size + reader.COPIES_OF_CHUNK * largest_chunk
+            resource.setrlimit(resource.RLIMIT_DATA, (most, resource.getrlimit(resource.RLIMIT_DATA)[1]))
+        patience = _PATIENCE_S + (size + largest_chunk) / _SLOWEST_BYTES_PER_S
         faulthandler.dump_traceback_later(patience, exit=True)  # a watchdog that works while C code holds the GIL
 
     os.write(sys.stdout.fileno(), _STARTED)
@@ -57,16 +63,19 @@ def _try_file(path: Path, matlab: bool, variable: str | None) -> None:
     try:
         with reading(path):
             workspace, _ = reader.read(path, matlab, progress)
-            array = workspace.choose(variable).array
-            whole = whole_box(array.shape)
-            most = SMALL_BYTES // array.dtype.itemsize
-            start, _ = next(boxes.split(whole, lambda box: math.prod(boxes.extent(box)) <= most, (1,) * len(whole)))
-            if 0 not in array.shape:
+            for chosen in (workspace.choose(variable, delays), *([workspace.choose(delays)] if delays else [])):
                 progress()
-                array.fetch(start)
+                _read_start(chosen.array)
     except FileError as error:
         sys.stdout.buffer.write(str(error).encode(errors="replace"))
 
 
+def _read_start(array: Stored) -> None:
+    whole, most = whole_box(array.shape), SMALL_BYTES // array.dtype.itemsize
+    if 0 not in array.shape:
+        start, _ = next(boxes.split(whole, lambda box: math.prod(boxes.extent(box)) <= most, (1,) * len(whole)))
+        array.fetch(start)
+
+
 if __name__ == "__main__":
-    _try_file(Path(sys.argv[1]), sys.argv[2] == "matlab", sys.argv[3] if len(sys.argv) > 3 else None)
+    _try_file(Path(sys.argv[1]), *json.loads(sys.argv[2]))

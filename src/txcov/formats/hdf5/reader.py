@@ -15,16 +15,24 @@ from numpy.typing import NDArray
 
 from txcov._checks import dimensions
 from txcov._interrupt import holding_interrupts
-from txcov.channels.stored import Box, Stored, whole_box
-from txcov.formats.common import boxes, contents
+from txcov._memory import require_memory
+from txcov.channels import boxes
+from txcov.channels.stored import Box, Stored, in_memory, whole_box
+from txcov.formats.common import contents
 from txcov.formats.common.contents import Node
 from txcov.formats.common.errors import Unchanged, library_errors, reading
 from txcov.formats.common.workspace import Workspace
 from txcov.formats.hdf5 import octave
 
+Progress = Callable[[int], None]
+"""Is called before each step of the library, with the size of any chunk that a later read would unpack."""
+
+COPIES_OF_CHUNK = 3  # the library doubles its buffer as it unpacks one, and the values are then copied out
+
 _MATLAB_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 _MATLAB_OTHERS = {"char": contents.TEXT, "logical": contents.LOGICAL}
 _CHUNKS_AT_ONCE = 1024  # the library takes some kilobytes for each chunk in a read
+_LARGE_CHUNK_BYTES = 64 << 20
 _SMALL_CELL_BYTES = 1 << 16
 _IN_USE = re.compile(r"unable to lock file|file locking .*don't match|already open for write")
 
@@ -32,19 +40,19 @@ with suppress(ImportError):
     import_module("hdf5plugin")  # it adds compression filters, which the child that probes the file needs too
 
 
-def read(path: Path, matlab: bool, progress: Callable[[], None] = lambda: None) -> tuple[Workspace, str]:
-    """The file's variables, and the name of its format. `progress` is called before each step of the library."""
+def read(path: Path, matlab: bool, progress: Progress = lambda chunk_bytes: None) -> tuple[Workspace, str]:
+    """The file's variables, and the name of its format."""
 
-    def step() -> None:
+    def step(chunk_bytes: int) -> None:
         interrupt()
-        progress()
+        progress(chunk_bytes)
 
     with holding_interrupts() as interrupt, _opened(path) as file:
         members = (file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
         from_octave = not matlab and any(map(octave.is_variable, members))
         root = _Walk(Unchanged(path), matlab or from_octave, step).node(file, depth=0)
     name = "MATLAB v7.3" if matlab else "Octave HDF5" if from_octave else "HDF5"
-    return Workspace(root, matlab=matlab or from_octave), name
+    return Workspace(root, matlab=matlab or from_octave, either_order=name == "HDF5"), name
 
 
 @contextmanager
@@ -64,12 +72,12 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 class _Walk:
     """One pass over a file, which visits each group and each list of references once."""
 
-    def __init__(self, file: Unchanged, matlab: bool, progress: Callable[[], None]) -> None:
+    def __init__(self, file: Unchanged, matlab: bool, progress: Progress) -> None:
         self._file, self._matlab, self._progress = file, matlab, progress
         self._seen: set[object] = set()
 
     def node(self, item: h5py.HLObject, depth: int, cell: bool = False) -> Node:
-        self._progress()
+        self._progress(0)
         if self._matlab and (description := _matlab_description(item)):
             return description
         if isinstance(item, h5py.Dataset):
@@ -117,7 +125,10 @@ class _Walk:
         if (code := _missing_filter(dataset)) is not None:
             return f"compressed with HDF5 filter {code}, which is not installed: try pip install hdf5plugin"
         if cell and dataset.nbytes <= _SMALL_CELL_BYTES:  # opening the file again for each cell would be slow
-            array = contents.in_memory(dataset[...])
+            array = in_memory(dataset[...])
+        elif (size := _packed_chunk_bytes(dataset)) > _LARGE_CHUNK_BYTES:
+            self._progress(size)
+            array = Stored(dataset.shape, dataset.dtype, _Unpacked(self._file, dataset, size).fetch)
         else:
             array = Stored(dataset.shape, dataset.dtype, partial(_fetch, self._file, dataset.name))
         return contents.numeric(array.transposed() if self._matlab else array)
@@ -153,6 +164,42 @@ def _unwritten(dataset: h5py.Dataset) -> str | None:
     return f"only {written:,} of its {needed:,} chunks were written" if written < needed else None
 
 
+def _packed_chunk_bytes(dataset: h5py.Dataset) -> int:
+    """What a read unpacks at least, however little it asks for."""
+    packed = dataset.chunks is not None and dataset.id.get_create_plist().get_nfilters()
+    return math.prod(dataset.chunks) * dataset.dtype.itemsize if packed else 0
+
+
+class _Unpacked:
+    """A dataset of very large compressed chunks. The latest is kept, or each piece of it would unpack it again."""
+
+    def __init__(self, file: Unchanged, dataset: h5py.Dataset, size: int) -> None:
+        self._file, self._size, self._name = file, size, dataset.name
+        self._shape, self._chunk, self._dtype = dataset.shape, dataset.chunks, dataset.dtype
+        self._latest: tuple[Box, NDArray[Any]] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_latest": None}
+
+    def fetch(self, box: Box) -> NDArray[Any]:
+        array = np.empty(boxes.extent(box), self._dtype)
+        for part, place in boxes.split(box, lambda _: False, self._chunk):
+            starts = [span.start - span.start % n for span, n in zip(part, self._chunk, strict=True)]
+            chunk = tuple(slice(s, min(s + n, end)) for s, n, end in zip(starts, self._chunk, self._shape, strict=True))
+            within = tuple(slice(span.start - s, span.stop - s) for span, s in zip(part, starts, strict=True))
+            array[place] = self._values(chunk)[within]
+        return array
+
+    def _values(self, chunk: Box) -> NDArray[Any]:
+        if (latest := self._latest) is None or latest[0] != chunk:
+            self._latest = latest = None
+            with reading(self._file.name):
+                cure = "Store it in smaller chunks, with h5repack for instance."
+                require_memory(f"One compressed chunk of {self._name!r}", COPIES_OF_CHUNK * self._size, cure)
+            self._latest = latest = chunk, _fetch(self._file, self._name, chunk)
+        return latest[1]
+
+
 def _missing_filter(dataset: h5py.Dataset) -> int | None:
     properties = dataset.id.get_create_plist()
     codes = (properties.get_filter(index)[0] for index in range(properties.get_nfilters()))
@@ -166,7 +213,7 @@ def _fetch(file: Unchanged, name: str, box: Box) -> NDArray[Any]:
         with _opened(path) as opened:
             dataset = opened[name]
             chunk = dataset.chunks
-            if chunk is None:
+            if chunk is None or math.prod(boxes.grains(box, chunk)) <= _CHUNKS_AT_ONCE:
                 return np.asarray(dataset[box])
             array = np.empty(boxes.extent(box), dataset.dtype)
             for part, place in boxes.split(box, lambda b: math.prod(boxes.grains(b, chunk)) <= _CHUNKS_AT_ONCE, chunk):

@@ -28,6 +28,10 @@ def numbers(column: Sequence[str], lines: Sequence[int], name: str) -> NDArray[n
     return values
 
 
+def is_number(cell: str) -> bool:
+    return bool(np.isfinite(_number(cell)) or _NAN.fullmatch(cell)) and not cell.lstrip().startswith(",")
+
+
 def require(good: NDArray[np.bool_], what: str, column: Sequence[str], lines: Sequence[int], name: str) -> None:
     """Refuse the first cell that is not `good`."""
     if not good.all():
@@ -36,7 +40,7 @@ def require(good: NDArray[np.bool_], what: str, column: Sequence[str], lines: Se
         raise ValueError(f"Line {lines[row]} has {found} in column {name!r}, which needs {what}.")
 
 
-def check_decimal_mark(columns: list[Sequence[str]], lines: Sequence[int], separator: str) -> None:
+def check_decimal_mark(columns: Sequence[Sequence[str]], lines: Sequence[int], separator: str) -> None:
     """Refuse a table in which a comma may not be the decimal mark."""
 
     def holding(mark: str) -> list[tuple[int, str]]:
@@ -45,6 +49,11 @@ def check_decimal_mark(columns: list[Sequence[str]], lines: Sequence[int], separ
     if not (commas := holding(",")):
         return
     line, cell = commas[0]
+    if both := [(line, cell) for line, cell in commas if "." in cell]:
+        line, cell = both[0]
+        raise ValueError(
+            f"Line {line} has {cell[:40]!r}, with both a comma and a point. Save it without thousands separators."
+        )
     if points := holding("."):
         raise ValueError(
             f"Line {line} has {cell[:40]!r} but line {points[0][0]} has {points[0][1][:40]!r}, so the decimal mark is "

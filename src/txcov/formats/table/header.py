@@ -15,6 +15,7 @@ Entry = tuple[int, ...]
 MOST_TITLE_LINES = 200
 EXPECTED = "a header such as slot,rx,tx,re,im (one row per entry) or h11,h12,h21,h22 (one row per slot)"
 
+_OR_AXES = "If every cell is a channel value, name the rows and columns instead, as in --axes slot,tx."
 _DATA = re.compile(r"\W*\d")
 _PART = r"(re|real|im|imag|imaginary)"
 _VALUE = re.compile(rf"(?:{_PART}_?)?(?:h_?(?:(\d)(\d)|(\d{{1,4}})_(\d{{1,4}}))?)?(?:_?{_PART})?")
@@ -34,6 +35,10 @@ class Header:
         return [*self.indices.values(), *(column for parts in self.values.values() for column in parts.values())]
 
 
+class NoHeaderError(ValueError):
+    """No line names the columns in a way that txcov knows."""
+
+
 def find(lines: list[str]) -> Header:
     """The line above the data that names the most columns. A title may happen to name a few."""
     best = Header(0, "", [], {}, {})
@@ -50,11 +55,11 @@ def find(lines: list[str]) -> Header:
     if len(best.used()) > 1:
         raise ValueError(f"The header on line {best.line} {fault}. Use {EXPECTED}.")
     if unknown := _unknown_header(lines):
-        raise ValueError(
+        raise NoHeaderError(
             f"The header on line {unknown.line} has the columns {listed(list(map(repr, unknown.names)), 8)}, "
-            f"whose meaning txcov does not know. Rename them to {EXPECTED}."
+            f"whose meaning txcov does not know. Rename them to {EXPECTED}. {_OR_AXES}"
         )
-    raise ValueError(f"It is text, but has no header, so its layout is ambiguous. Add {EXPECTED}.")
+    raise NoHeaderError(f"It is text, but has no header, so its layout is ambiguous. Add {EXPECTED}. {_OR_AXES}")
 
 
 def _unknown_header(lines: list[str]) -> Header | None:

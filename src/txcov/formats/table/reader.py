@@ -1,7 +1,6 @@
 """Tables in text: long, with a row for each entry, or wide, with a row for each slot."""
 
 import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,22 +9,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov._plurals import counted, listed
-from txcov.channels.axes import ORDER, WHOLE, arrange, join
-from txcov.channels.trace import Trace
+from txcov.channels.axes import ORDER, WHOLE, AxesError, arrange, join
+from txcov.channels.interpretation import interpret
+from txcov.channels.paths import Band
+from txcov.channels.trace import holding
 from txcov.formats.common import text
 from txcov.formats.common.errors import require_room
 from txcov.formats.common.trace_file import TraceFile
-from txcov.formats.table import cells, header
+from txcov.formats.request import Request
+from txcov.formats.table import cells, header, matrix
 from txcov.formats.table.header import Header
 
 _MEMORY_PER_BYTE = 20  # each cell becomes a Python string
-_REMARK = re.compile(r"\s*([#%](\s|$)|```)")  # not #N/A, which is a spreadsheet's cell
 
 
-def read(path: Path) -> TraceFile:
+def read(path: Path, request: Request) -> TraceFile:
     require_room(_MEMORY_PER_BYTE * path.stat().st_size)
     lines = text.lines(path.read_bytes())
-    top = header.find(lines)
+    try:
+        top = header.find(lines)
+    except header.NoHeaderError:
+        if request.axes is None:
+            raise
+        return matrix.read(lines, request)
+    if request.has_band:
+        raise ValueError("A table with a header has no path axis. To keep some subcarriers, pass --select.")
     body = _Body(top, lines)
     cells.check_decimal_mark([body.columns[column] for column in top.used()], body.lines, top.separator)
 
@@ -57,8 +65,12 @@ def read(path: Path) -> TraceFile:
         raise ValueError(
             f"Line {line} has NaN. Values must be finite, unless a whole slot is NaN, as a lost report is."
         )
-    trace = Trace(channel, WHOLE, notes=notes)
-    return TraceFile(trace, f"{'wide' if wide else 'long'} table")
+    try:
+        doubts = interpret(channel, WHOLE, Band(), limited=request.select is None).doubts
+    except AxesError as error:
+        raise ValueError(f"The table {error.cause}.") from None
+    trace = holding(channel, ORDER, notes, [f"The table {doubt.cause}." for doubt in doubts])
+    return TraceFile(trace, f"{'wide' if wide else 'long'} table").ignoring("the header names them", axes=request.axes)
 
 
 class _Body:
@@ -71,7 +83,7 @@ class _Body:
         width, remarks = len(top.names), 0
         below = lines[top.line :]
         for position, line in enumerate(below):
-            if line == lines[top.line - 1] or _REMARK.match(line):
+            if line == lines[top.line - 1] or text.is_remark(line):
                 below[position] = ""
                 remarks += 1
         for number, row in text.rows(below, top.separator, first_line=top.line + 1):

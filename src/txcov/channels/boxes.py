@@ -1,5 +1,6 @@
 """Reading a box of a large array in several small steps."""
 
+import math
 from collections.abc import Callable, Iterator
 
 from txcov.channels.stored import Box
@@ -21,6 +22,21 @@ def split(box: Box, small: Callable[[Box], bool], grain: tuple[int, ...]) -> Ite
         middle = (span.start // grain[axis] + grains(part, grain)[axis] // 2) * grain[axis]
         for half in (slice(middle, span.stop), slice(span.start, middle)):
             pending.append((*part[:axis], half, *part[axis + 1 :]))
+
+
+def covering(start: int, stop: int, lengths: list[int]) -> Iterator[Box]:
+    """The fewest boxes that cover the flat range from `start` to `stop` of an array with these `lengths`, in order."""
+    if len(lengths) <= 1:
+        yield (slice(start, stop),) * len(lengths)
+        return
+    row = math.prod(lengths[1:])
+    while start < stop:
+        index, offset = divmod(start, row)
+        rows = 0 if offset else (stop - start) // row
+        end = start + rows * row if rows else min(stop, (index + 1) * row)
+        for inner in covering(offset, min(end - index * row, row), lengths[1:]):
+            yield (slice(index, index + max(rows, 1)), *inner)
+        start = end
 
 
 def grains(box: Box, grain: tuple[int, ...]) -> list[int]:
