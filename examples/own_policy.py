@@ -15,7 +15,7 @@ DOPPLER, REPORT_SNR_DB, TAPS = 0.05, 20, 12
 
 
 def wiener(setup):
-    """Predict the present channel from the newest reports, and water-fill on that. Every slot must be reported."""
+    """Predict the present channel from the newest reports, for txcov to water-fill. Every slot must be reported."""
     ages = setup.delay + np.arange(TAPS)
     among = j0(2 * np.pi * DOPPLER * (ages[:, None] - ages)) + np.eye(TAPS) / 10 ** (REPORT_SNR_DB / 10)
     weights = np.linalg.solve(among, j0(2 * np.pi * DOPPLER * ages))
@@ -25,7 +25,7 @@ def wiener(setup):
         if report is None:
             return np.eye(setup.tx) * setup.avg_power / setup.tx
         reports.appendleft(report)
-        return txcov.waterfill(np.tensordot(weights, reports, 1), setup.avg_power)
+        return {"channel": np.tensordot(weights, reports, 1)}
 
     return step
 
@@ -33,6 +33,7 @@ def wiener(setup):
 if __name__ == "__main__":
     policies = {"auto": "auto", "wiener": wiener, "waterfill": "waterfill", "uniform": "uniform"}
     link = {"tx": 4, "doppler": DOPPLER, "delay": 4, "csit_error": f"noise:{REPORT_SNR_DB}", "slots": 1000}
+    link["warm_up"] = 4 + TAPS
     print(txcov.compare("jakes", policies, snr_db=0, **link))
 
     study = {"model": "jakes", "policies": policies, "repeats": 2, "grid": {"snr_db": [-10, -5, 0, 5, 10]}, **link}

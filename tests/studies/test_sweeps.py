@@ -70,8 +70,9 @@ def test_a_row_is_a_run_of_the_public_interface():
     assert list(rows()[0]) == [
         *("snr_db", "delay", "model", "slots", "repeats", "seed", "csit_error"),
         *("policy", "rate", "rate_ci95", "power", "power_ci95", "optimum", "share", "ceiling", "share_of_ceiling"),
+        "nmse_db",
     ]
-    assert rows() == [{key: str(value) for key, value in row.items()} for row in found["rows"]]
+    assert rows() == [{key: str(value).replace("None", "") for key, value in row.items()} for row in found["rows"]]
     assert len(found["rows"]) == 8
 
     channel = txcov.models.Fading().draw(100, links=3, seed=4)
@@ -161,7 +162,7 @@ def test_the_table_does_not_depend_on_workers_or_order():
 def test_last_bits_do_not_show():
     below = Measures(np.nextafter(10, 0).item(), 0.0123456789, np.nextafter(1, 0).item(), 3e-17, 2.5, None, 2.5, None)
     above = Measures(np.nextafter(10, 11).item(), 0.0123456788, np.nextafter(1, 2).item(), 0.0, 2.5, None, 2.5, None)
-    assert below.rounded() == above.rounded() == (10, 0.01235, 1, 0, 2.5, None, 2.5, None)
+    assert below.rounded() == above.rounded() == Measures(10, 0.01235, 1, 0, 2.5, None, 2.5, None)
 
 
 def test_a_policy_runs_where_it_suits_the_delay():

@@ -19,8 +19,9 @@ from txcov.report.text import printable
 Command = Callable[..., None]
 
 _POLICY = (
-    "Which to compare, with commas: auto, dpp, gradient, mxl, waterfill, follow, uniform, baseline1 to baseline4, or "
-    "your own as FILE.py:FUNCTION. The default is all that suit the reports, except the baselines."
+    "Which to compare, with commas: auto, dpp, gradient, mxl, waterfill, follow, uniform, baseline1 to baseline4, "
+    "your own as FILE.py:FUNCTION, or forecasts of every slot as FILE or FILE:VARIABLE. The default is all that suit "
+    "the reports, except the baselines."
 )
 
 

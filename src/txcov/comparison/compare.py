@@ -10,8 +10,8 @@ from typing import Any
 from txcov._warnings import warn
 from txcov.comparison.options.checked import Options
 from txcov.comparison.options.declared import OPTIONS
-from txcov.comparison.policies import Policies, policy_specs
 from txcov.comparison.policies.named import slow_defaults
+from txcov.comparison.policies.specs import Policies, policy_specs
 from txcov.comparison.results.comparison import Comparison
 from txcov.comparison.results.saving import check_outputs, check_size, saved_fields, write_outputs
 from txcov.comparison.scoring.experiment import Experiment
@@ -33,9 +33,10 @@ def compare(channel: Channel, policies: Policies = None, **options: Any) -> Comp
 
     Args:
         channel: an array or a Trace, as for ``run``; a file; a model; or a model's name, such as "jakes".
-        policies: a list, or a mapping from labels. Each is a name such as "auto", a Policy, "FILE.py:FUNCTION", or a
-            ``start`` function as for ``Custom``. A Policy that would get earlier reports or more power than the
-            options state is refused. The default is all of txcov's that suit the reports, except the baselines.
+        policies: a list, or a mapping from labels. Each is a name such as "auto", a Policy, "FILE.py:FUNCTION", a
+            ``start`` function as for ``Custom``, or a forecast of every slot in an array or a file shaped like the
+            channel. A Policy that would get earlier reports or more power than the options state is refused. The
+            default is all of txcov's that suit the reports, except the baselines.
 
     The options are those of the command line, with _ for -. Arrays will do in place of files, and ``csit_error`` may be
     an error of ``txcov.csit``.

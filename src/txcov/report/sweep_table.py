@@ -22,6 +22,7 @@ class Measures(NamedTuple):
     share: float | None
     ceiling: float
     share_of_ceiling: float | None
+    nmse_db: float | None = None
 
     def rounded(self) -> "Measures":
         """An interval ends at its mean's last digit, or that of a constant power would show rounding errors alone."""

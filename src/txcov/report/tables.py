@@ -10,6 +10,9 @@ from txcov.report.document import Section, Table
 from txcov.report.inspection import shape_in_words
 from txcov.report.text import Summary, in_one_format
 
+EXACT_DB = -300.0
+"""The NMSE of an exact report, since JSON has no infinity."""
+
 _QUANTITIES = {"shortfall": "rate below optimum", "power": "mean power", "queue": "highest queue"}
 _GOODPUTS = {"from_report": "trusting the report", "rateless": "rateless", "rate_loss": "rate loss"}
 _GOODPUTS |= {"unfinished": "unfinished"}
@@ -136,6 +139,7 @@ def _results(summary: Summary, in_dbm: bool) -> Table:
     shares += [rate / top if summary["ceiling"]["rate"] else None for rate in optima.values()]
     powers = [policy["power"] for policy in policies.values()]
     spent = [f"{_dbm(power):z.2f}" for power in powers] if in_dbm else in_one_format(powers)
+    errors = [_nmse(policy["nmse_db"]) for policy in policies.values()]
     marks = ["OVERSPENT" * policy["overspent"] for policy in policies.values()]
     marks += ["from a sample" * sampled] * len(optima)
 
@@ -145,9 +149,14 @@ def _results(summary: Summary, in_dbm: bool) -> Table:
         "rate (bit/s/Hz)": in_one_format(rates),
         "Mbit/s": in_one_format([rate * bandwidth for rate in rates], digits=3) if bandwidth else [],
         "power (dBm)" if in_dbm else "mean power": spent + [""] * len(optima),
+        "NMSE (dB)": errors + [""] * len(optima) if set(errors) - {"", "exact"} else [],
         "": marks if any(marks) else [],
     }
     return _table({title: cells for title, cells in columns.items() if cells}, left=["policy", ""])
+
+
+def _nmse(level: float | None) -> str:
+    return "" if level is None else "exact" if level <= EXACT_DB else f"{level:z.1f}"
 
 
 def _optima(summary: Summary) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The ways to say which policies to compare: a name, a Policy, a ``start`` function, or FILE.py:FUNCTION."""
+"""The ways to choose a policy: a name, a Policy, a ``start`` function, FILE.py:FUNCTION, or forecasts."""
 
 import os
 from abc import ABC, abstractmethod
@@ -7,18 +7,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
 from txcov import _checks
+from txcov.channels.trace import Trace
 from txcov.comparison.options.checked import Options
 from txcov.comparison.policies.named import NAMED_POLICIES, default_names
 from txcov.comparison.sources import Source
+from txcov.comparison.sources.opening import trace_of
 from txcov.comparison.user_code import module_of
 from txcov.policies.base import Policy
 from txcov.policies.custom import Custom
+from txcov.policies.forecasts import Forecasts
 from txcov.policies.lookup import Lookup
 from txcov.policies.uniform import Uniform
 
 Start = Callable[[Any], Callable[[Any], Any]]
-Choice = str | Policy | Start
+Choice = str | os.PathLike[str] | Policy | Start | Trace | NDArray[Any]
 Policies = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 
 _OPTIMA = ("best_adaptive", "best_fixed", "ceiling")
@@ -112,6 +117,24 @@ class InFile(PolicySpec):
         raise ValueError(f"{self.path} has no function {self.function!r}. It defines {', '.join(own) or 'none'}.")
 
 
+@dataclass(frozen=True, eq=False)
+class Beforehand(PolicySpec):
+    """A forecast of every slot, in an array, a Trace or a file. It is read as the reports are."""
+
+    forecasts: Any
+    variable: str | None = None
+
+    @property
+    def file(self) -> Path | None:
+        return self.forecasts if isinstance(self.forecasts, Path) else None
+
+    def make(self, label: str, options: Options, source: Source) -> Policy:
+        try:
+            return Forecasts.of(trace_of(self.forecasts, options, self.variable), source.shape, options.avg_power)
+        except ValueError as error:
+            raise ValueError(f"The forecasts {label!r}: {error}") from None
+
+
 def policy_specs(policies: Policies, home: Path = Path()) -> dict[str, PolicySpec]:
     """Each policy by its label, or none for the defaults. A file's name starts from the folder `home`."""
     if isinstance(policies, Mapping):
@@ -119,7 +142,7 @@ def policy_specs(policies: Policies, home: Path = Path()) -> dict[str, PolicySpe
     specs: dict[str, PolicySpec] = {}
     for choice in _choices(policies, home):
         spec = _spec(choice, home)
-        label = _checked_label(choice if isinstance(choice, str) else _name_of(choice))
+        label = _checked_label(_name_of(choice))
         if specs.setdefault(label, spec) != spec:
             raise ValueError(
                 f"Two policies would be called {label}. Give them labels: {{'first': ..., 'second': ...}}."
@@ -128,7 +151,7 @@ def policy_specs(policies: Policies, home: Path = Path()) -> dict[str, PolicySpe
 
 
 def _choices(policies: Any, home: Path) -> Iterator[Any]:
-    if isinstance(policies, str) or not isinstance(policies, Iterable):
+    if isinstance(policies, str) or is_array(policies) or not isinstance(policies, Iterable):
         policies = [] if policies is None else [policies]
     for each in policies:
         yield from _split(each, home) if isinstance(each, str) else [each]
@@ -139,7 +162,7 @@ def _split(text: str, home: Path) -> Iterator[str]:
     words = text.split(",")
     while words:
         joined = [",".join(words[:count]).strip(" ") for count in range(1, len(words) + 1)]
-        files = [each for each in joined if ".py" in each]
+        files = [each for each in joined if Path(each).suffix]
         existing = [each for each in files if os.path.isfile(_file_of(each, home))]  # noqa: PTH113 (may be too long)
         in_folder = Path(joined[0]).name != joined[0]  # then it is a file's, even if there is no such file
         yield (choice := (existing or files * in_folder or joined)[0]).strip()
@@ -147,31 +170,52 @@ def _split(text: str, home: Path) -> Iterator[str]:
 
 
 def _file_of(text: str, home: Path) -> Path:
-    return home / Path(text.rpartition(":")[0]).expanduser()
+    return home / Path(_parts(text)[0]).expanduser()
+
+
+def _parts(text: str) -> tuple[str, str]:
+    """A file, and the function or variable that may follow it after a colon."""
+    name, _, inner = text.rpartition(":")
+    return (name, inner) if Path(name).suffix else (text, "")
+
+
+def is_array(value: Any) -> bool:
+    """Of numbers, from NumPy or another library, or a Trace."""
+    numeric = getattr(getattr(value, "dtype", None), "kind", "") not in ("U", "O")
+    return isinstance(value, Trace) or (getattr(value, "ndim", 0) > 0 and numeric)
 
 
 def _spec(choice: object, home: Path) -> PolicySpec:
-    if isinstance(choice, str):
-        return _in_file(choice, home) if ".py" in choice else Named(_checks.choice("policy", choice, NAMED_POLICIES))
+    if isinstance(choice, str | os.PathLike):
+        text = os.fspath(choice)
+        return _in_file(text, home) if Path(text).suffix else Named(_checks.choice("policy", text, NAMED_POLICIES))
+    if is_array(choice):
+        return Beforehand(choice)
     if isinstance(choice, Policy):
         return Made(choice)
     if isinstance(choice, type) and issubclass(choice, Policy):
         raise ValueError(f"{choice.__name__} is a class. Give a policy made from it, or its name, such as 'auto'.")
     if callable(choice):
         return Function(choice)
-    raise ValueError(f"A policy must be a name, FILE.py:FUNCTION, a Policy or a start function, not {choice!r}.")
+    raise ValueError(
+        f"A policy must be a name, FILE.py:FUNCTION, a Policy, a start function or forecasts, not {choice!r}."
+    )
 
 
-def _in_file(text: str, home: Path) -> InFile:
-    name, _, function = text.rpartition(":")
-    if not name.endswith(".py") or not function.isidentifier():
+def _in_file(text: str, home: Path) -> PolicySpec:
+    name, inner = _parts(text)
+    if (is_code := name.endswith(".py")) and not inner.isidentifier():
         raise ValueError(f"Name the policy's function after its file, as in mine.py:start, not {text!r}.")
     if not (path := _file_of(text, home)).is_file():
         raise ValueError(f"There is no file {path} for the policy {text}.")
-    return InFile(path.resolve(), function, path.read_bytes())
+    return InFile(path.resolve(), inner, path.read_bytes()) if is_code else Beforehand(path.resolve(), inner or None)
 
 
 def _name_of(choice: Any) -> str:
+    if isinstance(choice, str | os.PathLike):
+        return str(choice)
+    if is_array(choice):
+        return "forecasts"
     if isinstance(choice, Lookup):  # whose class is private
         return "baseline"
     function = getattr(choice, "func", choice)  # of a functools.partial
@@ -187,4 +231,6 @@ def _checked_label(label: object) -> str:
 
 
 def reads_reports(policy: Policy) -> bool:
-    return not (isinstance(policy, Uniform) or (isinstance(policy, Lookup) and policy.channels.shape[1] == 1))
+    return not (
+        isinstance(policy, Uniform | Forecasts) or (isinstance(policy, Lookup) and policy.channels.shape[1] == 1)
+    )

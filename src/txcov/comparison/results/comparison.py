@@ -13,7 +13,7 @@ from txcov.report.tables import comparison_sections
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = ("rate", "share_of_ceiling", "mbit_per_s", "power", "overspent", "share")
+_COLUMNS = ("rate", "share_of_ceiling", "mbit_per_s", "power", "overspent", "share", "nmse_db")
 
 
 class Comparison:
@@ -29,8 +29,8 @@ class Comparison:
     def rows(self) -> list[dict[str, Any]]:
         """One dictionary for each policy, as ``pandas.DataFrame`` takes them.
 
-        The keys are policy, rate (bit/s/Hz), share_of_ceiling, mbit_per_s, power, overspent and share (of the optimum
-        that suits the delay). With ``message_bits`` each goodput figure follows, as in goodput_rateless.
+        The keys are policy, rate (bit/s/Hz), share_of_ceiling, mbit_per_s, power, overspent, share (of the optimum
+        that suits the delay) and nmse_db. With ``message_bits`` each goodput figure follows, as in goodput_rateless.
         """
         return [
             {"policy": label}

@@ -11,7 +11,7 @@ from txcov.channels.csit.impairment import terms
 from txcov.channels.csit.type_i import TypeI
 from txcov.channels.snr import snr_warning
 from txcov.comparison.options.declared import OPTIONS, flag
-from txcov.comparison.policies.specs import Named, reads_reports
+from txcov.comparison.policies.specs import Beforehand, Named, reads_reports
 from txcov.comparison.scoring.scores import Scores
 from txcov.comparison.sources import Drawn
 from txcov.policies.auto import Auto
@@ -45,7 +45,14 @@ def notes_on_cell(found: Scores) -> Iterator[str]:
 
 
 def _notes_on_options(found: Scores) -> Iterator[str]:
-    for note in (_wait_for_a_report, _doppler_in_hz, _report_snr_filled_in, _rank_beyond_radio, _unscaled_tuning):
+    for note in (
+        _wait_for_a_report,
+        _made_beforehand,
+        _doppler_in_hz,
+        _report_snr_filled_in,
+        _rank_beyond_radio,
+        _unscaled_tuning,
+    ):
         yield from note(found)
 
 
@@ -107,6 +114,14 @@ def _wait_for_a_report(found: Scores) -> Iterator[str]:
         yield (
             f"{share:.0%} of the scored slots come before the first report arrives, when no policy knows the channel. "
             f"To leave that wait out, {cure}."
+        )
+
+
+def _made_beforehand(found: Scores) -> Iterator[str]:
+    if labels := [label for label, spec in found.experiment.specs.items() if isinstance(spec, Beforehand)]:
+        yield (
+            f"The forecasts of {', '.join(labels)} were made beforehand. The comparison is fair only if each rests on "
+            "the reports that had arrived by its slot."
         )
 
 

@@ -71,6 +71,7 @@ def _policy(found: Scores, label: str) -> Summary:
         "share_of_ceiling": found.share_of_ceiling(label),
         "mbit_per_s": None if bandwidth is None else rate * bandwidth,
         "overspent": found.overspent(label),
+        "nmse_db": outcome.nmse_db,
     }
     if outcome.weights:
         policy["weights"] = dict(outcome.weights)

@@ -9,11 +9,12 @@ import numpy as np
 
 from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import RunningMean
+from txcov.channels.csit.impairment import is_feedback
 from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.scoring.extra_streams import ExtraStreams
 from txcov.comparison.scoring.goodput import GoodputMeter
 from txcov.comparison.scoring.optima import OptimumSlots
-from txcov.comparison.scoring.scores import Outcome
+from txcov.comparison.scoring.scores import Outcome, Reals
 from txcov.comparison.sources import Tile
 from txcov.engine.result import Result
 from txcov.engine.runner import Runner
@@ -21,6 +22,7 @@ from txcov.link.radio import Radio
 from txcov.policies.base import Group
 from txcov.policies.custom import Custom
 from txcov.policies.follow import Follow
+from txcov.policies.forecasts import Forecasts
 from txcov.report.saved import Slots
 
 
@@ -53,7 +55,7 @@ class PolicyRun:
 
         bits, delay = options.message_bits, max(options.delay, policy.delay)
         self._meter = None if bits is None else GoodputMeter(experiment, bits, delay, noise_power)
-        own_columns = self._radio is not None or isinstance(policy, Follow)
+        own_columns = self._radio is not None or isinstance(policy, Follow | Custom)
         streams = (self._radio or Radio())._streams(shape.rx, shape.tx) if own_columns else 0
         self._record = record = Slots.blank(shape, keep, streams)
         self._keep_covariance = record.covariance is not None or (bits is not None and self._radio is None)
@@ -62,12 +64,16 @@ class PolicyRun:
         self._rate, self._power = RunningMean(*self._scored), RunningMean(*self._scored)
         self._quantiles = Quantiles()
         self._sample_rate, self._sample_power = np.empty((2, *sample.shape[:2]))
+        # A codeword is no estimate of the channel, so on feedback only the user's own forecasts are scored.
+        self._scores_forecasts = not is_feedback(options.csit_error) or isinstance(policy, Custom | Forecasts)
+        self._goes_by_channel, self._squared_error, self._energy = False, 0.0, 0.0
         self._queue: float | None = None
         self._weights: dict[str, float] = defaultdict(float)
 
     def feed(self, tile: Tile) -> None:
+        errors = np.zeros((*tile.piece.channel.shape[:2], 2))
         try:
-            result = self._run(tile)
+            result = self._run(tile, errors if self._scores_forecasts else None)
         except Exception as error:
             if self.is_users:
                 error.add_note(f"The policy is {self._label}.")
@@ -80,9 +86,9 @@ class PolicyRun:
             if kept is not None:
                 kept[tile.links, tile.slots] = getattr(result, name)
         if scored := tile.after(self._warm_up):
-            self._add(scored, result)
+            self._add(scored, result, errors)
 
-    def _add(self, scored: Tile, result: Result) -> None:
+    def _add(self, scored: Tile, result: Result, errors: Reals) -> None:
         """Count the last slots of a result, which are those of `scored`."""
         links, slots, _ = scored
         last = np.s_[:, slots.start - slots.stop :]
@@ -92,14 +98,19 @@ class PolicyRun:
         self._quantiles.add(rate)
         self._sample.copy(scored, rate, self._sample_rate)
         self._sample.copy(scored, power, self._sample_power)
+        self._squared_error += float(errors[last][..., 0].sum())
+        self._energy += float(errors[last][..., 1].sum())
         for name, weight in (result.weights or {}).items():
             self._weights[name] += float(weight[last].sum()) / math.prod(self._scored)
 
-    def _run(self, tile: Tile) -> Result:
+    def _run(self, tile: Tile, errors: Reals | None) -> Result:
         links, slots, piece = tile
         if slots.start == 0:
             self._runner = self._runner_for(Group(links.start, links.stop - links.start, *self._shape[2:], self._radio))
-        result = self._runner.feed(piece, keep_covariance=self._keep_covariance, keep_precoder=self._keep_precoder)
+        result = self._runner.feed(
+            piece, keep_covariance=self._keep_covariance, keep_precoder=self._keep_precoder, errors=errors
+        )
+        self._goes_by_channel |= self._runner.goes_by_channel
         if slots.stop == self._shape.slots:
             del self._runner  # with a long delay its state is large, and the next group's must not come on top of it
         return result
@@ -118,4 +129,5 @@ class PolicyRun:
             extra_streams=self._extra_streams.found,
             goodput=self._meter.goodput if self._meter else None,
             record=self._record,
+            nmse=self._squared_error / self._energy if self._goes_by_channel and self._energy else None,
         )

@@ -1,5 +1,6 @@
 """What a comparison of policies finds. Rates are in bit/s/Hz."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -12,6 +13,7 @@ from txcov.channels.shape import Shape
 from txcov.comparison.options.checked import Options
 from txcov.comparison.scoring.experiment import Experiment
 from txcov.report.saved import Slots
+from txcov.report.tables import EXACT_DB
 
 Reals = NDArray[np.float64]
 
@@ -65,6 +67,7 @@ class Outcome:
         weights: the mean of each, for a policy that has them.
         extra_streams: whether it was seen to send more streams than there are receive antennas.
         record: every slot, of the fields that were asked for.
+        nmse: Σ|H - forecast|² / Σ|H|², for a policy that goes by a forecast or by the newest report.
     """
 
     rate: Reals
@@ -79,6 +82,11 @@ class Outcome:
     extra_streams: bool
     goodput: Goodput | None
     record: Slots
+    nmse: float | None = None
+
+    @property
+    def nmse_db(self) -> float | None:
+        return None if self.nmse is None else 10 * math.log10(max(self.nmse, 10 ** (EXACT_DB / 10)))
 
 
 @dataclass(frozen=True, eq=False)

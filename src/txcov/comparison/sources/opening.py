@@ -81,10 +81,10 @@ def _recorded(channel: Any, options: Options, read: Reader) -> tuple[Source, Ori
     if isinstance(channel, Trace) and (options.csit is None or isinstance(options.csit, Trace)):
         _refuse("A Trace, whose axes are known,", ["axes"], options)
 
-    trace, reports = _trace(channel, options, options.variable, read), None
+    trace, reports = trace_of(channel, options, options.variable, read), None
     notes = trace.notes
     if options.csit is not None:
-        reports = _trace(options.csit, options, options.csit_variable or options.variable, read)
+        reports = trace_of(options.csit, options, options.csit_variable or options.variable, read)
         notes += tuple(f"{csit_file or 'csit'}: {note}" for note in reports.notes if note not in trace.notes)
     source = Recorded(trace, reports, file, csit_file, options.delay > 0, error=options.csit_error, seed=options.seed)
     chosen = {name: getattr(options, name) for name, option in OPTIONS.items() if option.scope == "trace"}
@@ -96,7 +96,7 @@ def _finite(options: Options, read: Reader) -> tuple[Model, Origin]:
     _refuse("The model finite", [name for name in _OF_CHANNEL if name not in _OF_FINITE], options)
     if options.matrices is None:
         raise ArgumentError("The model finite needs %s: a trace with one matrix in each slot.", "matrices")
-    trace, file = _trace(options.matrices, options, options.variable, read), _file(options.matrices)
+    trace, file = trace_of(options.matrices, options, options.variable, read), _file(options.matrices)
     probabilities = [options.probabilities] if isinstance(options.probabilities, int) else options.probabilities
     _checks.probabilities(probabilities, trace.shape.slots)  # here, or the file would get the blame
     with naming(file):
@@ -147,7 +147,7 @@ def _fields(model: Model) -> tuple[str, ...]:
     return tuple(each.name for each in fields(model) if each.name in _OF_MODELS) if is_dataclass(model) else ()
 
 
-def _trace(given: Any, options: Options, variable: str | None, read: Reader) -> Trace:
+def trace_of(given: Any, options: Options, variable: str | None, read: Reader = open_trace) -> Trace:
     if isinstance(given, Path):
         return read(given, options.axes, variable, options.select)
     return select(given if isinstance(given, Trace) else Trace(given, options.axes), options.select)

@@ -13,12 +13,13 @@ from txcov.channels.csit.errors import Periodic
 from txcov.channels.csit.impairment import terms
 from txcov.comparison.options.checked import Options
 from txcov.comparison.options.declared import OPTIONS
-from txcov.comparison.policies import PolicySpec, policy_specs
+from txcov.comparison.policies import Beforehand, PolicySpec, policy_specs
 from txcov.comparison.policies.named import default_names
 from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.sources.opening import Reader, open_trace
+from txcov.studies.sweeps.fingerprint import channel_digest
 from txcov.studies.sweeps.keys import FILES
-from txcov.studies.sweeps.values import Value, file_digest
+from txcov.studies.sweeps.values import Value
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,9 @@ class Cell:
 
     @property
     def array_bytes(self) -> int:
-        """The most that its channel and reports can take, where they are not files."""
-        given = (value.given for key, value in self.values.items() if key in FILES)
+        """The most that its channel, reports and forecasts can take, where they are not files."""
+        given = [value.given for key, value in self.values.items() if key in FILES]
+        given += [spec.forecasts for spec in self.policies.values() if isinstance(spec, Beforehand)]
         return sum(16 * math.prod(each.shape) for each in given if not isinstance(each, Path))
 
     def key(self, fingerprints: Mapping[str, str]) -> str:
@@ -98,5 +100,5 @@ class Cell:
 
     def require_same_files(self) -> None:
         for _, path, digest in self.files:
-            if file_digest(path) != digest:
+            if channel_digest(path) != digest:
                 raise ValueError(f"{path} changed during the sweep, or a worker has another file of that name.")

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from txcov.comparison.policies.specs import is_array
 from txcov.formats.common.text import characters, is_text
 from txcov.studies.sweeps.keys import FILES
 
@@ -37,11 +38,14 @@ def plain(value: Any, depth: int = 0, *, is_channel: bool = False) -> Any:
     if depth > _MAX_DEPTH:
         raise ValueError(_TOO_DEEP)
     if isinstance(value, Mapping):
-        return {key: plain(item, depth + 1, is_channel=key in FILES) for key, item in value.items()}
+        return {
+            key: plain(item, depth + 1, is_channel=is_channel or key in (*FILES, "policies"))
+            for key, item in value.items()
+        }
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1, is_channel=is_channel) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if is_channel and getattr(value, "ndim", 0) > 0 and getattr(value.dtype, "kind", "") not in ("U", "O"):
+    if is_channel and is_array(value):
         return value
     return value.tolist() if hasattr(value, "tolist") else value

@@ -7,11 +7,16 @@ import io
 import pickle
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from txcov.comparison.policies import InFile, Named, PolicySpec
+import numpy as np
+
+from txcov import _checks
+from txcov.channels.trace import PIECE_BYTES, Trace, pieces, read
+from txcov.comparison.policies import Beforehand, InFile, Named, PolicySpec
 from txcov.comparison.user_code import is_users
 
 _WRAPPERS = staticmethod, classmethod, property
@@ -32,7 +37,25 @@ def fingerprint(value: object) -> str:
 def policy_fingerprint(spec: PolicySpec) -> str:
     if isinstance(spec, InFile):
         return fingerprint((spec.content, spec.function, spec.start()))  # the last covers what the file imports
+    if isinstance(spec, Beforehand):
+        return fingerprint((channel_digest(spec.forecasts), spec.variable))
     return spec.name if isinstance(spec, Named) else fingerprint(spec)
+
+
+def channel_digest(channel: Any) -> str:
+    """Of a file's bytes, or of the shape and the numbers of an array or a Trace."""
+    if isinstance(channel, Path):
+        with channel.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    if isinstance(channel, Trace):
+        parts: Iterable[Any] = (read(channel, *piece) for piece in pieces(channel.shape))
+    else:
+        channel = _checks.numbers("An array", channel)
+        parts = np.array_split(channel, 1 + channel.nbytes // PIECE_BYTES)
+    digest = hashlib.sha256(repr(channel.shape).encode())
+    for part in parts:
+        digest.update(np.ascontiguousarray(part, np.complex128).data)
+    return digest.hexdigest()
 
 
 class _Describer(pickle.Pickler):

@@ -78,11 +78,12 @@ def _measures(found: Sequence[Scores], label: str, *, over_links: bool) -> Measu
         share=_mean(each.share(label) for each in found),
         ceiling=float(np.mean([each.ceiling.upper_bound for each in found])),
         share_of_ceiling=_mean(each.share_of_ceiling(label) for each in found),
+        nmse_db=_mean(each.outcomes[label].nmse_db for each in found),
     )
 
 
-def _mean(shares: Iterable[float | None]) -> float | None:
-    known = [share for share in shares if share is not None]
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
     return float(np.mean(known)) if known else None
 
 

@@ -1,19 +1,16 @@
 """One value of a study's setting, which may stand for a file or be a Python object."""
 
-import hashlib
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from txcov import _checks
 from txcov.channels.csit.impairment import Impairment
 from txcov.channels.csit.spec import as_text
 from txcov.channels.models.model import Model
-from txcov.channels.trace import PIECE_BYTES, Trace, pieces, read
+from txcov.comparison.policies.specs import is_array
 from txcov.comparison.sources.opening import MODEL_NAMES
-from txcov.studies.sweeps.fingerprint import fingerprint
+from txcov.studies.sweeps.fingerprint import channel_digest, fingerprint
 from txcov.studies.sweeps.keys import FILES
 
 
@@ -37,20 +34,17 @@ def values_of(key: str, values: list[Any], home: Path) -> list[Value]:
     return found
 
 
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _value(key: str, value: Any, home: Path) -> Value:
     if value is None:
         raise ValueError(f"{key} must not be None. For its default, leave it out.")
     if key in FILES:
+        if is_array(value):
+            return Value(f"array of {_checks.dimensions(value.shape)}", value, channel_digest(value))
         if not isinstance(value, str):
-            return _in_memory(key, value)
+            raise ValueError(f"{key} must be text in quotes, the name of a file. In Python, an array will do.")
         if not (path := home / value).is_file():
             raise ValueError(f"There is no file {path}.")
-        return Value(value, path, file_digest(path))
+        return Value(value, path, channel_digest(path))
     if key == "model" and isinstance(value, Model):
         return Value(_model_as_text(value), value, fingerprint(value))
     if key == "csit_error" and isinstance(value, Impairment):
@@ -62,22 +56,6 @@ def _value(key: str, value: Any, home: Path) -> Value:
     if key == "report_period":
         _checks.integer(key, value)
     return Value(value, value, value)
-
-
-def _in_memory(key: str, value: Any) -> Value:
-    """An array or a Trace, which counts by its numbers."""
-    if isinstance(value, Trace):
-        shape, parts = tuple(value.shape), (read(value, *piece) for piece in pieces(value.shape))
-    elif getattr(value, "ndim", 0):
-        value = _checks.numbers(key, value)
-        shape, parts = value.shape, (part for part in np.array_split(value, 1 + value.nbytes // PIECE_BYTES))
-    else:
-        raise ValueError(f"{key} must be text in quotes, the name of a file. In Python an array or a Trace will do.")
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(np.ascontiguousarray(part, np.complex128).data)
-    shown = f"{'trace' if isinstance(value, Trace) else 'array'} of {_checks.dimensions(shape)}"
-    return Value(shown, value, [shown, digest.hexdigest()])
 
 
 def _model_as_text(model: Model) -> str:
