@@ -402,3 +402,27 @@ def test_spaces_of_any_script_stay_text_and_columns_stay_in_line():
     lines = [next(line for line in text.splitlines() if line.startswith(label)) for label in labels]
     assert len({cell_len(line) for line in lines}) == 1
     assert "turned\\u202e" in text
+
+
+def test_path_gains_are_compared_as_their_frequency_response(tmp_path):
+    gains, delays = np.stack([H, H[::-1]], axis=1), np.array([0, 300e-9])
+    np.savez(file := tmp_path / "cir.npz", a=gains, tau=delays)
+    response = np.einsum("kp,tpij->tkij", np.exp(-2j * np.pi * np.outer(360e3 * np.arange(-2, 2), delays)), gains)
+    band = {"axes": "slot,path,rx,tx", "subcarriers": 4, "spacing_khz": 360}
+    study = {"file": file, "variable": "a", "delays": "tau", "policies": ["waterfill"], **band}
+    rates = [
+        rate_of(file, variable="a", delays="tau", **band),
+        rate_of(gains, delays=delays, csit=txcov.Trace(response), **band),
+        rate_of(gains, delays="0,300e-9", csit=gains, **band),
+        txcov.sweep(study)["rows"][0]["rate"],
+        txcov.sweep(study | {"delays": delays})["rows"][0]["rate"],
+    ]
+    assert_allclose(rates, rate_of(response), rtol=1e-6)
+    with pytest.raises(ValueError, match="does not take subcarriers"):
+        rate_of(txcov.Trace(H), subcarriers=4)
+
+
+def test_reports_that_cannot_be_of_the_channel_are_a_warning():
+    with pytest.warns(UserWarning, match="units"):
+        assert txcov.compare(H, "waterfill", csit=1e6 * H).to_dict()["warnings"]
+    assert not txcov.compare(H, "waterfill", csit=H + 0.1).to_dict()["warnings"]

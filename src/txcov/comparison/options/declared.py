@@ -81,11 +81,21 @@ class Declared:
     axes: str | None = _file(
         "text",
         "AXES",
-        "The array's axes in order, from link, slot, subcarrier, rx, tx and reim, as in rx,tx,slot; or a preset: "
-        "sionna, quadriga, matlab-5g, deepmimo. The default is slot,rx,tx or slot,subcarrier,rx,tx.",
+        "The array's axes in order, from link, slot, subcarrier, path, rx, tx and reim, as in rx,tx,slot. A name may "
+        "repeat, as in tx,tx for rows and columns. Or a preset: sionna, quadriga, matlab-5g, deepmimo, sionna-paths, "
+        "quadriga-paths, matlab-paths. The default is slot,rx,tx or slot,subcarrier,rx,tx.",
     )
     variable: str | None = _file(
-        "text", "NAME", "Which array to read, if the file has several. Hr,Hi names real and imaginary parts."
+        "text",
+        "NAME",
+        "Which array to read, if the file has several, or which sender's address in a log. Hr,Hi names real and "
+        "imaginary parts.",
+    )
+    delays: Any = _file(
+        "any",
+        "VARIABLE",
+        "For path gains: the variable that holds their delays in seconds, or the delays with commas.",
+        may_be_list=True,
     )
     select: str | None = _file(
         "text",
@@ -120,7 +130,7 @@ class Declared:
         may_be_list=True,
     )
 
-    subcarriers: int | None = _band("integer", "N", "The default is 1, or 16 for multi-tap and a CDL.")
+    subcarriers: int | None = _band("integer", "N", "A model's default is 1, or 16 for multi-tap and a CDL.")
     spacing_khz: float | None = _band("positive", "KHZ", "From one subcarrier to the next. A CDL's default is 720.")
 
     speed_kmh: float | None = _motion(

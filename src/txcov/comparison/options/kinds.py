@@ -108,6 +108,7 @@ def _path(name: str, value: Any, _: Option) -> Path:
 
 
 _PARSERS: dict[Kind, Callable[[str, Any, Option], Any]] = {
+    "any": lambda name, value, _: value,  # which its taker checks
     "flag": _flag,
     "integer": lambda name, value, option: _checks.integer(name, value, *option.limits),
     "number": _number,

@@ -11,7 +11,8 @@ from txcov.comparison.options.checked import Options
 from txcov.comparison.policies import PolicySpec, policy_specs
 from txcov.comparison.policies.named import default_names
 from txcov.comparison.sources import Source
-from txcov.comparison.sources.opening import Channel, Origin, Reader, open_channel, open_trace
+from txcov.comparison.sources.opening import Channel, Origin, Reader, open_channel
+from txcov.formats.load import open_trace
 from txcov.link.radio import Radio
 from txcov.policies.base import Policy
 

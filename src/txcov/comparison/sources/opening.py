@@ -14,22 +14,22 @@ from txcov.channels.models.catalog import MODELS, make_model
 from txcov.channels.models.cdl import CDL
 from txcov.channels.models.finite import Finite
 from txcov.channels.models.model import Model
-from txcov.channels.selection import select
 from txcov.channels.trace import Trace
 from txcov.comparison.options.checked import Options
 from txcov.comparison.options.declared import OPTIONS, Topic, options_on
 from txcov.comparison.sources.tiles import Drawn, Recorded, Source, naming
-from txcov.formats.load import open_file
+from txcov.formats.load import open_trace
+from txcov.formats.request import Request
 
 Channel = ArrayLike | Trace | Model | str | os.PathLike[str]
-Reader = Callable[[Path, str | None, str | None, str | None], Trace]
-"""From a file, its axes, its variable and the parts to select."""
+Reader = Callable[[Path, Request], Trace]
 
 MODEL_NAMES = (*MODELS, "finite")
 
 _LIGHT_KMH = 299_792_458 * 3.6
 _MOTION = ("speed_kmh", "carrier_ghz", "slot_ms")
-_OF_FILE = options_on(Topic.FILE)
+_OF_FILE = options_on(Topic.FILE, Topic.BAND)
+_OF_PATHS = ("delays", *options_on(Topic.BAND))
 _OF_FINITE = ("matrices", "probabilities", *_OF_FILE)
 _OF_MODELS = {name for entry in MODELS.values() for name in entry.settings}
 _OF_CHANNEL = [name for name, option in OPTIONS.items() if option.scope != "any" and name not in ("slots", "links")]
@@ -46,10 +46,6 @@ class Origin(NamedTuple):
     title: str
     options: dict[str, Any]
     notes: tuple[str, ...] = ()
-
-
-def open_trace(path: Path, axes: str | None, variable: str | None, parts: str | None) -> Trace:
-    return open_file(path, axes, variable, parts).trace
 
 
 def open_channel(channel: Channel, options: Options, read: Reader) -> tuple[Source, Origin]:
@@ -70,7 +66,7 @@ def _is_model_name(channel: object) -> bool:
 
 
 def _recorded(channel: Any, options: Options, read: Reader) -> tuple[Source, Origin]:
-    _refuse("A trace", [name for name, option in OPTIONS.items() if option.scope in ("model", "channel")], options)
+    _refuse("A trace", [name for name, option in OPTIONS.items() if option.scope == "model"], options)
     if options.csit is None and options.csit_variable is not None:
         raise ArgumentError(
             "%s needs %s. Give the channel's own file again if it holds the reports.", "csit_variable", "csit"
@@ -79,7 +75,7 @@ def _recorded(channel: Any, options: Options, read: Reader) -> tuple[Source, Ori
     if not file and not csit_file:
         _refuse("An array", ["variable", "csit_variable"], options)
     if isinstance(channel, Trace) and (options.csit is None or isinstance(options.csit, Trace)):
-        _refuse("A Trace, whose axes are known,", ["axes"], options)
+        _refuse("A Trace, whose axes are known,", ["axes", *_OF_PATHS], options)
 
     trace, reports = trace_of(channel, options, options.variable, read), None
     notes = trace.notes
@@ -87,7 +83,8 @@ def _recorded(channel: Any, options: Options, read: Reader) -> tuple[Source, Ori
         reports = trace_of(options.csit, options, options.csit_variable or options.variable, read)
         notes += tuple(f"{csit_file or 'csit'}: {note}" for note in reports.notes if note not in trace.notes)
     source = Recorded(trace, reports, file, csit_file, options.delay > 0, error=options.csit_error, seed=options.seed)
-    chosen = {name: getattr(options, name) for name, option in OPTIONS.items() if option.scope == "trace"}
+    chosen = {name: getattr(options, name) for name, option in OPTIONS.items() if option.scope in ("trace", "channel")}
+    chosen["delays"] = "an array" if getattr(options.delays, "ndim", 0) else options.delays
     chosen["csit"] = None if reports is None else csit_file or "an array"
     return source, Origin(file.name if file else "channel", {"file": file, **chosen}, notes)
 
@@ -148,9 +145,10 @@ def _fields(model: Model) -> tuple[str, ...]:
 
 
 def trace_of(given: Any, options: Options, variable: str | None, read: Reader = open_trace) -> Trace:
-    if isinstance(given, Path):
-        return read(given, options.axes, variable, options.select)
-    return select(given if isinstance(given, Trace) else Trace(given, options.axes), options.select)
+    """A channel, its reports or forecasts of it, which are all read alike. Only files go to `read`."""
+    band = {} if isinstance(given, Trace) else {name: getattr(options, name) for name in _OF_PATHS}
+    request = Request(axes=options.axes, variable=variable, select=options.select, **band)
+    return read(given, request) if isinstance(given, Path) else open_trace(given, request)
 
 
 def _file(given: object) -> Path | None:

@@ -13,6 +13,7 @@ import numpy as np
 from txcov import _checks
 from txcov.analysis.diagnosis import Diagnosis, diagnose
 from txcov.channels import checked, trace
+from txcov.channels.agreement import disagreement
 from txcov.channels.csit.impairment import Impairment, is_feedback
 from txcov.channels.models.cdl import CDL
 from txcov.channels.models.fading import Fading
@@ -141,7 +142,9 @@ class Recorded(Source):
 
     @property
     def warnings(self) -> list[str]:
-        return self._diagnosis.warnings
+        warnings = self._diagnosis.warnings
+        foreign = self.csit and disagreement(self.channel, self.csit)
+        return [*warnings, foreign] if foreign else warnings
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:

@@ -36,6 +36,7 @@ SETTINGS = {
     "bandwidth_mhz": Quantity("bandwidth", "MHz"),
     "csit": Quantity("file of reports"),
     "csit_variable": Quantity("variable of reports"),
+    "delays": Quantity("delays of the paths"),
     "select": Quantity("selection"),
     "avg_power": Quantity("average power", "linear"),
     "peak_power": Quantity("peak power", "linear"),

@@ -16,7 +16,8 @@ from txcov.comparison.options.declared import OPTIONS
 from txcov.comparison.policies import Beforehand, PolicySpec, policy_specs
 from txcov.comparison.policies.named import default_names
 from txcov.comparison.scoring.experiment import Experiment
-from txcov.comparison.sources.opening import Reader, open_trace
+from txcov.comparison.sources.opening import Reader
+from txcov.formats.load import open_trace
 from txcov.studies.sweeps.fingerprint import channel_digest
 from txcov.studies.sweeps.keys import FILES
 from txcov.studies.sweeps.values import Value

@@ -14,8 +14,8 @@ from txcov._warnings import collecting
 from txcov.comparison.options.declared import OPTIONS
 from txcov.comparison.policies import policy_specs
 from txcov.comparison.sources import Source
-from txcov.comparison.sources.opening import open_trace
 from txcov.comparison.user_code import user_traceback
+from txcov.formats.load import open_trace
 from txcov.policies.custom import Custom
 from txcov.studies.sweeps import keys
 from txcov.studies.sweeps.cell import Cell
