@@ -91,7 +91,7 @@ def test_one_subcarrier_needs_no_spacing():
 @pytest.mark.parametrize(
     ("gains", "axes", "options", "message"),
     [
-        (GAINS, OWN, {}, "needs --delays and --subcarriers and --spacing-khz"),
+        (GAINS, OWN, {}, "needs --delays, --subcarriers, --spacing-khz"),
         (GAINS, OWN, {"delays": DELAYS, "subcarriers": 4}, "needs --spacing-khz"),
         (GAINS[0], None, {"delays": DELAYS, **BAND}, "no axis named path.*matlab-paths"),
         (GAINS, OWN, {"delays": np.zeros(4), **BAND}, "delays of 4 do not fit"),
@@ -126,6 +126,13 @@ def test_a_file_that_says_it_has_paths_is_not_read_otherwise_in_silence(case, na
     np.savez(tmp_path / "cir.npz", **dict(zip(names, CASES[case][1:3], strict=False)))
     with pytest.warns(UserWarning, match=f"impulse response.*--axes {cure} --subcarriers"):
         txcov.load(tmp_path / "cir.npz", axes, names[0])
+
+
+@pytest.mark.parametrize(("shape", "preset"), [((1, 1, 2, 1, 4, 5, 30), "sionna"), ((2, 4, 5, 300), "quadriga")])
+def test_a_file_of_gains_and_delays_is_refused_with_all_that_it_needs(shape, preset, tmp_path):
+    np.savez(tmp_path / "cir.npz", a=np.ones(shape, complex), tau=np.zeros((1, 1, 1, 5) if shape[0] == 1 else (5, 300)))
+    with pytest.raises(ValueError, match=f"impulse response.*--axes {preset}-paths --delays tau --subcarriers"):
+        txcov.load(tmp_path / "cir.npz")
 
 
 def test_a_delay_profile_shows_in_the_values_alone(tmp_path):

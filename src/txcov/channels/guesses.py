@@ -16,9 +16,9 @@ _COMMON = (
     ("it is one slot, with a row for each antenna", "tx,subcarrier", 2),
     ("it is one slot, with a column for each antenna", "subcarrier,tx", 2),
     ("time is last", "rx,tx,slot", 3),
-    ("an array sends to one antenna, and subcarriers are last", "slot,tx,subcarrier", 3),
-    ("one antenna sends to an array, and subcarriers are last", "slot,rx,subcarrier", 3),
-    ("an array sends to one antenna, and its antennas are last", "slot,subcarrier,tx", 3),
+    ("it has transmit antennas before subcarriers", "slot,tx,subcarrier", 3),
+    ("it has receive antennas before subcarriers", "slot,rx,subcarrier", 3),
+    ("it has subcarriers before transmit antennas", "slot,subcarrier,tx", 3),
     ("time is last", "rx,tx,subcarrier,slot", 4),
     ("time is first and subcarriers are last", "slot,rx,tx,subcarrier", 4),
     ("it is from DeepMIMO", "deepmimo", 4),
@@ -31,7 +31,6 @@ _COMMON = (
 )
 _TOOLS = {"sionna-paths": "Sionna's a", "quadriga-paths": "QuaDRiGa's coeff", "matlab-paths": "MATLAB's path gains"}
 _MOST_PARTS = 3
-_MANY = 16  # antennas on each side, which few links have
 
 
 def guess(shape: tuple[int, ...], real: bool, but: Names = ()) -> Guesses:
@@ -80,5 +79,6 @@ def _layouts(shape: tuple[int, ...]) -> Iterator[tuple[str, str]]:
 
 def _usual(shape: tuple[int, ...], names: Names) -> bool:
     trace = lengths(shape, names)
-    antennas_first = names[0] == "rx" and trace.rx > _MANY // 2
-    return not (excess(trace) or min(trace.rx, trace.tx) > _MANY or antennas_first)
+    fewer, more = sorted((trace.rx, trace.tx))
+    time_as_antennas = names[0] == "rx" and trace.rx > 8
+    return not (excess(trace) or (fewer > 16 and more > 64) or time_as_antennas)

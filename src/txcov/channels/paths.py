@@ -58,7 +58,7 @@ def response(gains: Stored, names: Names, band: Band) -> Response:
         )
     if delays is None or subcarriers is None or (spacing_khz is None and subcarriers != 1):
         missing = (f"--{name.replace('_', '-')}" for name, value in band._asdict().items() if value is None)
-        raise AxesError(f"has a path axis, so its frequency response needs {' and '.join(missing)}")
+        raise AxesError(f"has a path axis, so its frequency response needs {', '.join(missing)}")
     count = _checks.integer("subcarriers", subcarriers, most=_checks.MAX_SUBCARRIERS)
     spacing = 0.0 if spacing_khz is None else _checks.positive("spacing_khz", spacing_khz)
     if "reim" in names:

@@ -31,7 +31,7 @@ def to_trace_file(workspace: Workspace, request: Request, *, format: str, in_pie
         reader.settle_axes(limited=request.select is None)
         read = reader.interpret(request, in_pieces)
     except AxesError as error:
-        raise ValueError(reader.explain(error) + reader.advice_on_order()) from None
+        raise ValueError(reader.refusal(error, request)) from None
     used = ",".join(filter(None, (variable.name, request.delays_variable)))
     if not ours and (others := workspace.listing(but=used, most=5)):
         reader.notes.append(f"Read {variable.name!r}, and skipped {others}.")
@@ -79,7 +79,7 @@ class _Reader:
             self.doubts.append(self.explain(*told))
         self.doubts += [self.explain(each) for each in read.doubts if not (told and isinstance(each, Impulse))]
         if self._either_order:
-            reverse = f"If MATLAB's h5write or hdf5write made it, {_in_reverse(names)}"
+            reverse = _in_reverse(names)
             if self._axes is not None and (unlikely := doubts.reversal(self._shape, names)):
                 self.doubts.append(f"{self.explain(unlikely)} {reverse}")
             else:
@@ -95,13 +95,15 @@ class _Reader:
             repr(self._variable.name) if self._variable.name else "The array", flags=True, delays=delays
         )
 
-    def advice_on_order(self) -> str:
+    def refusal(self, error: AxesError, request: Request) -> str:
+        if request.axes is None and (told := doubts.path_gains(self._workspace, self._variable, None)):
+            return self.explain(*told)
+        message, said = self.explain(error), () if self._axes is None else names_for(self._axes, len(self._shape))
         if not self._either_order:
-            return ""
-        said = () if self._axes is None else names_for(self._axes, len(self._shape))
+            return message
         if len(said) == len(self._shape):
-            return f" If MATLAB's h5write or hdf5write made it, {_in_reverse(said)}"
-        return " Axes count in the order that h5py shows, which after MATLAB's h5write is the reverse of size()."
+            return f"{message} {_in_reverse(said)}"
+        return f"{message} Axes count as h5py shows them, which after MATLAB's h5write is the reverse of size()."
 
     def _delays(self, name: str | None) -> NDArray[Any] | None:
         if name is None or not self._variable.name:
@@ -112,8 +114,10 @@ class _Reader:
 
 
 def _in_reverse(names: Names) -> str:
-    size = ",".join(names)
-    return f"they are the reverse of size(): where that shows {size}, pass --axes {','.join(names[::-1])}."
+    return (
+        f"MATLAB's h5write and hdf5write reverse the axes: if size() showed {','.join(names)}, "
+        f"pass --axes {','.join(names[::-1])}."
+    )
 
 
 def _cell_notes(variable: Variable) -> list[str]:

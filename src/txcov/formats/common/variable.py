@@ -1,6 +1,7 @@
 """One array of a file, which may be stacked from the cells of a cell array."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,8 +13,11 @@ from numpy.typing import NDArray
 
 from txcov._checks import dimensions
 from txcov._plurals import counted, listed
-from txcov.channels.stored import Box, Stored
+from txcov.channels.stored import Box, Stored, sample
 from txcov.formats.common.contents import EMPTY, Node
+
+_DELAYS = re.compile(r"(^|[\W_]|path)(taus?|delays?|toa)(_n?s)?$", re.IGNORECASE)
+_LONGEST_DELAY_S = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,20 @@ class Variable:
     @property
     def is_regular(self) -> bool:
         return not (self.nested or self.skipped)
+
+    def holds_delays(self) -> bool:
+        """Whether its name or its values say that it has the delays of several paths."""
+        if self.array.dtype.kind == "c" or math.prod(self.array.shape) < 2:
+            return False
+        if self.is_named_delays:
+            return True
+        values = sample(self.array)
+        values = values[np.isfinite(values) & (values != -1)]
+        return values.size > 0 and bool(values.min() >= 0 and 0 < values.max() < _LONGEST_DELAY_S)
+
+    @property
+    def is_named_delays(self) -> bool:
+        return self.array.dtype.kind != "c" and bool(_DELAYS.search(self.name))
 
     def __str__(self) -> str:
         shape = self.array.shape

@@ -85,6 +85,7 @@ class Workspace:
         taken = None if but is None else self._named(but)
         arrays = [entry for entry in self._all.values() if isinstance(entry, Variable) and entry is not taken]
         candidates = [entry for entry in arrays if self._has_matrices(entry) or len(self._all) == 1]
+        candidates = [entry for entry in candidates if not entry.is_named_delays] or candidates
         regular = [entry for entry in candidates if entry.is_regular]
         if len(regular) == 1:  # it goes before cells that need merging or sifting
             return regular[0]
