@@ -58,7 +58,7 @@ def _start(lines: list[str]) -> tuple[int, str]:
                 while index and _is_data(_cells(lines[index - 1], separator), len(row)):
                     index -= 1
                 return index, separator
-    raise ValueError("It is text, but no line holds only numbers, so it is not a table.")
+    raise ValueError("It is text, but no line holds only numbers. With no header, every cell must be a channel value.")
 
 
 def _cells(line: str, separator: str) -> list[str]:
