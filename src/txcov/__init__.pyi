@@ -12,12 +12,15 @@ from .comparison.results.comparison import Comparison as Comparison
 from .engine.controller import Controller as Controller
 from .engine.result import Result as Result
 from .engine.run import run as run
+from .engine.scheduler import Grant as Grant
 from .formats.load import load as load
 from .kernels.functions import precoder as precoder
 from .kernels.functions import project as project
 from .kernels.functions import rate as rate
+from .kernels.functions import sinr as sinr
 from .kernels.functions import streams as streams
 from .kernels.functions import waterfill as waterfill
+from .link.code import Code as Code
 from .link.radio import Radio as Radio
 from .policies.auto import Auto as Auto
 from .policies.base import Policy as Policy

@@ -239,7 +239,7 @@ def test_a_damaged_or_foreign_state_is_refused_by_name(tmp_path):
     path = tmp_path / "state.npz"
     txcov.Controller(POLICY, 2, 2).save(path)
     whole, arrays = path.read_bytes(), dict(np.load(path))
-    newer = str(arrays["header"]).replace('"version": 2', '"version": 3')
+    newer = str(arrays["header"]).replace('"version": 3', '"version": 4')
     for write, cause in [
         (lambda: path.write_bytes(whole[:-30]), "cut off"),
         (lambda: path.write_bytes(whole[:300] + b"x" * 9 + whole[309:]), "damaged"),

@@ -11,6 +11,7 @@ import txcov
 from txcov import baselines
 from txcov.engine.intake import Piece
 from txcov.engine.runner import Runner
+from txcov.link.code import coded_radio
 from txcov.policies.base import Group, Policy
 from txcov.policies.forecasts import Forecasts
 
@@ -151,6 +152,37 @@ def test_a_controller_gives_the_run_across_a_save_and_a_refused_report(policy, c
                 controller = txcov.Controller.load(tmp_path / "state")
     whole = txcov.run(policy, channel, noise_power=0.5, keep_covariance=True, lost=lost, radio=radio)
     assert_allclose(chosen, whole.covariance[-1], atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:This baseline was made for a noise power")
+@pytest.mark.parametrize("adaptation", ["auto", "olla"])
+def test_under_a_code_a_controller_and_pieces_give_the_run(policy, channel, adaptation, tmp_path):
+    code, lost, (subcarriers, rx, tx) = (
+        txcov.Code(adaptation=adaptation, ack_delay=3),
+        lost_slots(channel),
+        channel.shape[2:],
+    )
+    whole = txcov.run(policy, channel, noise_power=0.5, keep_covariance=True, lost=lost, code=code, seed=0)
+    assert_feasible(policy, whole)
+    assert (whole.precoder.any(-2).sum(-1) == whole.layers[..., None]).all()
+    assert 0.2 * whole.rate.mean() < whole.delivered.mean() < whole.best_delivered.mean() < whole.rate.mean()
+
+    group = Group(0, len(channel), subcarriers, rx, tx, coded_radio(None, code), code)
+    runner = Runner(policy, group, noise_power=0.5, seed=0)
+    parts = [runner.feed(Piece(channel[:, s], None, lost[:, s])) for s in np.s_[:1, 1:2, 2:23, 23:]]
+    assert_array_equal(np.hstack([part.delivered for part in parts]), whole.delivered)
+
+    controller = txcov.Controller(policy, rx, tx, subcarriers, noise_power=0.5, code=code)
+    for t in range(SLOTS):
+        if t >= 3:
+            controller.acknowledge(t - 3, whole.delivered[-1, t - 3] > 0)
+        about = t - policy.delay
+        grant = controller.schedule(None if about < 0 or lost[-1, about] else channel[-1, about])
+        assert (grant.slot, grant.layers, grant.mcs) == (t, whole.layers[-1, t], whole.mcs[-1, t])
+        assert_allclose(grant.precoder @ adjoint(grant.precoder), whole.covariance[-1, t], atol=1e-7)
+        if t == 101 and not isinstance(policy, txcov.Custom):
+            controller.save(tmp_path / "state")
+            controller = txcov.Controller.load(tmp_path / "state")
 
 
 def test_threads_change_nothing(policy, channel):

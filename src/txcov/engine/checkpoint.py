@@ -17,10 +17,12 @@ from numpy.typing import NDArray
 
 from txcov import _checks, policies
 from txcov._atomic import replacing
+from txcov.link.code import Code
 from txcov.link.radio import Radio
-from txcov.policies.base import Policy, named_arrays
+from txcov.policies.base import Policy
 
-FORMAT, VERSION = "txcov-controller", 2  # 2 added the radio
+FORMAT, VERSION = "txcov-controller", 3  # 2 added the radio, and 3 the code
+_PARTS = {"radio": Radio, "code": Code}  # the options that are dataclasses
 
 
 class Snapshot(NamedTuple):
@@ -31,9 +33,9 @@ class Snapshot(NamedTuple):
     version: int = 1  # which a Controller that was pickled at that version lacks
 
 
-def restore(state: Any, saved: dict[str, NDArray[Any]]) -> None:
-    """Fill a fresh state with saved arrays."""
-    for name, array in named_arrays(state).items():
+def restore(fresh: dict[str, NDArray[Any]], saved: dict[str, NDArray[Any]]) -> None:
+    """Fill a fresh state's arrays with saved ones."""
+    for name, array in fresh.items():
         found = saved.get(name)
         if found is None or found.shape != array.shape or found.dtype.kind != array.dtype.kind or np.isnan(found).any():
             raise ValueError(f"Its array {name!r} is missing or damaged.")
@@ -48,13 +50,13 @@ def write(path: str | os.PathLike[str], snapshot: Snapshot) -> None:
         )
     settings = {field.name: getattr(policy, field.name) for field in dataclasses.fields(policy)}
     tables = {name: value for name, value in settings.items() if isinstance(value, tuple | np.ndarray)}
-    radio = snapshot.options["radio"]
+    parts = {name: dataclasses.asdict(part) for name in _PARTS if (part := snapshot.options.get(name))}
     header = {
         "format": FORMAT,
         "version": VERSION,
         "policy": type(policy).__name__,
         "settings": {name: value for name, value in settings.items() if name not in tables},
-        "options": snapshot.options | {"radio": radio and dataclasses.asdict(radio)},
+        "options": snapshot.options | parts,
         "slot": snapshot.slot,
     }
     arrays: dict[str, Any] = snapshot.arrays | {f"settings.{name}": np.asarray(value) for name, value in tables.items()}
@@ -78,8 +80,7 @@ def read(path: str | os.PathLike[str]) -> Snapshot:
     classes = _policy_classes()
     policy = classes[_checks.choice("policy", header["policy"], classes)](**header["settings"], **tables)
     options = dict(header["options"])
-    if options.get("radio") is not None:
-        options["radio"] = Radio(**options["radio"])
+    options |= {name: make(**options[name]) for name, make in _PARTS.items() if options.get(name) is not None}
     return Snapshot(policy, options, _checks.integer("slot", header["slot"], 0, 2**62), arrays, header["version"])
 
 

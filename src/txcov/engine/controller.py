@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,9 +12,11 @@ from txcov import _checks
 from txcov._warnings import warn
 from txcov.engine import checkpoint, compiled
 from txcov.engine.doubts import doubts
+from txcov.engine.scheduler import Grant, Scheduler
 from txcov.kernels.arrays import MAX_MAGNITUDE
 from txcov.kernels.batched_beams import covariances, slot_bytes
 from txcov.kernels.beams import Beams
+from txcov.link.code import Code, checked_code, coded_radio
 from txcov.link.radio import Radio, checked_radio
 from txcov.policies.base import Expectation, Group, Policy, named_arrays, require_policy
 from txcov.simd.held import Held
@@ -34,6 +36,7 @@ class Controller:
         subcarriers: if given, reports and covariances have a leading axis of this length.
         noise_power: at each receive antenna, in the units of power × |h|².
         radio: the link's hardware, to which each choice is fitted.
+        code: makes it a coded link, for ``schedule`` and ``acknowledge``.
 
     >>> import txcov
     >>> controller = Controller(txcov.WaterFilling(2), rx=1, tx=2)
@@ -51,26 +54,34 @@ class Controller:
         *,
         noise_power: float = 1.0,
         radio: Radio | None = None,
+        code: Code | None = None,
     ) -> None:
-        self._start(policy, rx, tx, subcarriers, noise_power, radio)
+        self._start(policy, rx, tx, subcarriers, noise_power, radio, code)
         for doubt in doubts(policy, self._group, self._options["noise_power"]):
             warn(doubt)
 
     def _start(
-        self, policy: Policy, rx: int, tx: int, subcarriers: int | None, noise_power: float, radio: Radio | None = None
+        self,
+        policy: Policy,
+        rx: int,
+        tx: int,
+        subcarriers: int | None,
+        noise_power: float,
+        radio: Radio | None = None,
+        code: Code | None = None,
     ) -> None:
         rx = _checks.integer("rx", rx, most=_checks.MAX_ANTENNAS)
         tx = _checks.integer("tx", tx, most=_checks.MAX_ANTENNAS)
         if subcarriers is not None:
             subcarriers = _checks.integer("subcarriers", subcarriers, most=_checks.MAX_SUBCARRIERS)
         noise_power = _checks.positive("noise_power", noise_power)
-        group = Group(0, 1, subcarriers or 1, rx, tx, checked_radio(radio))
+        group = Group(0, 1, subcarriers or 1, rx, tx, coded_radio(checked_radio(radio), checked_code(code)), code)
         require_policy(policy)._require_room(group)
         plan = policy._plan(group)
 
         self._policy, self._group, self._plan, self._slot = policy, group, plan, 0
         self._options: dict[str, Any] = {"rx": rx, "tx": tx, "subcarriers": subcarriers}
-        self._options |= {"noise_power": noise_power, "radio": radio}
+        self._options |= {"noise_power": noise_power, "radio": radio, "code": code}
         self._newest_due: float = -math.inf  # the slot in which the newest report was measured, plus the delay
         self._gain = 1 / math.sqrt(noise_power)
         leading = () if subcarriers is None else (subcarriers,)
@@ -84,9 +95,9 @@ class Controller:
         self._compile()
 
     def _compile(self) -> None:
-        """Set up the two stages of a slot, the policy's step and the radio's, and the arrays that pass between them."""
+        """Set up a slot's stages (the policy's step, the radio's and the code's), and the arrays between them."""
         group, plan, (_, subcarriers, rx, tx) = self._group, self._plan, self._group.size
-        limits, columns = (group.radio or Radio())._compiled(rx, tx), plan.columns or tx
+        limits, columns = group.limits or Radio()._compiled(rx, tx), plan.columns or tx
         self._beams = beams = Beams.empty((1, 1, subcarriers), tx, columns, limits.spreads)
         self._expected = Expectation.blank(group, int(plan.forecasts), columns)  # of the latest step
         self._covariances = None if plan.columns else np.empty((1, *group.covariance_shape), _COMPLEX)
@@ -95,6 +106,8 @@ class Controller:
         self._transmit: Callable[..., None] | None = None
         if group.radio is not None:
             self._compile_radio()
+        self._scheduler = group.code and Scheduler(group.code, group, beams, self._expected, self._silence)
+        self._own_forecast: NDArray[np.complex128] | None = None  # a Custom policy's, in the latest step
         self._step: Callable[..., bool] = self._step_in_python
         self._fixed: Held | None = None
         if plan.python_update:
@@ -153,15 +166,46 @@ class Controller:
         """
         return self._sent(report, age, True, self._precoders_shape)
 
+    def schedule(self, report: ArrayLike | None, *, age: float | None = None) -> Grant:
+        """Take a ``step`` on a coded link, and return the slot's rank, precoder and MCS.
+
+        >>> import txcov
+        >>> controller = Controller(txcov.WaterFilling(10), rx=1, tx=2, code=txcov.Code("nr256"))
+        >>> grant = controller.schedule([[1, 1]])
+        >>> grant.slot, grant.layers, round(grant.sinr_db, 1)
+        (0, 1, 13.0)
+        >>> controller.acknowledge(grant.slot, received=True)
+        """
+        scheduler, slot, out = self._scheduler or _no_code(), self._slot, np.empty(self._precoders_shape, _COMPLEX)
+        assert self._transmit
+        arrival = self._advance(report, age, self._nothing)
+        self._transmit(self._radio_fixed, True, out)
+        layers, mcs, sinr_db, bits = scheduler.choose(slot, *arrival, self._own_forecast)
+        precoder = out[:, :, :layers] if len(self._report_shape) == 3 else out[0, :, :layers]
+        return Grant(slot, layers, mcs, precoder, sinr_db, bits)
+
+    def acknowledge(self, slot: int, received: bool) -> None:
+        """Say whether the block of an earlier ``schedule`` got through. The next one takes account of it.
+
+        Acknowledgements may be late, out of order or missing. A second one for a slot is an error that changes nothing.
+        So is one for a slot that has not been scheduled, or that is over 4,096 slots later than ``ack_delay``.
+        """
+        (self._scheduler or _no_code()).acknowledge(slot, received, self._slot)
+
     def _sent(
         self, report: ArrayLike | None, age: float | None, as_precoder: bool, shape: tuple[int, ...]
     ) -> NDArray[np.complex128]:
         transmit, out = self._transmit or self._compile_radio(), np.empty(shape, _COMPLEX)
-        self._advance(report, age, self._nothing)
+        arrival = self._advance(report, age, self._nothing)
         transmit(self._radio_fixed, as_precoder, out)
+        if self._scheduler:
+            self._scheduler.pass_over(self._slot - 1, *arrival, self._own_forecast)
         return out if len(self._report_shape) == 3 else out[0]
 
-    def _advance(self, report: ArrayLike | None, age: float | None, covariance: NDArray[np.complex128]) -> None:
+    def _advance(
+        self, report: ArrayLike | None, age: float | None, covariance: NDArray[np.complex128]
+    ) -> tuple[Any, float, float]:
+        """Returns the report as it was used, its gain (0 if there was none) and its age."""
         gain, delay = self._gain, self._policy.delay
         age = delay if age is None else _checks.number("age", age, least=0, most=_checks.MAX_DELAY)
         if report is None:
@@ -187,11 +231,11 @@ class Controller:
         if sound:
             self._newest_due = due if gain and due > self._newest_due else self._newest_due
             self._slot += 1
-        elif np.isnan(report).all():
-            self._advance(None, None, covariance)
-        else:
-            fault = "is too large to compute with" if np.isfinite(report).all() else "holds NaN or infinity"
-            raise ValueError(f"The report in slot {self._slot} {fault}. Pass None for a report that is lost.")
+            return report, gain, age
+        if np.isnan(report).all():
+            return self._advance(None, None, covariance)
+        fault = "is too large to compute with" if np.isfinite(report).all() else "holds NaN or infinity"
+        raise ValueError(f"The report in slot {self._slot} {fault}. Pass None for a report that is lost.")
 
     def _step_in_python(self, _: None, slot: int, report: NDArray[Any], gain: float, out: NDArray[Any]) -> bool:
         """As ``compiled.step_covariances``."""
@@ -200,7 +244,8 @@ class Controller:
             reports = report.reshape(1, *self._group.size) * gain
         if not np.vdot(reports, reports).real <= MAX_MAGNITUDE**2:
             return False
-        self._plan.python_update(slot, reports, np.full((1, 1), gain > 0), self._beams)
+        forecast = self._plan.python_update(slot, reports, np.full((1, 1), gain > 0), self._beams).get((0, 0))
+        self._own_forecast = None if forecast is None else np.full(reports.shape, forecast, _COMPLEX)
         if out.size:
             out[...] = covariances(self._beams).reshape(out.shape)
         return True
@@ -223,7 +268,7 @@ class Controller:
                 "A Controller of a Custom policy cannot be saved or copied, since its state lives in your own code. "
                 "Store that state yourself, and have start(setup) read it."
             )
-        arrays = named_arrays(self._plan.state) | {_NEWEST: np.array(self._newest_due, float)}
+        arrays = self._arrays() | {_NEWEST: np.array(self._newest_due, float)}
         return checkpoint.Snapshot(self._policy, self._options, self._slot, arrays, checkpoint.VERSION)
 
     def __setstate__(self, snapshot: checkpoint.Snapshot) -> None:
@@ -234,12 +279,18 @@ class Controller:
             raise ValueError("Its newest report lies in the future.")
         if version < checkpoint.VERSION:
             arrays = policy._migrated(arrays, version, self._group, slot)
-        checkpoint.restore(self._plan.state, arrays)
+        checkpoint.restore(self._arrays(), arrays)
         policy._check_state(self._plan.state, self._group, slot)
+        if self._scheduler:
+            self._scheduler.check(slot)
         self._slot = slot
 
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        return named_arrays(self._plan.state) | named_arrays(self._scheduler.state if self._scheduler else (), "link")
+
     def __repr__(self) -> str:
-        options = ", ".join(f"{name}={value}" for name, value in self._options.items() if value or name != "radio")
+        shown = {name: value for name, value in self._options.items() if value or name == "subcarriers"}
+        options = ", ".join(f"{name}={value}" for name, value in shown.items())
         return f"<Controller of {self._policy} with {options}, at slot {self._slot}>"
 
     def _converted(self, report: Any) -> NDArray[np.complex128]:
@@ -248,3 +299,7 @@ class Controller:
             axes = "(rx, tx)" if len(self._report_shape) == 2 else "(subcarrier, rx, tx)"
             raise ValueError(f"The report must have the shape {axes} = {self._report_shape}, not {array.shape}.")
         return np.array(array, _COMPLEX, order="C")
+
+
+def _no_code() -> NoReturn:
+    raise ValueError("This Controller has no code. Make it with code=txcov.Code('nr256'), or call precode.")

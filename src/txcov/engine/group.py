@@ -1,4 +1,4 @@
-"""One group of links going through a trace, a chunk of slots at a time: intake → update → radio → score."""
+"""One group of links going through a trace, a chunk of slots at a time: intake → update → radio → score → MCS."""
 
 import math
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from txcov.kernels import batched_beams
 from txcov.kernels.batched import Matrices, Reals
 from txcov.kernels.batched_beams import DETERMINANT_UP_TO, beyond_determinant
 from txcov.kernels.beams import Beams
+from txcov.link.delivery import Delivery, Loop, blocks_sent
 from txcov.policies.base import Expectation, Group, Policy
 from txcov.simd.workspace import Workspace
 
@@ -37,6 +38,7 @@ class Record(NamedTuple):
     covariance: Matrices | None
     beams: Beams | None
     errors: Reals | None  # as from ``squared_errors``
+    delivery: Delivery | None
 
 
 class _Chunk(NamedTuple):
@@ -58,7 +60,15 @@ def cut(arrays: Any, index: Any) -> Any:
 
 class GroupRun:
     def __init__(
-        self, policy: Policy, group: Group, gain: float, watcher: Watcher | None, *, alone: bool, coherent: bool
+        self,
+        policy: Policy,
+        group: Group,
+        gain: float,
+        watcher: Watcher | None,
+        *,
+        alone: bool,
+        coherent: bool,
+        luck: int,
     ) -> None:
         self.plan, self._watcher = policy._plan(group), watcher
         self._group, self._limits, self._peak_power, self._slot = group, group.limits, policy.peak_power, 0
@@ -66,6 +76,7 @@ class GroupRun:
         self._intake = Intake(group.first_link, gain, policy.delay, reports_name)
         self.goes_by_channel, self._coherent = self.plan.forecasts or self.plan.by_newest, coherent
         self._newest = NewestReport(group, self.plan.columns or group.tx)
+        self._loop, self._delay = group.code and Loop(group.code, group.links, luck, group.first_link), policy.delay
         self._unwanted = Expectation.blank(group, 0, 0)
         halves = [self.plan.first_half.settings] if self.plan.first_half else []
         self._updates = [(compiled.advance.bound(), settings) for settings in (*halves, self.plan.settings)]
@@ -88,7 +99,8 @@ class GroupRun:
         if plan.own_reports is not None:
             links = slice(group.first_link, group.first_link + group.links)
             piece = Piece(piece.channel, read(plan.own_reports, links, slice(self._slot, self._slot + slots)))
-        expecting = record.errors is not None and bool(self.goes_by_channel or plan.python_update)
+        scoring_forecasts = record.errors is not None and bool(self.goes_by_channel or plan.python_update)
+        expecting = scoring_forecasts or group.code is not None
         results = [array.swapaxes(0, 1) for array in record[:3]]
         rate, power, log = results if group.links == 1 else [np.empty(array.shape) for array in results]
 
@@ -99,9 +111,12 @@ class GroupRun:
 
         def send(chunk: _Chunk) -> None:
             sent = as_sent(self._limits, chunk.choice) if self._limits else chunk.choice
-            self._score(score_work, chunk.inputs, sent, rate[chunk.slots], power[chunk.slots])
+            sinrs = self._score(score_work, chunk.inputs, sent, rate[chunk.slots], power[chunk.slots])
             self._keep(sent, record, chunk.slots)
-            if chunk.expected and record.errors is not None:
+            if record.delivery:
+                for kept, array in zip(record.delivery, self._deliver(chunk, sent, sinrs), strict=True):
+                    kept[:, chunk.slots] = array.T
+            if scoring_forecasts and chunk.expected and record.errors is not None:
                 forecast, coherent = chunk.expected.channel, chunk.expected.coherent & self._coherent
                 record.errors[:, chunk.slots] = squared_errors(forecast, chunk.inputs.channel, coherent).swapaxes(0, 1)
             if self._watcher:
@@ -136,9 +151,9 @@ class GroupRun:
         self.goes_by_channel = True
         return chunk._replace(expected=chunk.expected and with_forecasts(chunk.expected, forecasts))
 
-    def _score(self, work: Workspace, inputs: Inputs, sent: Beams | Matrices, rate: Reals, power: Reals) -> None:
-        """Fills `rate` and `power`."""
-        channel, energy = inputs.channel, inputs.energy
+    def _score(self, work: Workspace, inputs: Inputs, sent: Beams | Matrices, rate: Reals, power: Reals) -> Reals:
+        """Fills `rate` and `power`. Under a code it returns each column's SINR, and otherwise those of no slots."""
+        channel, energy, sinrs = inputs.channel, inputs.energy, batched_beams.NO_SINRS
         linear, max_nats = (self._limits.linear, self._limits.max_nats) if self._limits else (False, math.inf)
         if linear or max_nats < math.inf:
             assert isinstance(sent, Beams)
@@ -147,10 +162,19 @@ class GroupRun:
             self._score_quickly(work, channel, sent, rate, power)
             # The energy and the peak are at hand, and settle nearly all chunks.
             if energy * self._peak_power <= DETERMINANT_UP_TO or not beyond_determinant(channel, power.max()):
-                return
+                return sinrs
         beams = sent if isinstance(sent, Beams) else batched_beams.exact_beams(sent)
-        nats = batched_beams.stream_rates(channel, beams, linear=linear, max_nats=max_nats)
+        if self._loop:
+            sinrs = np.empty_like(beams.powers)
+        nats = batched_beams.stream_rates(channel, beams, linear=linear, max_nats=max_nats, sinrs=sinrs)
         rate[...] = nats.reshape(channel.shape[:3]).mean(-1) * compiled.BITS_PER_NAT
+        return sinrs
+
+    def _deliver(self, chunk: _Chunk, sent: Beams | Matrices, sinrs: Reals) -> Delivery:
+        assert self._loop and chunk.expected and isinstance(sent, Beams)
+        error = chunk.expected.error if self.plan.forecasts else self._unwanted.error
+        ages = np.where(chunk.inputs.arrived, float(self._delay), -1.0)
+        return self._loop.send(blocks_sent(sent, sinrs, chunk.expected.channel, error, ages))
 
     def _keep(self, sent: Beams | Matrices, record: Record, chunk: slice) -> None:
         if record.covariance is not None:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from txcov._memory import require_memory
 from txcov.kernels import batched_beams
 from txcov.kernels.batched import Matrices, Reals, plain
@@ -33,16 +31,6 @@ def precoder_rates(radio: Radio | None, channel: Matrices, precoders: Matrices) 
 
     The leading axes broadcast. The precoders are scored as they are, whether or not they keep the radio's limits.
     """
-    rx, tx = channel.shape[-2:]
-    limits = (radio or Radio())._compiled(rx, tx)
-    batch = np.broadcast_shapes(channel.shape[:-2], precoders.shape[:-2])
-    streams = precoders.shape[-1]
-    w = np.zeros((*batch, tx, 2 if rx == tx == 2 else streams), np.complex128)  # the 2 × 2 kernels take two columns
-    w[..., :streams] = precoders
-    nats = batched_beams.stream_rates(
-        np.broadcast_to(channel, (*batch, rx, tx)),
-        batched_beams.of_precoders(plain(w)[:, None, None]),
-        linear=limits.linear,
-        max_nats=limits.max_nats,
-    )
-    return nats.reshape(batch) / math.log(2)
+    limits = (radio or Radio())._compiled(*channel.shape[-2:])
+    nats, _ = batched_beams.precoder_streams(channel, precoders, linear=limits.linear, max_nats=limits.max_nats)
+    return nats / math.log(2)

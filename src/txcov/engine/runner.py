@@ -9,6 +9,7 @@ import numpy as np
 
 from txcov import _checks
 from txcov._memory import require_memory
+from txcov.channels.randomness import Seed
 from txcov.engine import blas
 from txcov.engine.group import CHUNK_BYTES, GroupRun, Record, Watcher, cut
 from txcov.engine.intake import Piece
@@ -17,6 +18,7 @@ from txcov.engine.radio import fit_covariances
 from txcov.engine.result import Result, result_of
 from txcov.kernels.batched import Reals
 from txcov.kernels.batched_beams import precoders
+from txcov.link.delivery import Delivery, luck_key
 from txcov.policies.base import Group, Policy, require_policy
 from txcov.simd.lanes import WIDTH
 from txcov.simd.threads import default_threads
@@ -37,6 +39,7 @@ class Runner:
     Args:
         slots: the most that will be fed, if that is known. Then no state is sized by a longer delay.
         coherent: False if the reports are known to share no phase. Every forecast is then lined up before it is scored.
+        seed: of the decoder's luck, under a code. In a link's slot it is the same for any policy.
     """
 
     def __init__(
@@ -49,6 +52,7 @@ class Runner:
         slots: int | None = None,
         watcher: Watcher | None = None,
         coherent: bool = True,
+        seed: Seed = None,
     ) -> None:
         policy = require_policy(policy) if slots is None else require_policy(policy)._for_trace(slots)
         policy._require_room(links, _channel_bytes(policy, links))
@@ -58,8 +62,10 @@ class Runner:
         size = _group_size(links)
         self._links = [slice(start, min(start + size, links.links)) for start in range(0, links.links, size)]
         groups = [links._replace(first_link=links.first_link + s.start, links=s.stop - s.start) for s in self._links]
+        luck = luck_key(seed) if links.code or seed is not None else 0
         self._groups = [
-            GroupRun(policy, group, gain, watcher, alone=len(groups) == 1, coherent=coherent) for group in groups
+            GroupRun(policy, group, gain, watcher, alone=len(groups) == 1, coherent=coherent, luck=luck)
+            for group in groups
         ]
         if self._groups[0].plan.python_update:
             self._threads = 1  # a user's code need not be safe in threads
@@ -96,8 +102,10 @@ class Runner:
             beams = self._groups[0].empty_beams((links, slots, subcarriers))
             precoder = partial(precoders, beams, self._all.streams)
         rate, power, log = (np.empty((links, slots, *columns)) for columns in ((), (), (len(logged),)))
-        self._feed_groups(piece, Record(rate, power, log, covariance, beams, errors))
-        return result_of(rate, power, covariance, precoder, {name: log[..., i] for i, name in enumerate(logged)})
+        delivery = Delivery.empty((links, slots)) if self._all.code else None
+        self._feed_groups(piece, Record(rate, power, log, covariance, beams, errors, delivery))
+        by_name = {name: log[..., i] for i, name in enumerate(logged)}
+        return result_of(rate, power, covariance, precoder, by_name, delivery)
 
     def _feed_groups(self, piece: Piece, record: Record) -> None:
         threads = self._threads if piece.channel.size >= _THREADS_FROM else 1

@@ -13,6 +13,7 @@ from txcov.simd.workspace import Array, Workspace
 
 DETERMINANT_UP_TO = 1e10  # of ‖H‖² tr Q. Rounding costs a determinant about 1e-16 of that, in nats.
 _MAX_LANE_COLUMNS = 24
+NO_SINRS = np.empty((0, 1, 1, 1))  # for a caller that does not want them
 
 
 def beam_workspace(rx: int, tx: int, columns: int, *, batch: int, extra: int = 0) -> Workspace:
@@ -59,13 +60,32 @@ def covariances(sent: Beams) -> Matrices:
     return out
 
 
-def stream_rates(channel: Matrices, sent: Beams, *, linear: bool = False, max_nats: float = math.inf) -> Reals:
-    """``receivers.stream_rates`` for each matrix of a stack."""
+def stream_rates(
+    channel: Matrices, sent: Beams, *, linear: bool = False, max_nats: float = math.inf, sinrs: Reals = NO_SINRS
+) -> Reals:
+    """``receivers.stream_rates`` for each matrix of a stack. `sinrs` is shaped like the powers."""
     h, out = plain(channel), np.empty(sent.powers.shape[:3])
     extra = out.nbytes * sent.spread.shape[-1]
     work = beam_workspace(h.shape[1], h.shape[2], sent.powers.shape[-1], batch=len(h), extra=extra)
-    _stream_rates(work, h, sent, linear, max_nats, out.reshape(-1, 1))
+    _stream_rates(work, h, sent, linear, max_nats, out.reshape(-1, 1), sinrs)
     return out
+
+
+def precoder_streams(
+    channel: Matrices, w: Matrices, *, linear: bool = True, max_nats: float = math.inf
+) -> tuple[Reals, Reals]:
+    """The rates in nats, and the SINRs (..., stream), of precoders whose leading axes broadcast with the channels'."""
+    (rx, tx), streams = channel.shape[-2:], w.shape[-1]
+    batch = np.broadcast_shapes(channel.shape[:-2], w.shape[:-2])
+    if rx == tx == 2 and streams > 2:  # the 2 × 2 kernels take just two columns, and a silent antenna changes nothing
+        channel, rx = np.concatenate([channel, np.zeros_like(channel[..., :1, :])], axis=-2), 3
+    columns = np.zeros((*batch, tx, 2 if rx == tx == 2 else streams), np.complex128)
+    columns[..., :streams] = w
+    sent = of_precoders(plain(columns)[:, None, None])
+    sinrs = np.zeros_like(sent.powers) if linear else NO_SINRS
+    channel = np.broadcast_to(channel, (*batch, rx, tx))
+    nats = stream_rates(channel, sent, linear=linear, max_nats=max_nats, sinrs=sinrs)
+    return nats.reshape(batch), sinrs[..., :streams].reshape(*batch, streams) if linear else sinrs
 
 
 def exact_beams(covariances: Matrices) -> Beams:
@@ -107,6 +127,8 @@ def _expand(work: Workspace, sent: Beams, out: Array) -> None:
 
 
 @Entry
-def _stream_rates(work: Workspace, channel: Array, sent: Beams, linear: bool, max_nats: float, out: Array) -> None:
+def _stream_rates(
+    work: Workspace, channel: Array, sent: Beams, linear: bool, max_nats: float, out: Array, sinrs: Array
+) -> None:
     spread, work = beams.spread_by_subcarrier(work, sent)
-    receivers.stream_rates(work, channel, sent.directions, sent.powers, spread, linear, max_nats, out)
+    receivers.stream_rates(work, channel, sent.directions, sent.powers, spread, linear, max_nats, out, sinrs)

@@ -22,7 +22,7 @@ _CLEAR_OVERLAP = 0.37  # × 1/tx. Any number below 1 would find a basis; a round
 
 
 @inlined
-def _reference(i: int, column: int, size: int, antennas: bool) -> complex:
+def reference(i: int, column: int, size: int, antennas: bool) -> complex:
     """An entry of the identity, or of a DFT matrix with a chirp, which keeps its columns from being narrow beams."""
     if antennas:
         return complex(1.0 if i == column else 0.0, 0.0)
@@ -46,7 +46,7 @@ def strongest_first(values: Array, order: Array) -> int:
 
 
 @kernel
-def _project_out(unit: Array, factor: float, x: Array) -> None:
+def project_out(unit: Array, factor: float, x: Array) -> None:
     """x -= factor u uᴴ x: a step of Gram-Schmidt with a factor of 1, and a reflection with 2."""
     overlap = 0j
     for i in range(len(x)):
@@ -57,7 +57,7 @@ def _project_out(unit: Array, factor: float, x: Array) -> None:
 
 
 @kernel
-def _normalise(x: Array) -> float:
+def normalise(x: Array) -> float:
     """Scale to unit norm, unless it is zero, and return the energy that it had."""
     energy = arrays.energy(x)
     arrays.copy_scaled(x, 1.0 / math.sqrt(energy) if energy > 0.0 else 0.0, x)
@@ -74,12 +74,12 @@ def _fix_basis(work: Workspace, vectors: Array, first: int, size: int, antennas:
         new = basis[found]
         arrays.set_all(new, 0.0)
         for i in range(column if antennas else 0, column + 1 if antennas else tx):
-            entry = _reference(i, column, tx, antennas)
+            entry = reference(i, column, tx, antennas)
             for j in range(size):
                 new[j] += vectors[i, first + j].conjugate() * entry
         for earlier in range(2 * found):  # a second pass removes what rounding left
-            _project_out(basis[earlier % found], 1.0, new)
-        found += _normalise(new) * tx > _CLEAR_OVERLAP
+            project_out(basis[earlier % found], 1.0, new)
+        found += normalise(new) * tx > _CLEAR_OVERLAP
         if found == size:
             break
     for i in range(tx if found == size else 0):
@@ -141,12 +141,12 @@ def _triangulate(columns: Array, mirrors: Array) -> None:
         mirror = mirrors[j]
         for i in range(len(mirror)):
             mirror[i] = columns[j, i] if i >= j else 0j
-        _normalise(mirror)
+        normalise(mirror)
         size = abs(mirror[j])
         mirror[j] += mirror[j] * (1.0 / size) if size > 1e-150 else 1.0 + 0j
-        _normalise(mirror)
+        normalise(mirror)
         for later in range(j, len(columns)):
-            _project_out(mirror, 2.0, columns[later])
+            project_out(mirror, 2.0, columns[later])
 
 
 @kernel
@@ -187,9 +187,9 @@ def _add_spread(work: Workspace, spread: Array, beams: int, w: Array) -> None:
         for i in range(j + 1 if j < beams else 0):
             column[i] = triangle[j, i]
         for i in range(tx - beams if j >= beams else 0):
-            column[beams + i] = _reference(i, j - beams, tx - beams, streams == tx)
+            column[beams + i] = reference(i, j - beams, tx - beams, streams == tx)
         for mirror in range(beams - 1, -1, -1):
-            _project_out(mirrors[mirror], 2.0, column)
+            project_out(mirrors[mirror], 2.0, column)
         for i in range(tx):
             w[i, j] = column[i] * amplitude[i]
 

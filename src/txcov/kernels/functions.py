@@ -40,6 +40,34 @@ def rate(H: ArrayLike, Q: ArrayLike) -> NDArray[np.float64]:
     return nats / np.log(2)
 
 
+def sinr(H: ArrayLike, W: ArrayLike) -> NDArray[np.float64]:
+    """The SINR of each column of a precoder behind an LMMSE receiver: 1 / [(I + Wᴴ Hᴴ H W)⁻¹]ⱼⱼ - 1, not in dB.
+
+    Args:
+        H: channels with unit noise, (..., rx, tx).
+        W: precoders, (..., tx, stream), with the powers included. The leading axes of H and W broadcast.
+
+    Returns:
+        (..., stream). An unused column's is zero.
+
+    >>> sinr([[2, 0], [0, 1]], [[1, 0], [0, 3]]).round(9)
+    array([4., 9.])
+    """
+    h, w = _matrices("H", H), _checks.numbers("W", W)
+    if w.ndim < 2 or w.shape[-2] != h.shape[-1]:
+        tx, found = h.shape[-1], _checks.dimensions(w.shape)
+        raise ValueError(
+            f"H has {tx} transmit antennas (its last axis), so W must be (..., {tx}, stream), not {found}."
+        )
+    try:
+        batch = np.broadcast_shapes(h.shape[:-2], w.shape[:-2])
+    except ValueError:
+        raise ValueError(f"The leading axes of H {h.shape} and W {w.shape} do not broadcast.") from None
+    if not w.shape[-1]:  # a grant of no layers
+        return np.zeros((*batch, 0))
+    return batched_beams.precoder_streams(h, _matrices("W", w))[1]
+
+
 def waterfill(H: ArrayLike, power: float, price: float = 0.0) -> NDArray[np.complex128]:
     """The Q that maximises log det(I + H Q Hᴴ) - price tr Q subject to tr Q ≤ power (Lemma 2).
 

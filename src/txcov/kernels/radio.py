@@ -11,6 +11,7 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.beams import Beams
 from txcov.kernels.columns import slot_precoders
+from txcov.kernels.rank import level_ranks
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
 
@@ -25,6 +26,7 @@ class Limits(NamedTuple):
     streams: int
     linear: bool  # whether the receiver is the LMMSE one
     max_nats: float
+    one_rank: bool = False  # whether every subcarrier must have as many streams as the others
 
     @property
     def spreads(self) -> int:
@@ -142,6 +144,8 @@ def fit_slot(work: Workspace, limits: Limits, beams: Beams, t: int, link: int) -
     """Fit one slot of one link, and return the power that it then sends."""
     directions, powers, spread = beams.directions[t, link], beams.powers[t, link], beams.spread[t, link]
     subcarriers, tx, _ = directions.shape
+    if limits.one_rank and spread[0] == 0.0:  # a spread fills every stream anyway
+        level_ranks(one_at_a_time(work), limits.streams, directions, powers)
     if not _fits_streams(limits, tx, powers, spread):
         _keep_strongest(one_at_a_time(work), limits.streams, directions, powers, spread)
     if len(limits.antenna_power):

@@ -84,10 +84,12 @@ def stream_rates(
     linear: bool,
     max_nats: float,
     out: Table,
+    sinrs: Table,
 ) -> None:
-    """out[..., 0] = Σ min(log(1 + SINR), max_nats), with arguments as for ``beam_rates``.
+    """out[..., 0] = Σ min(log(1 + SINR), max_nats), with arguments as for ``beam_rates``; and each SINR.
 
     If `linear`, the sum is over the columns, and there must be no spread. If not, it is over the modes of H Q Hᴴ.
+    Either result is left out if its table is empty.
     """
     (rx, tx), columns = channel.shape[-2:], directions.shape[-1]
     n = columns if linear else min(rx, tx)
@@ -106,6 +108,10 @@ def stream_rates(
         _find_gains(work, gram, unresolved, u)
         total = 0.0
         for j in range(gram.rows):
-            nats = log1p(_lmmse_sinr(gram, u, j) if linear else gram[j, j].real)
-            total += minimum(nats, max_nats)
-        scatter(total, out, first, 0)
+            sinr = _lmmse_sinr(gram, u, j) if linear else gram[j, j].real
+            if len(sinrs):
+                scatter(sinr, sinrs, first, j)
+            if len(out):
+                total += minimum(log1p(sinr), max_nats)
+        if len(out):
+            scatter(total, out, first, 0)

@@ -73,7 +73,7 @@ def start(code: Code, links: int, kept: int) -> tuple[Settings, State]:
     return settings, State(status, np.tile(settings.first_belief, (links, 1, 1)), means, weights, blocks)
 
 
-def check(settings: Settings, state: State) -> None:
+def check(settings: Settings, state: State, slot: int) -> None:
     """Raise a ValueError if no run could have left this state."""
     status, blocks = state.status, state.blocks
     signed = status["offset_db"], state.mean_db, blocks["margin_db"], blocks["swing_db"], blocks["staleness"]
@@ -82,6 +82,7 @@ def check(settings: Settings, state: State) -> None:
         all((abs(values) < 1e15).all() for values in (*signed, *unsigned))
         and all((values >= 0).all() for values in (*unsigned, status["queue"], _MOST_QUEUE - status["queue"]))
         and ((blocks["mcs"] >= SETTLED) & (blocks["mcs"] < len(settings.table.bits))).all()
+        and (status["heard_from"] < slot).all()
         and all(map(belief.is_possible, state.belief))
     ):
         raise ValueError("Its link adaptation has impossible values.")

@@ -26,6 +26,11 @@ class Code:
         target_bler: the share of blocks that may be lost. By default ``auto`` has no limit, and ``olla`` aims at 0.1.
         ack_delay: how many slots after its block an acknowledgement is used, in ``run``. A Controller uses each as soon
             as it is given.
+
+    >>> import numpy as np, txcov
+    >>> result = txcov.run(txcov.WaterFilling(100), [np.eye(2)] * 500, code=Code("nr256"), seed=0)
+    >>> print(result.layers[-1], result.mcs[-1], result.delivered[-1].round(2), result.rate[-1].round(2))
+    2 18 9.63 11.34
     """
 
     table: Literal["nr256", "nr64"] = "nr256"

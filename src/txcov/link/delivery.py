@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from txcov.channels.randomness import Seed, generator
+from txcov.kernels.beams import Beams
 from txcov.link import adaptation
 from txcov.link.code import Code
+from txcov.link.information import ORDERS, curves
 from txcov.link.mcs import best_mcs, margin_db
+from txcov.link.sinr import expected_sinrs, sinr_workspace, true_sinrs
 from txcov.simd.jit import Entry
 from txcov.simd.subroutine import inlined
-from txcov.simd.workspace import Array
+from txcov.simd.workspace import Array, Workspace
 
 
 class Blocks(NamedTuple):
@@ -23,6 +26,22 @@ class Blocks(NamedTuple):
     ages: Array  # of the reports that arrive, in slots; negative where none does
 
 
+def blocks_sent(sent: Beams, sinrs: Array, forecast: Array, error: Array, ages: Array) -> Blocks:
+    """From the true SINRs of fitted Beams' columns, and what the policy expected."""
+    expected_db, true_db = np.empty((2, *ages.shape, len(ORDERS)))
+    blocks = Blocks(np.empty(ages.shape, np.int64), expected_db, true_db, ages)
+    _find_sinrs(sinr_workspace(sent, forecast.shape[-2]), curves(), sent, sinrs, forecast, error, blocks)
+    return blocks
+
+
+@Entry
+def _find_sinrs(
+    work: Workspace, curve: Array, sent: Beams, sinrs: Array, forecast: Array, error: Array, out: Blocks
+) -> None:
+    expected_sinrs(work, curve, forecast, error, sent, out.layers, out.expected_db)
+    true_sinrs(work, curve, sinrs, sent, out.layers, out.true_db)
+
+
 class Delivery(NamedTuple):
     """What became of them, in the fields of a Result."""
 
@@ -30,6 +49,10 @@ class Delivery(NamedTuple):
     best_delivered: Array
     mcs: Array
     layers: Array
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> "Delivery":
+        return cls(np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.int64))
 
 
 def luck_key(seed: Seed) -> int:
@@ -47,8 +70,7 @@ class Loop:
         self._send = _send.bound()
 
     def send(self, blocks: Blocks) -> Delivery:
-        shape = blocks.layers.shape
-        out = Delivery(np.empty(shape), np.empty(shape), np.empty(shape, np.int64), blocks.layers)
+        out = Delivery.empty(blocks.layers.shape)
         self._send(self.settings, self.state, *self._fixed, self._slot, blocks, self._received, out)
         self._slot += len(blocks.layers)
         return out
@@ -93,6 +115,6 @@ def _send(
             luck = _luck(key, first_link + link, slot)
             through = layers > 0 and margin_db(table, true_db, mcs) > luck * table.width_db[mcs]
             best = best_mcs(table, true_db, 0.0, luck)
-            received[link, slot % ack_delay], out.mcs[t, link] = through, mcs
+            received[link, slot % ack_delay], out.mcs[t, link], out.layers[t, link] = through, mcs, layers
             out.delivered[t, link] = layers * table.bits[mcs] if through else 0.0
             out.best_delivered[t, link] = layers * table.bits[best] if best >= 0 else 0.0

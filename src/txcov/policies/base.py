@@ -42,7 +42,9 @@ class Group(NamedTuple):
     @property
     def limits(self) -> Limits | None:
         """The radio for compiled code. None, if it is absent or ideal, leaves its kernels out of the compilation."""
-        return None if self.radio is None or self.radio == Radio() else self.radio._compiled(self.rx, self.tx)
+        if self.radio is None or self.radio == Radio():
+            return None
+        return self.radio._compiled(self.rx, self.tx)._replace(one_rank=self.code is not None)
 
     @property
     def streams(self) -> int:

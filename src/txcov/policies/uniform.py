@@ -11,12 +11,16 @@ from txcov.simd.workspace import Array, Workspace
 
 @dataclass(frozen=True)
 class Uniform(Policy):
-    """Send ``(avg_power / tx) I`` in every slot, whatever the reports say."""
+    """Send ``(avg_power / tx) I`` in every slot, whatever the reports say.
+
+    The delay matters only under a ``Code``, where the newest report sets the MCS.
+    """
 
     avg_power: float
+    delay: int = 0
 
     def __post_init__(self) -> None:
-        self._set_limits(None, delay=0)
+        self._set_limits(None, self.delay)
 
     def _plan(self, group: Group) -> Plan:
         columns = max(group.modes, group.streams if group.streams < group.tx else 0)  # for a radio to put the spread in

@@ -71,6 +71,8 @@ class Auto(Policy):
         )
 
     def _migrated(self, arrays: dict[str, Any], version: int, group: Group, slot: int) -> dict[str, Any]:
+        if version > 1:
+            return arrays
         return saved.from_version_1(arrays, group, self.delay, slot, self._plan(group).scratch)
 
     def _check_state(self, state: Link, group: Group, slot: int) -> None:
