@@ -271,3 +271,9 @@ def test_a_failed_save_leaves_the_old_state(tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         controller.save(tmp_path / "state")
     assert [txcov.Controller.load(path).slot for path in tmp_path.iterdir()] == [0]
+
+
+def test_reports_that_cannot_be_of_the_channel_are_warned_of():
+    h = gaussian(200, 2, 3)
+    with pytest.warns(UserWarning, match="same units"):
+        txcov.run(txcov.WaterFilling(1), 1e-6 * h, csit=h)

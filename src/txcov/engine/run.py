@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from txcov import _checks
 from txcov._warnings import warn
+from txcov.channels.agreement import disagreement
 from txcov.channels.randomness import Seed
 from txcov.channels.trace import Trace, as_reports, as_trace, own_axes, read
 from txcov.engine.doubts import doubts
@@ -51,9 +52,10 @@ def run(
     require_policy(policy)
     trace = as_trace(channel)
     shape = trace.shape
+    reports = None if csit is None else as_reports(csit, shape)
     piece = Piece(
         read(trace, _ALL, _ALL),
-        None if csit is None else read(as_reports(csit, shape), _ALL, _ALL),
+        None if reports is None else read(reports, _ALL, _ALL),
         None if lost is None else _checks.slot_mask("lost", lost, shape[:2]),
     )
     radio = coded_radio(checked_radio(radio), checked_code(code))
@@ -61,6 +63,8 @@ def run(
     runner = Runner(policy, links, noise_power=noise_power, threads=threads, slots=shape.slots, seed=seed)
     for doubt in doubts(policy, links, float(noise_power)):
         warn(doubt)
+    if reports is not None and (mismatch := disagreement(trace, reports)):
+        warn(mismatch)
     result = runner.feed(piece, keep_covariance=keep_covariance)
     axes = own_axes(channel, trace)
     return without_axes(result, link=axes < 5, subcarrier=axes < 4)
