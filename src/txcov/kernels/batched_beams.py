@@ -37,8 +37,8 @@ def eigenbeams(covariances: Matrices, streams: int, spreads: int = 1) -> Beams:
 
 def of_precoders(w: Matrices) -> Beams:
     """Beams whose columns are those of the precoders."""
-    norms = np.linalg.norm(w, axis=-2)
-    return Beams(w / np.where(norms > 0, norms, 1)[..., None, :], norms**2, np.zeros((*w.shape[:2], 1)))
+    powers = np.vecdot(w.mT, w.mT).real.copy()
+    return Beams(w * np.where(powers > 0, powers, 1)[..., None, :] ** -0.5, powers, np.zeros((*w.shape[:2], 1)))
 
 
 def fit(limits: Limits, sent: Beams) -> None:

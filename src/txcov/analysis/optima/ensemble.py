@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txcov.analysis.optima.matrices import adjoint, modes, squares, whiten
+from txcov.analysis.optima.matrices import adjoint, modes, peak_gain, whiten
 from txcov.kernels.batched import Matrices, Reals
 
-_BLOCK = 2**16  # channel entries that are worked on at once, so that they stay in the processor's cache
+_BLOCK = 2**17  # channel entries that are worked on at once, so that they stay in the processor's cache
 _CLEAN_FROM = 1e18  # the gain from which rounding in a channel of low rank could pass for a further mode
 
 Measure = Callable[[Matrices, Matrices, Reals], tuple[Reals, Matrices]]
@@ -29,7 +29,7 @@ class Ensemble(NamedTuple):
     @classmethod
     def of(cls, h: Matrices, weights: Reals) -> "Ensemble":
         links, slots, subcarriers, rx, tx = h.shape
-        if squares(h).max() > _CLEAN_FROM:
+        if peak_gain(h) > _CLEAN_FROM:
             gains, directions = modes(h)
             h = np.sqrt(gains)[..., None] * adjoint(directions)
         elif rx > tx:

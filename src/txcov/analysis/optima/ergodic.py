@@ -21,6 +21,7 @@ from txcov.kernels.arrays import TINY
 from txcov.kernels.batched import Indices, Matrices, Reals
 
 _GAPS, _GAPS_WITH_LIMITS = (1e-6, 8e-6), (8e-6, 7e-5)  # relative: what is aimed at, and what will do after _PATIENCE
+_ROUGH = 0.01  # times the share of the power that is in more streams than the radio has: a gap that will do
 _PLAIN_PASSES = 3  # before momentum starts
 _PATIENCE = 30
 _MAX_PASSES = 500
@@ -73,15 +74,20 @@ class _Momentum:
         self._streak[links] = -1
 
 
-def best_mean_log_det(ensemble: Ensemble, limits: Limits | None) -> tuple[Matrices, Reals]:
-    """The best columns, (link, subcarrier, tx, dimension), and each link's upper bound."""
+def best_mean_log_det(ensemble: Ensemble, limits: Limits | None, streams: int) -> tuple[Matrices, Reals]:
+    """The best columns, (link, subcarrier, tx, dimension), and each link's upper bound.
+
+    If they use more than `streams`, they are only a start and a loose bound, and the search stops early.
+    """
     if limits:
-        return _search(ensemble, limits, _GAPS_WITH_LIMITS)
-    columns, bound = _search(ensemble.without_antennas(), None, _GAPS)
+        return _search(ensemble, limits, streams, _GAPS_WITH_LIMITS)
+    columns, bound = _search(ensemble.without_antennas(), None, streams, _GAPS)
     return ensemble.basis @ columns, bound
 
 
-def _search(ensemble: Ensemble, limits: Limits | None, aims: tuple[float, float]) -> tuple[Matrices, Reals]:
+def _search(
+    ensemble: Ensemble, limits: Limits | None, streams: int, aims: tuple[float, float]
+) -> tuple[Matrices, Reals]:
     links, subcarriers, tx, dimension = ensemble.basis.shape
     allowed, prices = limits or Limits.on_total(tx), np.ones((links, tx))
     point = _visit(ensemble, allowed.fit(ensemble.basis / np.sqrt(dimension)), prices / allowed.cost(prices)[:, None])
@@ -91,7 +97,8 @@ def _search(ensemble: Ensemble, limits: Limits | None, aims: tuple[float, float]
         priced = _priced(ensemble.links(rest), take(point, rest), limits is not None)
         bound[rest] = np.minimum(bound[rest], point.nats[rest] + _headroom(priced, ensemble.rows.shape[2]))
         gaps = (bound - point.nats)[rest] / np.maximum(point.nats[rest], TINY)
-        unsolved = (gaps > aims[done >= _PATIENCE]) & (point.nats[rest] > TINY**0.5)
+        aim = np.maximum(aims[done >= _PATIENCE], _ROUGH * _share_beyond(point.inner[rest], streams) * (done > 0))
+        unsolved = (gaps > aim) & (point.nats[rest] > TINY**0.5)
         if not unsolved.any():
             break
         rest, priced, gaps = rest[unsolved], take(priced, unsolved), gaps[unsolved]
@@ -106,6 +113,14 @@ def _search(ensemble: Ensemble, limits: Limits | None, aims: tuple[float, float]
         put(point, rest[kept], take(trial, kept))
         momentum.stop(rest[~kept])
     return point.columns, bound
+
+
+def _share_beyond(columns: Matrices, streams: int) -> Reals:
+    """Of each link's power, outside the strongest `streams` eigenmodes of each subcarrier."""
+    if streams >= columns.shape[-1]:
+        return np.zeros(len(columns))
+    powers = np.linalg.eigvalsh(adjoint(columns) @ columns).sum(1)
+    return powers[:, :-streams].sum(1) / np.maximum(powers.sum(1), TINY)
 
 
 def _visit(ensemble: Ensemble, columns: Matrices, prices: Reals) -> _Point:

@@ -13,7 +13,7 @@ from txcov.kernels.batched import Matrices, Reals
 
 def solve_fixed(problem: Problem) -> Solution:
     ensemble = Ensemble.of(problem.h, problem.weights)
-    columns, bound = best_mean_log_det(ensemble, problem.limits)
+    columns, bound = best_mean_log_det(ensemble, problem.limits, problem.streams)
     if problem.streams >= columns.shape[-1] and not (problem.linear or problem.max_bits):
         return Solution(columns[:, None], bound, True)
     typical = _mean_channel(ensemble)

@@ -7,6 +7,7 @@ from txcov.kernels.arrays import TINY
 from txcov.kernels.batched import Matrices, Reals
 
 _COMPILED_FROM = 2**12  # decompositions: for fewer, LAPACK is quick enough and needs no compiling
+_SMALL = 16  # entries: a larger matrix counts as several
 _LAPACK_FROM = 12  # rows and columns, from which singular values are quicker than `whiten`
 _GRAM_UP_TO = 1e9  # the gain up to which rounding in H Hᴴ stays far below the noise
 
@@ -17,6 +18,12 @@ def adjoint(x: Matrices) -> Matrices:
 
 def squares(x: Matrices) -> Reals:
     return x.real**2 + x.imag**2
+
+
+def peak_gain(h: Matrices) -> float:
+    """The largest |h|², to within a factor of 2, with no array as large as `h` made."""
+    parts = np.ascontiguousarray(h).view(float)
+    return max(parts.max(), -parts.min()) ** 2
 
 
 def antenna_powers(columns: Matrices) -> Reals:
@@ -32,10 +39,11 @@ def modes(h: Matrices, repeats: int = 1) -> tuple[Reals, Matrices]:
         repeats: about how many calls like this one the caller makes.
     """
     rx, tx = h.shape[-2:]
-    if h.size // (rx * tx) * repeats >= _COMPILED_FROM and squares(h).max() < _GRAM_UP_TO:
+    if h.size // min(rx * tx, _SMALL) * repeats >= _COMPILED_FROM and peak_gain(h) < _GRAM_UP_TO:
         floors, directions = batched.modes(h)
         order = floors.argsort()
-        return 1 / np.take_along_axis(floors, order, -1), np.take_along_axis(directions, order[..., None, :], -1)
+        permutation = np.eye(order.shape[-1], dtype=np.complex128)[order].swapaxes(-1, -2)  # quicker than indexing
+        return 1 / np.take_along_axis(floors, order, -1), directions @ permutation
     directions, singular, _ = np.linalg.svd(adjoint(h), full_matrices=False)
     real = singular > np.maximum(singular[..., :1] * max(rx, tx, 4) * np.finfo(float).eps, TINY**0.5)
     return np.where(real, singular, 0) ** 2, directions

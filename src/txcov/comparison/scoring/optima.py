@@ -16,10 +16,14 @@ from txcov.channels.trace import Trace
 from txcov.comparison.options.checked import Options
 from txcov.comparison.scoring.scores import Reference
 from txcov.comparison.sources import Tile
+from txcov.link.radio import Radio
 
 _MAX_ENTRIES = 2**21  # 32 MiB
 _LEAST_ENTRIES = 8  # what a smaller matrix counts as, since the solvers' work on it is no less
 _ENOUGH_SLOTS = 2000  # an optimum fitted to few slots flatters itself, so below this links are left out instead
+_SEARCH_WORK = 2**23  # entries × transmit antennas, beyond which a search for best_fixed leaves subcarriers out
+_ENOUGH_SUBCARRIERS = 4
+_TYPICAL = 0.8  # the least ratio, either way, of their ceiling to the band's. Empty tones among them would miss it.
 
 
 class OptimumSlots:
@@ -33,6 +37,8 @@ class OptimumSlots:
         links = min(shape.links, max(_MAX_ENTRIES // max(slots * slot, covariances), 1))
         rng = generator(seed, "optimum")
         self._links, self._slots = _spread(rng, shape.links, links), _spread(rng, shape.slots, slots)
+        searched = max(shape.subcarriers * _SEARCH_WORK // (links * slots * slot * shape.tx), _ENOUGH_SUBCARRIERS)
+        self._subcarriers = _spread(rng, shape.subcarriers, min(searched, shape.subcarriers))
         self._whole = shape
         self.shape = shape._replace(links=links, slots=slots)
 
@@ -49,10 +55,22 @@ class OptimumSlots:
             ceiling = self._reference("best_adaptive", best_adaptive(trace, options.avg_power, options.peak, **link))
             if not options.delay:
                 return ceiling, ceiling
+            if len(self._subcarriers) < self.shape.subcarriers and not _is_convex(options.radio, self.shape.tx):
+                few = Trace(channel.take(self._subcarriers, 2), WHOLE)
+                own = best_adaptive(few, options.avg_power, options.peak, **link).rate
+                if (own > _TYPICAL * ceiling.rate).all() and (_TYPICAL * own < ceiling.rate).all():
+                    # The search is slow and its bound loose, so its share of the ceiling on these stands for all.
+                    best, scale = best_fixed(few, options.avg_power, **link), ceiling.rate / own
+                    rate, bound = best.rate * scale, best.upper_bound * scale
+                    return ceiling, Reference("best_fixed", rate, bound, self._links, self.shape.slots, sampled=True)
             return ceiling, self._reference("best_fixed", best_fixed(trace, options.avg_power, **link))
 
     def _reference(self, name: Literal["best_adaptive", "best_fixed"], best: Optimum) -> Reference:
         return Reference(name, best.rate, best.upper_bound, self._links, self.shape.slots, self.shape != self._whole)
+
+
+def _is_convex(radio: Radio | None, tx: int) -> bool:
+    return radio is None or (radio.receiver == "optimal" and not radio.max_bits and (radio.max_streams or tx) >= tx)
 
 
 def _spread(rng: np.random.Generator, total: int, count: int) -> NDArray[np.int64]:
