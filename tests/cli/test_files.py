@@ -90,6 +90,17 @@ def test_the_suggested_command_is_quoted_for_cmd_on_windows(name, quoted, comman
         assert subprocess.check_output(echo, shell=True, text=True, stdin=subprocess.DEVNULL).strip() == name
 
 
+@pytest.mark.parametrize("delays", ["tau", "0,3e-8,7e-8,2e-7"])
+def test_paths_are_inspected_converted_and_run(delays, command):
+    np.savez("cir.npz", gains=H[0], tau=[0, 3e-8, 7e-8, 2e-7])
+    options = ["--axes", "slot,path,rx,tx", "--delays", delays, "--subcarriers", "6", "--spacing-khz", "360"]
+    suggested = json.loads(command("inspect", "cir.npz", *options, "--json"))["command"].split()[1:]
+    command("convert", "cir.npz", "out.npz", *options)
+    runs = [json.loads(command(*words, "--policy", "uniform", "--json")) for words in (suggested, ["run", "out.npz"])]
+    assert runs[0]["channel"]["subcarriers"] == 6
+    assert runs[0]["policies"]["uniform"]["rate"] == pytest.approx(runs[1]["policies"]["uniform"]["rate"])
+
+
 def test_inspect_warns_of_uneven_packets(command):
     h = raw_csi(np.random.default_rng(0), 30, 1, 1, 8)
     Path("log.dat").write_bytes(b"".join(intel_record(h, time) for time in (0, 1000, 2000, 3000, 9000)))

@@ -19,15 +19,22 @@ def convert(
     axes: options.Axes = None,
     variable: options.Variable = None,
     select: options.Select = None,
+    delays: options.Delays = None,
+    subcarriers: options.Subcarriers = None,
+    spacing_khz: options.SpacingKhz = None,
 ) -> None:
     """Write a channel file in a form that needs no options to read."""
     from txcov.channels.trace import origin
-    from txcov.formats.load import open_file
+    from txcov.formats.load import open_trace
     from txcov.formats.output import TRACE_SUFFIXES, check_output, write_trace
+    from txcov.formats.request import Request
     from txcov.report.inspection import shape_in_words
 
     check_output(out, TRACE_SUFFIXES, inputs=[file])
-    trace = open_file(file, axes, variable, select).trace
+    request = Request(
+        axes=axes, variable=variable, select=select, delays=delays, subcarriers=subcarriers, spacing_khz=spacing_khz
+    )
+    trace = open_trace(file, request)
     for note in trace.notes:
         typer.echo(printable(f"Note: {note}"), err=True)
     for doubt in origin(trace).doubts:

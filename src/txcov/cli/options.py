@@ -47,9 +47,13 @@ if TYPE_CHECKING:
     Axes = str | None
     Variable = str | None
     Select = str | None
+    Delays = str | None
+    Subcarriers = int | None
+    SpacingKhz = float | None
     Seed = int
     PlotWidth = float | None
     HideOptima = bool
 else:
     Axes, Variable, Select, Seed = map(declared, ("axes", "variable", "select", "seed"))
+    Delays, Subcarriers, SpacingKhz = map(declared, ("delays", "subcarriers", "spacing_khz"))
     PlotWidth, HideOptima = map(declared, ("plot_width", "hide_optima"))

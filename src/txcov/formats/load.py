@@ -80,10 +80,6 @@ def open_trace(source: Path | Trace | ArrayLike, request: Request) -> Trace:
     return selection.select(source, request.select)
 
 
-def open_file(path: Path, axes: str | None, variable: str | None, select: str | None) -> TraceFile:
-    return read_file(path, Request(axes=axes, variable=variable, select=select))
-
-
 def read_file(path: Path, request: Request) -> TraceFile:
     """Like `open_trace`, with what else the file told."""
     with reading(path):

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+import numpy as np
+
 from txcov._plurals import counted
 from txcov.analysis.describe import Description, describe
 from txcov.analysis.diagnosis import diagnose
@@ -14,6 +16,7 @@ from txcov.channels.checked import NotFiniteError
 from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
 from txcov.formats.common.trace_file import TraceFile
+from txcov.formats.request import Request
 from txcov.report.text import printable
 
 _WINDOWS = os.name == "nt"
@@ -72,8 +75,9 @@ class Inspection:
             yield "packet spacing", f"{spacing.median_ms:,.3f} ms (median), {spacing.longest_ms:,.3f} ms at most"
 
 
-def examine(path: Path, opened: TraceFile, options: dict[str, str | None]) -> Inspection:
-    """Inspect a file that was read with these command-line `options`."""
+def examine(path: Path, opened: TraceFile, request: Request) -> Inspection:
+    """Inspect a file that was read as requested."""
+    options = _as_flags(request)
     name = f"./{path}" if str(path).startswith("-") else str(path)
     try:
         diagnosis = diagnose(opened.trace, late=True)
@@ -97,6 +101,15 @@ def _examine_reports(path: Path, opened: TraceFile, error: NotFiniteError, comma
         raise error
     warning = f"With --csit, a slot that is all NaN is a lost report. As the channel itself, it is refused. {error}"
     return Inspection(path, opened, description, [warning], command)
+
+
+def _as_flags(request: Request) -> dict[str, str | None]:
+    delays = request.delays_variable
+    if delays is None and request.delays is not None:
+        delays = ",".join(map(repr, np.ravel(request.delays).tolist()))
+    band = {"--delays": delays, "--subcarriers": request.subcarriers, "--spacing-khz": request.spacing_khz}
+    flags = {"--axes": request.axes, "--variable": request.variable, **band, "--select": request.select}
+    return {flag: None if value is None else str(value) for flag, value in flags.items()}
 
 
 def _command(arguments: list[str], options: dict[str, str | None]) -> str:
