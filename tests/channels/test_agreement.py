@@ -70,3 +70,10 @@ def test_bad_reports_of_the_right_channel_get_no_warning(name):
     late = [np.roll(h, delay, axis=1) for delay in (1, 10, 37)]
     for index, reports in enumerate([*sound, *late, directions, shrunk, phase_free(h), 1.4 * h, np.nan * h, 0 * h]):
         assert warning(h, reports) is None, index
+
+
+def test_extreme_values():
+    h = MOVING["2x2"]
+    assert "12000 dB stronger" in warning(1e-300 * h, 1e300 * h)
+    assert warning(1e300 * h, 1e300 * h) is warning(1e-310 * h, 1e-310 * h) is warning(0 * h, h) is None
+    assert warning(h, np.where(h.real > 0, np.inf, h)) is None

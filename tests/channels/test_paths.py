@@ -98,6 +98,7 @@ def test_one_subcarrier_needs_no_spacing():
         (GAINS[:, :6], OWN, {"delays": np.zeros((6, 5)), **BAND}, "its links or to its slots"),
         (GAINS, OWN, {"delays": [0, 30, 70, 90, 110], **BAND}, "must be in seconds"),
         (GAINS, OWN, {"delays": GAINS, **BAND}, "must be real"),
+        (np.stack([GAINS.real, GAINS.imag]), f"link,{OWN}", {"delays": DELAYS, **BAND}, 'not fit.*axes="reim,link'),
         (GAINS, "link,subcarrier,path,rx,tx", {}, "both path and subcarrier"),
     ],
 )

@@ -103,3 +103,11 @@ def test_public_captures_get_no_warning_until_they_are_in_decibels():
         h = open_trace(path, Request()).channel[0]
         assert doubts(h, AXES) == ()
         assert "dB" in doubts(20 * np.log10(abs(h) + 1e-3), AXES)[0]
+
+
+@pytest.mark.parametrize("scale", [1e300, 1e-320, np.inf, np.nan, 0])
+def test_extreme_values_are_left_for_the_checks_that_refuse_them(scale):
+    with np.errstate(all="ignore"):
+        arrays = [H.real * scale, H * scale, np.where(H.real > 1, H * scale, H)]
+    for array in arrays:
+        assert len(doubts(array, AXES)) <= 1

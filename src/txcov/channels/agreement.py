@@ -32,13 +32,14 @@ _REARRANGED: dict[str, tuple[Callable[[Slots], Slots], str]] = {
 }
 
 
+@np.errstate(all="ignore")  # the values are not checked yet
 def disagreement(channel: Trace, csit: Trace) -> str | None:
     """A warning if the reports, which have the channel's shape, cannot be of it. A sample of slots is read."""
     h, reports = _sample(channel), _sample(csit)
     if _plainly_agree(h, reports):
         return None
     sizes = [abs(each).max(axis=(1, 2, 3)) for each in (h, reports)]
-    usable = np.isfinite(sizes).all(axis=0) & np.all(sizes, axis=0)
+    usable = (np.isfinite(sizes) & np.greater(sizes, np.finfo(float).tiny)).all(axis=0)
     if not usable.any():
         return None
     scales = [float(size[usable].max()) for size in sizes]
@@ -60,8 +61,7 @@ def _sample(trace: Trace) -> Slots:
     span = min(slots, max(count, 16 * _SAMPLE_ENTRIES // (links * math.prod(matrices))))
     step = span // count
     block = read(trace, slice(0, links), slice((slots - span) // 2, (slots + span) // 2))
-    with np.errstate(invalid="ignore", over="ignore"):
-        return block[:, :: step - (step > 1 and step % 2 == 0)].astype(complex).reshape(-1, *matrices)
+    return block[:, :: step - (step > 1 and step % 2 == 0)].astype(complex).reshape(-1, *matrices)
 
 
 def _plainly_agree(h: Slots, reports: Slots) -> bool:

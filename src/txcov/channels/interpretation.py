@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from txcov._checks import dimensions
@@ -46,13 +47,15 @@ def interpret(
             "The values are real. If imaginary parts are stored apart, "
             "name a reim axis in --axes, or pass --variable RE,IM."
         )
-    doubts = [
-        plausibility.doubt(array.shape, real, slots_first) if axes is None else None,
-        values.doubt(array, names, named=axes is not None),
-        None if quick else impulses.doubt(array, names),
-    ]
+    with np.errstate(all="ignore"):  # the values are not checked yet
+        of_values = values.doubt(array, names, named=axes is not None)
+        of_paths = None if quick else impulses.doubt(array, names)
+    doubts = [plausibility.doubt(array.shape, real, slots_first) if axes is None else None, of_values, of_paths]
     if "path" in names or band.is_given:
-        found = paths.response(array if isinstance(array, Stored) else in_memory(array), names, band)
+        try:
+            found = paths.response(array if isinstance(array, Stored) else in_memory(array), names, band)
+        except AxesError as error:  # parts that are taken for links do not fit their delays
+            raise AxesError(error.cause, error.guesses or (of_values.guesses if of_values else ())) from None
         array, names = found.array, found.names
         notes.append(found.note)
         doubts.append(found.doubt)
