@@ -131,7 +131,9 @@ def test_small_tiles_are_cut_from_large_reads(links, slots, cells, small_tiles, 
     monkeypatch.setattr(trace, "_AHEAD_BYTES", cells * 2 * 64)
     channel, reads = MODEL.draw(slots, links, seed=0), []
     stored = Stored(channel.shape, channel.dtype, lambda box: reads.append(channel[box]) or channel[box])
-    tiles = list(Recorded(txcov.Trace(stored), txcov.Trace(2 * channel)).tiles())
+    source = Recorded(txcov.Trace(stored), txcov.Trace(2 * channel))
+    reads.clear()  # a Trace looks at a sample of its values
+    tiles = list(source.tiles())
     for tile in tiles:
         assert_array_equal(tile.piece.channel, channel[tile[:2]])
         assert_array_equal(tile.piece.csit, 2 * channel[tile[:2]])

@@ -36,7 +36,7 @@ from txcov.simd.threads import default_threads
 # covariances; neither.
 _SIZES = [(2, 2), (2, 3), (2, 16), (2, 32), (49, 49)]
 _STAND_INS = {"baseline1": "baseline3", "baseline2": "baseline4"}  # the same code, on any channel
-_RADIOS: list[dict[str, Any]] = [{}, {"max_streams": 1}, {"receiver": "lmmse"}]
+_RADIOS: list[dict[str, Any]] = [{}, {"max_streams": 1}, {"receiver": "lmmse"}, {"code": "nr256"}]
 _STRONG_DB = 150  # past which rates take another path
 _WORKER_BYTES = 5e8
 

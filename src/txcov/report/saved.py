@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from txcov import _checks
 from txcov._atomic import replacing_csv
+from txcov._errors import ArgumentError
 from txcov._memory import require_memory
 from txcov.channels.shape import Shape
 from txcov.formats.common.workspace import RESULTS_VERSION_NAME
@@ -24,11 +25,14 @@ from txcov.report.text import Summary, printable, spreadsheet_text
 
 SAVE_SUFFIXES = (*ARRAY_SUFFIXES, ".csv")
 
-_NUMBERS = ("rate", "power")  # one for each slot, which a table can hold
+_CODED = {"delivered": np.float64, "best_delivered": np.float64, "mcs": np.int64, "layers": np.int64}
+_NUMBERS = ("rate", "power", *_CODED)  # one for each slot, which a table can hold
 _COLUMNS = ("precoder", "directions", "stream_powers")
-FIELDS = (*_NUMBERS, "covariance", *_COLUMNS)
+FIELDS = ("rate", "power", "covariance", *_COLUMNS)
+"""Those of a link without a code."""
 
 # A file has the lowest version that describes it. In version 1 a precoder is Q's tx eigenvectors, strongest first.
+# Versions 1 and 2 have all the fields of a link without a code, and version 3 may have any.
 _EIGENVECTORS, _OWN_COLUMNS, _ANY_FIELDS = 1, 2, 3
 _GROUPS = ("settings", "optimum", "ceiling")
 _LONGEST_NAME = 31  # that every MATLAB takes
@@ -42,11 +46,15 @@ class Slots(NamedTuple):
     power: NDArray[np.float64] | None = None
     covariance: NDArray[np.complex128] | None = None
     precoder: NDArray[np.complex128] | None = None
+    delivered: NDArray[np.float64] | None = None
+    best_delivered: NDArray[np.float64] | None = None
+    mcs: NDArray[np.int64] | None = None
+    layers: NDArray[np.int64] | None = None
 
     @classmethod
     def blank(cls, shape: Shape, fields: Collection[str], streams: int) -> "Slots":
         """Room for what these `fields` are made from. A precoder has `streams` columns of its own, or else none."""
-        kept: dict[str, Any] = {name: np.empty(shape[:2]) for name in _NUMBERS if name in fields}
+        kept: dict[str, Any] = {name: np.empty(shape[:2], _CODED.get(name)) for name in _NUMBERS if name in fields}
         columns = any(name in fields for name in _COLUMNS)
         if "covariance" in fields or (columns and not streams):
             kept["covariance"] = np.empty((*shape[:3], shape.tx, shape.tx), np.complex128)
@@ -55,13 +63,15 @@ class Slots(NamedTuple):
         return cls(**kept)
 
 
-def fields_for(path: Path, chosen: Sequence[str] | None) -> Sequence[str]:
-    """Those that were `chosen`, or else all that the file can hold."""
-    possible = _NUMBERS if _is_table(path) else FIELDS
+def fields_for(path: Path, chosen: Sequence[str] | None, *, coded: bool) -> Sequence[str]:
+    """Those that were `chosen`, or else all that there are and the file can hold."""
     for name in chosen or ():
-        if _checks.choice("field", name, FIELDS) not in possible:
+        if _checks.choice("field", name, (*FIELDS, *_CODED)) in _CODED and not coded:
+            raise ArgumentError(f"Only a coded link has {name} to save. Give %s too, such as nr256.", "code")
+        if _is_table(path) and name not in _NUMBERS:
             raise ValueError(f"{path}: a table cannot hold each slot's {name}. Write .npz, .mat or .h5.")
-    return [name for name in possible if name in (chosen or possible)]
+    fields = [name for name in (*FIELDS, *(_CODED if coded else ())) if name in _NUMBERS or not _is_table(path)]
+    return [name for name in fields if name in (chosen or fields)]
 
 
 def check_size(path: Path, fields: Collection[str], shape: Shape, policies: int) -> None:
@@ -81,7 +91,7 @@ def check_size(path: Path, fields: Collection[str], shape: Shape, policies: int)
 def save(path: Path, fields: Sequence[str], records: Mapping[str, Slots], summary: Summary) -> None:
     """Write these `fields` of each policy's slots, and the settings."""
     version = _OWN_COLUMNS if any(record.precoder is not None for record in records.values()) else _EIGENVECTORS
-    if fields != fields_for(path, None):
+    if fields != fields_for(path, None, coded=False):
         version = _ANY_FIELDS
     if _is_table(path):
         with replacing_csv(path) as file:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from txcov.report.document import Section, Table
-from txcov.report.sweep_table import Row, in_rate_unit, point_in_words, spelled
+from txcov.report.sweep_table import Row, in_rate_unit, leading_measure, point_in_words, spelled
 from txcov.report.text import Summary, in_one_format
 
 _MOST_CELLS = 60
@@ -22,13 +22,15 @@ def rates_section(grid: Mapping[str, Sequence[Any]], rows: Sequence[Row]) -> Sec
     firsts = [next(iter(cell.values())) for cell in cells.values()]
     policies = list(dict.fromkeys(row.policy for row in rows))
     columns = [_setting_column([row.settings[key] for row in firsts]) for key in grid]
-    rates = _rate_columns(list(cells.values()), policies)
+    rates = _rate_columns(list(cells.values()), policies, measure := leading_measure(rows))
 
     fixed = ", ".join(f"{key}={spelled(value)}" for key, value in rows[0].settings.items() if key not in grid)
     overspent = " * marks a policy that overspent." * any(row.overspent for row in rows)
+    coded = measure == "delivered"
+    caveat = " There are no retransmissions, and the ceiling is for an ideal code." * coded
     align = "".join("<" if isinstance(values[0], str) else ">" for values in grid.values()) + ">" * len(rates)
     table = Table([*grid, *policies, "ceiling"], list(zip(*columns, *rates, strict=True)), align, names=len(grid))
-    return [f"Mean rate in {unit}, with {fixed}.{overspent}", table]
+    return [f"Mean {'delivered ' * coded}rate in {unit}, with {fixed}.{caveat}{overspent}", table]
 
 
 def remarks_section(summary: Summary) -> Section:
@@ -59,14 +61,14 @@ def _setting_column(values: Sequence[Any]) -> list[str]:
     return [f"{value:,.{decimals}f}" for value in values]
 
 
-def _rate_columns(cells: Sequence[Mapping[str, Row]], policies: Sequence[str]) -> list[list[str]]:
+def _rate_columns(cells: Sequence[Mapping[str, Row]], policies: Sequence[str], measure: str) -> list[list[str]]:
     """Each policy's rates, then the ceiling's, all in one format."""
     found = [row.measures for cell in cells for row in cell.values() if row.measures]
-    rates = [rate for measures in found for rate in (measures.rate, measures.ceiling)]
+    rates = [rate for measures in found for rate in (getattr(measures, measure), measures.ceiling)]
     texts: dict[float | None, str] = dict(zip(rates, in_one_format(rates), strict=True))
 
     def rate(row: Row | None) -> str:
-        return "*" * row.overspent + texts[row.measures.rate] if row and row.measures else "-"
+        return "*" * row.overspent + texts[getattr(row.measures, measure)] if row and row.measures else "-"
 
     ceilings = [next((row.measures.ceiling for row in cell.values() if row.measures), None) for cell in cells]
     columns = [[rate(cell.get(policy)) for cell in cells] for policy in policies]

@@ -9,6 +9,8 @@ from txcov._atomic import replacing_csv
 from txcov.report.text import printable, spreadsheet_text
 
 _DIGITS = 7  # far above the last bits, which differ with the processor and with the threads of BLAS
+_RATES = ("rate", "rate_ci95", "optimum", "ceiling", "delivered", "delivered_ci95", "best_delivered")
+_CODED = ("delivered", "delivered_ci95", "bler", "layers", "best_delivered")
 
 
 class Measures(NamedTuple):
@@ -23,6 +25,11 @@ class Measures(NamedTuple):
     ceiling: float
     share_of_ceiling: float | None
     nmse_db: float | None = None
+    delivered: float | None = None
+    delivered_ci95: float | None = None
+    bler: float | None = None
+    layers: float | None = None
+    best_delivered: float | None = None
 
     def rounded(self) -> "Measures":
         """An interval ends at its mean's last digit, or that of a constant power would show rounding errors alone."""
@@ -32,7 +39,7 @@ class Measures(NamedTuple):
 
     def scaled(self, factor: float) -> "Measures":
         """With the rates in another unit."""
-        rates = {name: getattr(self, name) for name in ("rate", "rate_ci95", "optimum", "ceiling")}
+        rates = {name: getattr(self, name) for name in _RATES}
         return self._replace(**{name: rate * factor for name, rate in rates.items() if rate is not None})
 
 
@@ -46,10 +53,12 @@ class Row(NamedTuple):
 
     def as_dict(self) -> dict[str, Any]:
         measures = self.measures.rounded()._asdict() if self.measures else dict.fromkeys(Measures._fields)
+        coded = {name: measures.pop(name) for name in _CODED}
         if "bandwidth_mhz" in self.settings:
             found = self.in_mbit_per_s().measures
             measures["mbit_per_s"] = found and found.rounded().rate
-        return {**self.settings, "policy": self.policy, **measures}
+            coded["delivered_mbit_per_s"] = found and found.rounded().delivered
+        return {**self.settings, "policy": self.policy, **(coded if "code" in self.settings else {}), **measures}
 
     def in_mbit_per_s(self) -> "Row":
         return self._replace(measures=self.measures and self.measures.scaled(self.settings["bandwidth_mhz"]))

@@ -47,7 +47,8 @@ def comparison_sections(title: str, summary: Summary, in_dbm: bool = False) -> l
     """`summary` is the object that ``--json`` prints. `in_dbm` says that its powers are in mW."""
     return [
         [f"{title}: {shape_in_words(Shape(**summary['channel']))}", _conditions(summary, in_dbm)],
-        [_results(summary, in_dbm)],
+        _delivered(summary),
+        [*["The same precoders with an ideal code:"] * bool(summary["settings"]["code"]), _results(summary, in_dbm)],
         _weights(summary),
         _goodput(summary),
         _bounds(summary, in_dbm),
@@ -73,6 +74,7 @@ def _conditions(summary: Summary, in_dbm: bool) -> dict[str, str]:
         "power": f"{power('avg_power')} on average, {power('peak_power')} at the peak",
         "reports": ", ".join(_reports(settings, summary["met"])),
         "radio": ", ".join(_radio(settings, in_dbm)),
+        "code": ", ".join(_code(settings)) if settings["code"] else "",
         "ceiling": f"best_adaptive, the best that exact, instantaneous reports allow, on {where}",
     }
     return {label: fact for label, fact in facts.items() if fact}
@@ -129,6 +131,31 @@ def _radio(settings: Summary, in_dbm: bool) -> Iterator[str]:
         yield f"at most {settings['max_bits']:g} bit/s/Hz per stream"
     if settings["receiver"] == "lmmse":
         yield "an LMMSE receiver"
+
+
+def _code(settings: Summary) -> Iterator[str]:
+    yield f"5G NR's table {settings['code']}, on at most 4 layers"
+    yield "an outer loop (OLLA)" if settings["adaptation"] == "olla" else "an MCS that adapts by itself"
+    if target := settings["target_bler"]:
+        yield f"a target of {100 * target:g}% lost blocks"
+    yield f"acknowledgements {counted(settings['ack_delay'], 'slot')} late"
+
+
+def _delivered(summary: Summary) -> Section:
+    if not summary["settings"]["code"]:
+        return []
+    policies, bandwidth = summary["policies"].values(), summary["settings"]["bandwidth_mhz"]
+    rates = [each[key] * (bandwidth or 1) for each in policies for key in ("delivered", "best_delivered")]
+    texts = in_one_format(rates, digits=3 if bandwidth else 5)
+    columns = {
+        "policy": list(summary["policies"]),
+        "delivered": texts[::2],
+        "lost blocks": ["-" if each["bler"] is None else f"{each['bler']:.1%}" for each in policies],
+        "layers": ["-" if each["layers"] is None else f"{each['layers']:.2f}" for each in policies],
+        "with the best MCS": texts[1::2],
+    }
+    unit = "Mbit/s" if bandwidth else "bit/s/Hz"
+    return [f"Delivered in {unit}, with no retransmissions and no overhead:", _table(columns, ["policy"])]
 
 
 def _results(summary: Summary, in_dbm: bool) -> Table:

@@ -27,6 +27,7 @@ class Topic(Enum):
     POWER = "Power (a number, or a level such as 43dBm, which makes the unit mW)"
     REPORTS = "Channel reports"
     RADIO = "The radio"
+    CODE = "The coded link"
     POLICIES = "Policies"
     OUTPUT = "Output"
 
@@ -69,7 +70,7 @@ class _Declare:
 
 
 _file, _model, _motion = _Declare(Topic.FILE, "trace"), _Declare(Topic.MODEL, "model"), _Declare(Topic.MOTION, "model")
-_band = _Declare(Topic.BAND, "channel")
+_band, _code = _Declare(Topic.BAND, "channel"), _Declare(Topic.CODE)
 _power, _reports, _radio = _Declare(Topic.POWER), _Declare(Topic.REPORTS), _Declare(Topic.RADIO)
 _policies, _output = _Declare(Topic.POLICIES), _Declare(Topic.OUTPUT, sweepable=False)
 
@@ -188,6 +189,22 @@ class Declared:
     )
     max_bits: float | None = _radio("positive", "BITS", "The most that a stream carries, such as 7.4 for 256-QAM.")
 
+    code: str | None = _code(
+        "text",
+        "TABLE",
+        "Show what 5G's code delivers, with the MCS table nr256 or nr64. It implies lmmse and at most four layers.",
+    )
+    adaptation: str = _code(
+        "text",
+        "NAME",
+        "How the MCS is chosen: auto learns from acknowledgements; olla is the usual outer loop.",
+        "auto",
+    )
+    target_bler: float | None = _code(
+        "number", "SHARE", "The share of blocks that may be lost. By default auto has no limit, and olla aims at 0.1."
+    )
+    ack_delay: int = _code("integer", "SLOTS", "How late a block's acknowledgement is.", 4)
+
     v: float = _policies("positive", "NUMBER", "The V of dpp (Algorithm 1).", 100.0)
     step: float | Literal["inv-sqrt"] = _policies(
         "step", "NUMBER", "The γ of gradient (Algorithm 3), or inv-sqrt for 1/√t.", 0.01
@@ -216,12 +233,13 @@ class Declared:
     save: Path | None = _output(
         "path",
         "FILE",
-        "Write each slot's rate, power, covariance and precoder to .npz, .mat or .h5; or the first two to .csv.",
+        "Write each slot's rate, power, covariance and precoder to .npz, .mat or .h5; or all but the matrices to .csv.",
     )
     save_fields: tuple[str, ...] | None = _output(
         "names",
         "NAMES",
-        "Save only these, with commas: rate, power, covariance, precoder, directions, stream_powers.",
+        "Save only these, with commas: rate, power, covariance, precoder, directions, stream_powers; and under a "
+        "code, delivered, best_delivered, mcs, layers.",
     )
 
 

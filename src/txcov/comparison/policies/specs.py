@@ -1,5 +1,6 @@
 """The ways to choose a policy: a name, a Policy, a ``start`` function, FILE.py:FUNCTION, or forecasts."""
 
+import copy
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -60,7 +61,7 @@ class Named(PolicySpec):
                 f"The policy {self.name} needs {needs}. With a delay of {options.delay}, "
                 f"choose from {', '.join(default_names(options))}."
             )
-        return NAMED_POLICIES[self.name].make(options, source)
+        return _no_earlier(NAMED_POLICIES[self.name].make(options, source), options)
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Made(PolicySpec):
                     f"{label!r} has {name}={more}, which is more than the others' {less}. "
                     f"Give the comparison the same {name}."
                 )
-        return policy
+        return _no_earlier(policy, options)
 
 
 @dataclass(frozen=True)
@@ -228,6 +229,14 @@ def _checked_label(label: object) -> str:
     if label in _OPTIMA:
         raise ValueError(f"The label {label} is taken by an optimum. Choose another.")
     return label
+
+
+def _no_earlier(policy: Policy, options: Options) -> Policy:
+    """Under a code the newest report sets the MCS, so even a policy with a fixed precoder must wait for it."""
+    if options.code and policy.delay < options.delay:
+        policy = copy.copy(policy)
+        policy._set(delay=options.delay)
+    return policy
 
 
 def reads_reports(policy: Policy) -> bool:

@@ -17,14 +17,25 @@ _LONGEST_ERROR = 60  # letters
 
 def chart_of(found: Scores) -> Chart:
     options, optimum, ceiling = found.options, found.optimum, found.ceiling
-    fixed = {"best_fixed": float(optimum.rate.mean())} if options.delay else {}
+    optima = {"best_fixed": optimum.rate} if options.delay else {}
+    optima["ceiling"] = ceiling.upper_bound
+    scale, unit = (options.bandwidth_mhz, "Mbit/s") if options.code and options.bandwidth_mhz else (1.0, "bit/s/Hz")
     return Chart(
         ", ".join(_conditions(found)),
         [
-            Series(label, outcome.rate_curve, outcome.power_curve, outcome.rate_quantiles, found.overspent(label))
+            Series(
+                label,
+                outcome.rate_curve._replace(
+                    mean=scale * outcome.rate_curve.mean, error=scale * outcome.rate_curve.error
+                ),
+                outcome.power_curve,
+                scale * outcome.rate_quantiles,
+                found.overspent(label),
+            )
             for label, outcome in found.outcomes.items()
         ],
-        optima=fixed | {"ceiling": float(ceiling.upper_bound.mean())},
+        optima={name: scale * float(rates.mean()) for name, rates in optima.items()},
+        measure=f"{'delivered ' * bool(options.code)}rate ({unit})",
         budget=options.avg_power,
         sampled=optimum.sampled,
         links=found.shape.links,
@@ -48,5 +59,7 @@ def _conditions(found: Scores) -> Iterator[str]:
         yield f"at most {counted(options.max_streams, 'stream')}"
     if options.max_bits:
         yield f"at most {options.max_bits:g} bit/s/Hz per stream"
-    if options.receiver == "lmmse":
+    if options.code:
+        yield f"{options.code} with {options.adaptation} adaptation"
+    elif options.receiver == "lmmse":
         yield "LMMSE receiver"

@@ -13,7 +13,8 @@ from txcov.report.tables import comparison_sections
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = ("rate", "share_of_ceiling", "mbit_per_s", "power", "overspent", "share", "nmse_db")
+_CODED = ("delivered", "delivered_mbit_per_s", "bler", "layers", "best_delivered")
+_COLUMNS = (*_CODED, "rate", "share_of_ceiling", "mbit_per_s", "power", "overspent", "share", "nmse_db")
 
 
 class Comparison:
@@ -30,11 +31,12 @@ class Comparison:
         """One dictionary for each policy, as ``pandas.DataFrame`` takes them.
 
         The keys are policy, rate (bit/s/Hz), share_of_ceiling, mbit_per_s, power, overspent, share (of the optimum
-        that suits the delay) and nmse_db. With ``message_bits`` each goodput figure follows, as in goodput_rateless.
+        that suits the delay) and nmse_db. Under a code, delivered, delivered_mbit_per_s, bler, layers and
+        best_delivered come first. With ``message_bits`` each goodput figure follows, as in goodput_rateless.
         """
         return [
             {"policy": label}
-            | {column: policy[column] for column in _COLUMNS}
+            | {column: policy[column] for column in _COLUMNS if column in policy}
             | {f"goodput_{name}": value for name, value in policy.get("goodput", {}).items()}
             for label, policy in self.to_dict()["policies"].items()
         ]

@@ -101,7 +101,7 @@ def _leader(found: Scores) -> str:
 
 def _waiting(found: Scores) -> float:
     """The share of the scored slots that come before the first report, if any policy waits for one."""
-    if not any(map(reads_reports, found.experiment.policies.values())):
+    if not found.options.code and not any(map(reads_reports, found.experiment.policies.values())):
         return 0.0
     slots, options = found.experiment.scored.slots, found.options
     return float(np.mean(np.clip(found.first_report + options.delay - options.warm_up, 0, slots)) / slots)

@@ -29,7 +29,7 @@ def check_outputs(options: Options, inputs: Sequence[str | os.PathLike[str]]) ->
 
 
 def saved_fields(options: Options) -> Sequence[str]:
-    return saved.fields_for(options.save, options.save_fields) if options.save else ()
+    return saved.fields_for(options.save, options.save_fields, coded=bool(options.code)) if options.save else ()
 
 
 def check_size(experiment: Experiment) -> None:

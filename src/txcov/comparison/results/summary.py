@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from txcov.comparison.options.declared import OPTIONS
+from txcov.comparison.options.declared import OPTIONS, Topic, options_on
 from txcov.comparison.results.bounds import bounds_of
 from txcov.comparison.results.notes import notes_on, warnings_on
 from txcov.comparison.scoring.scores import Goodput, Reference, Scores
@@ -39,6 +39,8 @@ def _settings(found: Scores) -> Summary:
         "report_snr_db": options.report_snr,
         "csit_error": options.error_text,
     }
+    if not options.code:
+        values |= dict.fromkeys(options_on(Topic.CODE))
     return {name: _plain(value) for name, value in values.items()}
 
 
@@ -73,6 +75,14 @@ def _policy(found: Scores, label: str) -> Summary:
         "overspent": found.overspent(label),
         "nmse_db": outcome.nmse_db,
     }
+    if coded := outcome.delivery:
+        policy |= {
+            "delivered": (delivered := float(coded.delivered.mean())),
+            "delivered_mbit_per_s": None if bandwidth is None else delivered * bandwidth,
+            "bler": coded.per_block(coded.lost),
+            "layers": coded.per_block(coded.layers),
+            "best_delivered": float(coded.best_delivered.mean()),
+        }
     if outcome.weights:
         policy["weights"] = dict(outcome.weights)
     if outcome.goodput:

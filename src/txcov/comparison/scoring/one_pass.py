@@ -64,7 +64,7 @@ def score(
         list(feeding)
     progress(1.0)
 
-    group, gain = Group(0, shape.links, *shape[2:], options.radio), source.mean_gain / noise_power
+    group, gain = Group(0, shape.links, *shape[2:], options.radio, options.coding), source.mean_gain / noise_power
     warnings += (text for policy in policies.values() for text in doubts(policy, group, noise_power, gain))
     b, delta = (met.largest / math.sqrt(noise_power)).tolist()
     return Scores(
@@ -103,7 +103,7 @@ def _require_room(experiment: Experiment) -> None:
     shape, policies = experiment.source.shape, experiment.policies.values()
     means = 64 * shape.links * len(policies)
     require_memory(f"Keeping the means of {shape.links:,} links", means)
-    group = Group(0, experiment.source.links_at_once, *shape[2:], experiment.options.radio)
+    group = Group(0, experiment.source.links_at_once, *shape[2:], experiment.options.radio, experiment.options.coding)
     states = sum(runner_bytes(policy, group, shape.slots) for policy in policies)
     what = f"Running {', '.join(experiment.policies)} with a delay of {experiment.options.delay} on this channel"
     require_memory(what, means + states, "Compare fewer policies at a time." if len(policies) > 1 else "")

@@ -14,7 +14,7 @@ from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.scoring.extra_streams import ExtraStreams
 from txcov.comparison.scoring.goodput import GoodputMeter
 from txcov.comparison.scoring.optima import OptimumSlots
-from txcov.comparison.scoring.scores import Outcome, Reals
+from txcov.comparison.scoring.scores import Delivery, Outcome, Reals
 from txcov.comparison.sources import Tile
 from txcov.engine.result import Result
 from txcov.engine.runner import Runner
@@ -41,7 +41,7 @@ class PolicyRun:
     ) -> None:
         options, shape, policy = experiment.options, experiment.source.shape, experiment.policies[label]
         self._label, self._shape, self._sample, self._radio = label, shape, sample, options.radio
-        self._warm_up, self._scored = options.warm_up, experiment.scored[:2]
+        self._code, self._warm_up, self._scored = options.coding, options.warm_up, experiment.scored[:2]
         self.is_users = isinstance(policy, Custom)
         self._extra_streams = ExtraStreams(shape)
         self._runner_for = partial(
@@ -50,6 +50,7 @@ class PolicyRun:
             noise_power=noise_power,
             threads=threads,
             slots=shape.slots,
+            seed=experiment.source.seed,
             watcher=self._extra_streams.look,
         )
 
@@ -62,6 +63,7 @@ class PolicyRun:
         self._keep_precoder = record.precoder is not None or (bits is not None and self._radio is not None)
 
         self._rate, self._power = RunningMean(*self._scored), RunningMean(*self._scored)
+        self._delivered, self._blocks = RunningMean(*self._scored), np.zeros((4, shape.links))
         self._quantiles = Quantiles()
         self._sample_rate, self._sample_power = np.empty((2, *sample.shape[:2]))
         # A codeword is no estimate of the channel, so on feedback only the user's own forecasts are scored.
@@ -95,7 +97,7 @@ class PolicyRun:
         rate, power = result.rate[last], result.power[last]
         self._rate.add(links, slots, rate)
         self._power.add(links, slots, power)
-        self._quantiles.add(rate)
+        self._quantiles.add(self._add_blocks(scored, result) if self._code else rate)
         self._sample.copy(scored, rate, self._sample_rate)
         self._sample.copy(scored, power, self._sample_power)
         self._squared_error += float(errors[last][..., 0].sum())
@@ -103,10 +105,21 @@ class PolicyRun:
         for name, weight in (result.weights or {}).items():
             self._weights[name] += float(weight[last].sum()) / math.prod(self._scored)
 
+    def _add_blocks(self, scored: Tile, result: Result) -> Reals:
+        """Returns what they delivered."""
+        links, slots, _ = scored
+        names = "delivered", "best_delivered", "layers"
+        delivered, best, layers = (getattr(result, name)[:, slots.start - slots.stop :] for name in names)
+        self._delivered.add(links, slots, delivered)
+        self._blocks[:, links] += np.sum([best, layers > 0, (layers > 0) & (delivered == 0), layers], axis=-1)
+        return delivered
+
     def _run(self, tile: Tile, errors: Reals | None) -> Result:
         links, slots, piece = tile
         if slots.start == 0:
-            self._runner = self._runner_for(Group(links.start, links.stop - links.start, *self._shape[2:], self._radio))
+            self._runner = self._runner_for(
+                Group(links.start, links.stop - links.start, *self._shape[2:], self._radio, self._code)
+            )
         result = self._runner.feed(
             piece, keep_covariance=self._keep_covariance, keep_precoder=self._keep_precoder, errors=errors
         )
@@ -121,7 +134,7 @@ class PolicyRun:
             power=self._power.by_link(),
             reference_rate=self._sample_rate.mean(axis=1),
             reference_power=self._sample_power.mean(axis=1),
-            rate_curve=self._rate.curve(),
+            rate_curve=(self._delivered if self._code else self._rate).curve(),
             power_curve=self._power.curve(),
             rate_quantiles=self._quantiles.values(),
             queue=self._queue,
@@ -129,5 +142,6 @@ class PolicyRun:
             extra_streams=self._extra_streams.found,
             goodput=self._meter.goodput if self._meter else None,
             record=self._record,
+            delivery=Delivery(self._delivered.by_link(), *self._blocks / self._scored[1]) if self._code else None,
             nmse=self._squared_error / self._energy if self._goes_by_channel and self._energy else None,
         )

@@ -57,12 +57,32 @@ class Goodput:
 
 
 @dataclass(frozen=True, eq=False)
+class Delivery:
+    """What a code got through on each link, as means over the slots.
+
+    Attributes:
+        best_delivered: with the same precoders, and the best MCS for each slot.
+        sent, lost: blocks.
+    """
+
+    delivered: Reals
+    best_delivered: Reals
+    sent: Reals
+    lost: Reals
+    layers: Reals
+
+    def per_block(self, values: Reals) -> float | None:
+        return float(values.sum() / self.sent.sum()) if self.sent.any() else None
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """How one policy did.
 
     Attributes:
         rate, power: each link's mean.
         reference_rate, reference_power: the same, on the links and slots of the `Reference`.
+        rate_curve, rate_quantiles: of the rate or, under a code, of what was delivered.
         queue: the highest that it got, for a policy that has one.
         weights: the mean of each, for a policy that has them.
         extra_streams: whether it was seen to send more streams than there are receive antennas.
@@ -83,6 +103,7 @@ class Outcome:
     goodput: Goodput | None
     record: Slots
     nmse: float | None = None
+    delivery: Delivery | None = None
 
     @property
     def nmse_db(self) -> float | None:

@@ -50,6 +50,9 @@ SETTINGS = {
     "csit_error": Quantity("CSIT error"),
     "report_period": Quantity("report period", "slots"),
     "report_snr_db": Quantity("stated report SNR", "dB"),
+    "code": Quantity("MCS table"),
+    "target_bler": Quantity("target block error rate"),
+    "ack_delay": Quantity("acknowledgement delay", "slots"),
     "v": Quantity("penalty weight V"),
     "step": Quantity("gradient step γ"),
 }

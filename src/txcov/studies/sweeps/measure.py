@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,19 +66,27 @@ def measure(cell: Cell, threads: int, progress: Callable[[float], None]) -> Find
 
 def _measures(found: Sequence[Scores], label: str, *, over_links: bool) -> Measures:
     """The intervals are `over_links`, or else over the passes."""
-    rates = np.array([each.outcomes[label].rate for each in found])  # (pass, link)
-    powers = np.array([each.outcomes[label].power for each in found])
-    rates, powers = (values.mean(axis=0 if over_links else 1) for values in (rates, powers))
+    outcomes = [each.outcomes[label] for each in found]
+
+    def with_interval(name: str, values: Sequence[NDArray[np.float64]]) -> dict[str, Any]:
+        draws = np.mean(values, axis=0 if over_links else 1)  # of (pass, link)
+        return {name: float(draws.mean()), f"{name}_ci95": _half_width(draws)}
+
+    coded = {}
+    if deliveries := [each.delivery for each in outcomes if each.delivery]:
+        coded = with_interval("delivered", [each.delivered for each in deliveries])
+        coded["bler"] = _mean(each.per_block(each.lost) for each in deliveries)
+        coded["layers"] = _mean(each.per_block(each.layers) for each in deliveries)
+        coded["best_delivered"] = float(np.mean([each.best_delivered for each in deliveries]))
     return Measures(
-        rate=float(rates.mean()),
-        rate_ci95=_half_width(rates),
-        power=float(powers.mean()),
-        power_ci95=_half_width(powers),
+        **with_interval("rate", [each.rate for each in outcomes]),
+        **with_interval("power", [each.power for each in outcomes]),
+        **coded,
         optimum=float(np.mean([each.optimum.rate for each in found])),
         share=_mean(each.share(label) for each in found),
         ceiling=float(np.mean([each.ceiling.upper_bound for each in found])),
         share_of_ceiling=_mean(each.share_of_ceiling(label) for each in found),
-        nmse_db=_mean(each.outcomes[label].nmse_db for each in found),
+        nmse_db=_mean(each.nmse_db for each in outcomes),
     )
 
 

@@ -10,6 +10,7 @@ from txcov.channels.csit.spec import as_text
 from txcov.channels.models.model import Model
 from txcov.comparison.policies.specs import is_array
 from txcov.comparison.sources.opening import MODEL_NAMES
+from txcov.link.code import Code
 from txcov.studies.sweeps.fingerprint import channel_digest, fingerprint
 from txcov.studies.sweeps.keys import FILES
 
@@ -46,11 +47,13 @@ def _value(key: str, value: Any, home: Path) -> Value:
             raise ValueError(f"There is no file {path}.")
         return Value(value, path, channel_digest(path))
     if key == "model" and isinstance(value, Model):
-        return Value(_model_as_text(value), value, fingerprint(value))
+        return Value(_as_text(value), value, fingerprint(value))
     if key == "csit_error" and isinstance(value, Impairment):
         return Value(as_text(value), value, fingerprint(value))
     if key == "csit_error" and isinstance(value, list) and any(isinstance(each, Impairment) for each in value):
         return Value(value, value, fingerprint(value))
+    if isinstance(value, Code):
+        return Value(_as_text(value), value, repr(value))
     if key == "model":
         _checks.choice("model", value, MODEL_NAMES)
     if key == "report_period":
@@ -58,11 +61,11 @@ def _value(key: str, value: Any, home: Path) -> Value:
     return Value(value, value, value)
 
 
-def _model_as_text(model: Model) -> str:
+def _as_text(model: Model | Code) -> str:
     """Its class, and those of its plain settings that are not the defaults.
 
     >>> from txcov.models import CDL, Fading
-    >>> _model_as_text(Fading(2, 4, memory=0.9)), _model_as_text(CDL("C", panel=(8, 2)))
+    >>> _as_text(Fading(2, 4, memory=0.9)), _as_text(CDL("C", panel=(8, 2)))
     ('Fading(tx=4, memory=0.9)', 'CDL(profile=C, panel=(8, 2))')
     """
     declared: Any = fields(model) if is_dataclass(model) else ()
