@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import txcov
 from txcov.kernels.batched_beams import of_precoders
-from txcov.link.delivery import Loop, blocks_sent
+from txcov.link.delivery import Assessor, Loop
 
 SLOTS, PERIOD, DELAY = 2000, 10, 4
 CODE, RADIO = txcov.Code("nr256", ack_delay=DELAY), txcov.Radio(receiver="lmmse", max_streams=4)
@@ -83,10 +83,11 @@ def beside_sionna():
     stale = h[np.maximum(np.arange(SLOTS) - DELAY, 0) // PERIOD * PERIOD]
     w = np.ascontiguousarray(np.linalg.svd(stale, full_matrices=False).Vh.conj().mT[..., :2]) / np.sqrt(2)
     sinrs, sent = txcov.sinr(h, w), of_precoders(w[:, None])
-    no_error, ages = np.empty((0, 1, 16, 2)), np.full((SLOTS, 1), float(DELAY))
+    no_error, ages = np.empty((SLOTS, 1, 0, 0)), np.full((SLOTS, 1), float(DELAY))
 
     def ours():
-        Loop(CODE, 1, 0).send(blocks_sent(sent, sinrs[:, None], stale[:, None], no_error, ages))
+        assessor = Assessor((1, *h.shape[1:]), columns=2)
+        Loop(CODE, 1, 0).send(assessor.blocks(sent, sinrs[:, None], ages, stale[:, None], no_error, forecast=True))
 
     phy, effective, table = PHYAbstraction(), EESM(), {"mcs_table_index": 2, "mcs_category": 1}
     true, expected = (torch.tensor(each).float()[:, None, :, None] for each in (sinrs, txcov.sinr(stale, w)))
@@ -96,7 +97,9 @@ def beside_sionna():
         loop, outcomes, mcs = OuterLoopLinkAdaptation(phy, num_ut=1), [None] * DELAY, torch.tensor([10])
         for slot in range(SLOTS):
             mcs = loop(elements, outcomes[slot], effective(expected[slot], mcs, **table), **table)
-            outcomes.append(phy(mcs, sinr_eff=effective(true[slot], mcs, **table), num_allocated_re=elements, **table)[1])
+            outcomes.append(
+                phy(mcs, sinr_eff=effective(true[slot], mcs, **table), num_allocated_re=elements, **table)[1]
+            )
 
     (fast,), (slow,) = microseconds(ours), microseconds(theirs, repeats=1)
     print(f"On 16 × 2 SINRs, a slot takes {fast:.2f} µs, and {slow:.0f} µs in Sionna: {slow / fast:.0f} times as long.")

@@ -17,7 +17,7 @@ from txcov.kernels import batched_beams
 from txcov.kernels.batched import Matrices, Reals
 from txcov.kernels.batched_beams import DETERMINANT_UP_TO, beyond_determinant
 from txcov.kernels.beams import Beams
-from txcov.link.delivery import Delivery, Loop, blocks_sent
+from txcov.link.delivery import Assessor, Delivery, Loop
 from txcov.policies.base import Expectation, Group, Policy
 from txcov.simd.workspace import Workspace
 
@@ -77,6 +77,7 @@ class GroupRun:
         self.goes_by_channel, self._coherent = self.plan.forecasts or self.plan.by_newest, coherent
         self._newest = NewestReport(group, self.plan.columns or group.tx)
         self._loop, self._delay = group.code and Loop(group.code, group.links, luck, group.first_link), policy.delay
+        self._assessor = group.code and Assessor(group.size, self.plan.columns or group.tx)
         self._unwanted = Expectation.blank(group, 0, 0)
         halves = [self.plan.first_half.settings] if self.plan.first_half else []
         self._updates = [(compiled.advance.bound(), settings) for settings in (*halves, self.plan.settings)]
@@ -100,7 +101,7 @@ class GroupRun:
             links = slice(group.first_link, group.first_link + group.links)
             piece = Piece(piece.channel, read(plan.own_reports, links, slice(self._slot, self._slot + slots)))
         scoring_forecasts = record.errors is not None and bool(self.goes_by_channel or plan.python_update)
-        expecting = scoring_forecasts or group.code is not None
+        expecting = scoring_forecasts or bool(group.code and (plan.forecasts or plan.python_update))
         results = [array.swapaxes(0, 1) for array in record[:3]]
         rate, power, log = results if group.links == 1 else [np.empty(array.shape) for array in results]
 
@@ -171,10 +172,11 @@ class GroupRun:
         return sinrs
 
     def _deliver(self, chunk: _Chunk, sent: Beams | Matrices, sinrs: Reals) -> Delivery:
-        assert self._loop and chunk.expected and isinstance(sent, Beams)
-        error = chunk.expected.error if self.plan.forecasts else self._unwanted.error
-        ages = np.where(chunk.inputs.arrived, float(self._delay), -1.0)
-        return self._loop.send(blocks_sent(sent, sinrs, chunk.expected.channel, error, ages))
+        assert self._loop and self._assessor and isinstance(sent, Beams)
+        expected, ages = chunk.expected, np.where(chunk.inputs.arrived, float(self._delay), -1.0)
+        channel = expected.channel if expected else chunk.inputs.reports
+        error = expected.error if expected and self.plan.forecasts else np.empty((*ages.shape, 0, 0))
+        return self._loop.send(self._assessor.blocks(sent, sinrs, ages, channel, error, forecast=bool(expected)))
 
     def _keep(self, sent: Beams | Matrices, record: Record, chunk: slice) -> None:
         if record.covariance is not None:

@@ -11,7 +11,7 @@ from txcov.kernels.beams import Beams
 from txcov.link import adaptation
 from txcov.link.code import Code
 from txcov.link.information import ORDERS
-from txcov.link.sinr import expected_sinrs, sinr_workspace
+from txcov.link.sinr import expected_sinr, sinr_workspace
 from txcov.policies.base import Expectation, Group
 from txcov.simd.held import Held, held
 from txcov.simd.jit import Entry
@@ -56,7 +56,9 @@ class Scheduler:
         self.state = State(adapting, np.zeros((1 - len(expected.channel), *group.size), np.complex128))
         self._channel = expected.channel if len(expected.channel) else self.state.report
         self._marks = adapting.blocks["mcs"][0]
-        self._fixed = Held(sinr_workspace(beams, group.rx), self._settings, self.state, beams, expected.error)
+        columns = beams.powers.shape[-1]
+        work, error = sinr_workspace(*group.size[1:], columns), expected.error.reshape(-1, columns)
+        self._fixed = Held(work, self._settings, self.state, beams, error)
         self._choose = _choose.machine_code(self._fixed, 0, silence, 0.0, 0.0, self._channel)
         self._acknowledge = _acknowledge.machine_code(self._fixed, 0, True)
 
@@ -102,12 +104,12 @@ def _choose(fixed: Held, slot: int, report: Array, gain: float, age: float, chan
     work, settings, state, beams, error = held(fixed)
     if gain > 0.0:
         arrays.copy_scaled(report, gain, state.report)
-    sinr_db, work = reserve(work, (1, 1, len(ORDERS)), np.float64)
-    layers, work = reserve(work, (1, 1), np.int64)
-    expected_sinrs(work, settings.table.curves, channel, error, beams, layers, sinr_db)
+    sinr_db, work = reserve(work, (len(ORDERS),), np.float64)
+    directions, powers = beams.directions[0, 0], beams.powers[0, 0]
+    layers = expected_sinr(work, settings.table.curves, channel[0, 0], error, directions, powers, sinr_db)
     age = age if gain > 0.0 else -1.0
-    mcs, corrected_db = adaptation.choose(settings, state.adaptation, 0, slot, layers[0, 0], sinr_db[0, 0], age)
-    return layers[0, 0], mcs, corrected_db, layers[0, 0] * settings.table.bits[mcs]
+    mcs, corrected_db = adaptation.choose(settings, state.adaptation, 0, slot, layers, sinr_db, age)
+    return layers, mcs, corrected_db, layers * settings.table.bits[mcs]
 
 
 @Entry

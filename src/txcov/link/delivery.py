@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from txcov.channels.randomness import Seed, generator
+from txcov.kernels import arrays
 from txcov.kernels.beams import Beams
 from txcov.link import adaptation
 from txcov.link.code import Code
 from txcov.link.information import ORDERS, curves
 from txcov.link.mcs import best_mcs, margin_db
-from txcov.link.sinr import expected_sinrs, sinr_workspace, true_sinrs
+from txcov.link.sinr import expected_sinr, sinr_workspace, true_sinr
 from txcov.simd.jit import Entry
 from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, Workspace
@@ -26,20 +27,44 @@ class Blocks(NamedTuple):
     ages: Array  # of the reports that arrive, in slots; negative where none does
 
 
-def blocks_sent(sent: Beams, sinrs: Array, forecast: Array, error: Array, ages: Array) -> Blocks:
-    """From the true SINRs of fitted Beams' columns, and what the policy expected."""
-    expected_db, true_db = np.empty((2, *ages.shape, len(ORDERS)))
-    blocks = Blocks(np.empty(ages.shape, np.int64), expected_db, true_db, ages)
-    _find_sinrs(sinr_workspace(sent, forecast.shape[-2]), curves(), sent, sinrs, forecast, error, blocks)
-    return blocks
+class Assessor:
+    """Finds the effective SINRs of some links' blocks, which must come in order."""
+
+    def __init__(self, size: tuple[int, int, int, int], columns: int) -> None:
+        self._work, self._newest = sinr_workspace(*size[1:], columns), np.zeros(size, np.complex128)
+        self._assess = _assess.bound()
+
+    def blocks(self, sent: Beams, sinrs: Array, ages: Array, channel: Array, error: Array, *, forecast: bool) -> Blocks:
+        """From fitted Beams, their columns' true SINRs, and the channel that the policy went by.
+
+        That is a `forecast` for every slot, or else the reports that arrive, of which the newest counts.
+        """
+        expected_db, true_db = np.empty((2, *ages.shape, len(ORDERS)))
+        blocks = Blocks(np.empty(ages.shape, np.int64), expected_db, true_db, ages)
+        self._assess(self._work, curves(), sent, sinrs, channel, error, forecast, self._newest, blocks)
+        return blocks
 
 
 @Entry
-def _find_sinrs(
-    work: Workspace, curve: Array, sent: Beams, sinrs: Array, forecast: Array, error: Array, out: Blocks
+def _assess(
+    work: Workspace,
+    curve: Array,
+    sent: Beams,
+    sinrs: Array,
+    channel: Array,
+    error: Array,
+    forecast: bool,
+    newest: Array,
+    out: Blocks,
 ) -> None:
-    expected_sinrs(work, curve, forecast, error, sent, out.layers, out.expected_db)
-    true_sinrs(work, curve, sinrs, sent, out.layers, out.true_db)
+    for t in range(len(sinrs)):
+        for link in range(sinrs.shape[1]):
+            if not forecast and out.ages[t, link] >= 0.0:
+                arrays.copy(channel[t, link], newest[link])
+            h = channel[t, link] if forecast else newest[link]
+            directions, powers, expected_db = sent.directions[t, link], sent.powers[t, link], out.expected_db[t, link]
+            out.layers[t, link] = expected_sinr(work, curve, h, error[t, link], directions, powers, expected_db)
+            true_sinr(work, curve, sinrs[t, link], powers, out.true_db[t, link])
 
 
 class Delivery(NamedTuple):

@@ -74,6 +74,6 @@ def effective_db(work: Workspace, curve: Array, sinrs: Flat, out: Array) -> None
         point = int(places[i])
         below, above = read_lanes(curve, point * len(ORDERS)), read_lanes(curve, (point + 1) * len(ORDERS))
         total += below + (places[i] - point) * (above - below)
-    write_lanes(total * (1.0 / len(sinrs)), places, 0)
+    write_lanes(total * (1.0 / max(len(sinrs), 1)), places, 0)
     for modulation in range(len(ORDERS)):
         out[modulation] = _inverse_db(curve, modulation, places[modulation])
