@@ -5,6 +5,8 @@ import os
 import pickle
 import re
 import struct
+import subprocess
+import sys
 import warnings
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -360,6 +362,13 @@ def test_a_file_that_crashes_the_hdf5_library_gets_a_message(tmp_path):
     (tmp_path / "h.h5").write_bytes(data)
     with pytest.raises(ValueError, match=r"h\.h5: The HDF5 file is damaged"):
         txcov.load(tmp_path / "h.h5")
+
+
+def test_a_child_that_falls_silent_is_ended(monkeypatch):
+    monkeypatch.setattr(probe, "_REPORT_S", 0)
+    script = "import time; print('a greeting'); print('wait 0.1', flush=True); time.sleep(60)"
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as child:
+        assert not probe._follow(child)
 
 
 @pytest.fixture
