@@ -36,7 +36,7 @@ if __name__ == "__main__":
     link = {"model": "cdl-c", "panel": "8x2", "rx": 2, "subcarriers": 8, "snr_db": 0, "receiver": "lmmse"}
     reports = {"delay": 4, "csit_error": "noise:10"}
     policies = {"Auto": "auto", "Least squares": least_squares, "Newest report": "waterfill"}
-    runs = {"slots": 300, "warm_up": 100, "repeats": 8, "grid": {"speed_kmh": [3, 30, 60, 120, 240]}}
+    runs = {"slots": 300, "warm_up": 100, "repeats": 8, "grid": {"speed_kmh": [3, 30, 60, 90, 120]}}
 
     found = txcov.sweep({"policies": policies, **link, **reports, **runs})
     print(found)

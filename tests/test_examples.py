@@ -55,6 +55,14 @@ def test_own_policy(monkeypatch, tmp_path):
     assert (tmp_path / "rate_vs_snr_db.png").exists()
 
 
+def test_own_predictor(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "argv", ["own_predictor.py", str(tmp_path / "rate.pdf")])
+    rows = runpy.run_path(str(EXAMPLES / "own_predictor.py"), run_name="__main__")["found"]["rows"]
+    auto, own, stale = np.reshape([row["rate"] for row in rows], (-1, 3)).T
+    assert (own > stale).all() and (auto > 0.98 * own).all() and stale[-1] < 0.7 * stale[0]
+    assert (tmp_path / "rate.pdf").exists()
+
+
 def test_compare_on_file(rates_of, tmp_path):
     channel = txcov.models.Fading(tx_correlation=0.8, memory=0.99).draw(1000, seed=0)
     np.save(tmp_path / "h.npy", channel[0, :, 0].transpose(1, 2, 0))

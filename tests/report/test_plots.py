@@ -228,3 +228,13 @@ def test_rcparams_are_respected_and_left_alone(plots):
 def test_a_mistake_in_a_plot_is_named(plots, keywords, message):
     with pytest.raises(ValueError, match=message):
         plots[2](**keywords)
+
+
+def test_the_optima_show_on_a_dark_background(plots):
+    with matplotlib.rc_context({"text.color": "white"}):
+        assert [to_hex(line.get_color()) for line in plots[1]().axes[0].lines[-2:]] == ["#ffffff"] * 2
+
+
+def test_only_an_optimum_from_a_sample_is_marked():
+    figure = plot_cdf(Chart("", [series("auto")], {"best_fixed": 1.0, "ceiling": 3.0}, sampled=["best_fixed"]))
+    assert legend(figure) == ["auto", "best_fixed (from a sample)", "ceiling"]

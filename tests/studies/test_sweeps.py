@@ -330,9 +330,11 @@ def test_a_mistake_is_refused_before_any_work(study, message):
 
 def test_the_command_refuses_with_status_2(command):
     Path("s.toml").write_text(TEXT)
+    Path("pasted.toml").write_text('model =\u00a0"jakes"', "utf-8")
     Path("bad.toml").write_text('file = "C:\\data\\h.npy"')
     for words, message in [
         ("bad.toml --out out", 'Write paths with / between folders. The line is: file = "C:'),
+        ("pasted.toml --out out", "a no-break or wide space"),
         ("absent.toml --out out", "absent.toml: No such file"),
         ("s.toml --out h.npy", "h.npy is a file"),
         ("s.toml --out out --workers 0", "workers must be at least 1"),

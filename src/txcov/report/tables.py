@@ -160,7 +160,7 @@ def _delivered(summary: Summary) -> Section:
 
 def _results(summary: Summary, in_dbm: bool) -> Table:
     policies, optima, bandwidth = summary["policies"], _optima(summary), summary["settings"]["bandwidth_mhz"]
-    top, sampled = summary["ceiling"]["upper_bound"], summary["ceiling"]["sampled"]
+    top = summary["ceiling"]["upper_bound"]
     rates = [*(policy["rate"] for policy in policies.values()), *optima.values()]
     shares = [policy["share_of_ceiling"] for policy in policies.values()]
     shares += [rate / top if summary["ceiling"]["rate"] else None for rate in optima.values()]
@@ -168,7 +168,7 @@ def _results(summary: Summary, in_dbm: bool) -> Table:
     spent = [f"{_dbm(power):z.2f}" for power in powers] if in_dbm else in_one_format(powers)
     errors = [_nmse(policy["nmse_db"]) for policy in policies.values()]
     marks = ["OVERSPENT" * policy["overspent"] for policy in policies.values()]
-    marks += ["from a sample" * sampled] * len(optima)
+    marks += ["from a sample" * summary["optimum" if name == "best_fixed" else "ceiling"]["sampled"] for name in optima]
 
     columns = {
         "policy": [*policies, *optima],

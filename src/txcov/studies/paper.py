@@ -77,6 +77,8 @@ def reproduce(*, slots: int, runs: int, seed: int, progress: Callable[[float], N
             ]
         optimum = found.optimum
         optima = {"ceiling": float(optimum.rate.mean())} if number == 3 else {}  # elsewhere it is a curve
-        charts[number] = Chart(title, series, optima, _OPTIONS.avg_power, optimum.sampled, runs, repeats=True)
+        charts[number] = Chart(
+            title, series, optima, _OPTIONS.avg_power, ["ceiling"] * optimum.sampled, runs, repeats=True
+        )
         progress(number / len(FIGURES))
     return charts

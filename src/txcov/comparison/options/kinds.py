@@ -80,7 +80,9 @@ def _text(name: str, value: Any, _: Option) -> str:
 
 
 def _names(name: str, value: Any, option: Option) -> tuple[str, ...]:
-    words = value if isinstance(value, list | tuple) and value else _text(name, value, option).split(",")
+    words = value.split(",") if isinstance(value, str) else value
+    if not isinstance(words, list | tuple | set) or not words:
+        raise ArgumentError(f"%s must be one name or more, not {value!r}.", name)
     return tuple(dict.fromkeys(_text(name, word, option).strip() for word in words))
 
 

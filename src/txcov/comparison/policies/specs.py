@@ -171,7 +171,7 @@ def _split(text: str, home: Path) -> Iterator[str]:
 
 
 def _file_of(text: str, home: Path) -> Path:
-    return home / Path(_parts(text)[0]).expanduser()
+    return home / os.path.expanduser(_parts(text)[0])  # noqa: PTH111 (a name may just begin with ~)
 
 
 def _parts(text: str) -> tuple[str, str]:

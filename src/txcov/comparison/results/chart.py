@@ -37,7 +37,7 @@ def chart_of(found: Scores) -> Chart:
         optima={name: scale * float(rates.mean()) for name, rates in optima.items()},
         measure=f"{'delivered ' * bool(options.code)}rate ({unit})",
         budget=options.avg_power,
-        sampled=optimum.sampled,
+        sampled=[name for name, best in (("best_fixed", optimum), ("ceiling", ceiling)) if best.sampled],
         links=found.shape.links,
         repeats=isinstance(found.experiment.source, Drawn),
         power_unit="mW" if options.in_dbm else "",

@@ -12,6 +12,7 @@ import numpy as np
 from txcov import _checks
 from txcov._atomic import replacing
 from txcov._plurals import counted
+from txcov.report.plots.styles import OPTIMA
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -72,7 +73,8 @@ class Canvas(NamedTuple):
         if self.is_users:
             handles, labels = self.panels[0].get_legend_handles_labels()
             ours = set(legend.values())
-            earlier = [each for each in zip(labels, handles, strict=True) if _first_part(each[1]) not in ours]
+            drawn = [each for each in zip(labels, handles, strict=True) if _first_part(each[1]) not in ours]
+            earlier = [each for each in drawn if each[0] not in OPTIMA.keys() & legend.keys()]  # those look the same
             small: Any = {} if is_set("legend.fontsize") else {"fontsize": "small"}
             add_legend(self.panels[0], [*earlier, *legend.items()], **small)
         elif isinstance(self.figure, Plot):

@@ -1,6 +1,6 @@
 """What the figures of one comparison are drawn from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -39,7 +39,7 @@ class Chart:
     """Policies on the same channels.
 
     Attributes:
-        optima: the ceiling and best_fixed, by those names, which may be `sampled`.
+        optima: the ceiling and best_fixed, by those names. Those in `sampled` come from a sample.
         budget: the limit on mean power, in `power_unit` if it has one.
         repeats: whether the `links` are runs of one experiment, whose spread is the uncertainty of their mean.
         measure: what the rates are, with their unit.
@@ -50,7 +50,7 @@ class Chart:
     series: Sequence[Series]
     optima: Mapping[str, float] = field(default_factory=dict)
     budget: float = 1.0
-    sampled: bool = False
+    sampled: Collection[str] = ()
     links: int = 1
     repeats: bool = False
     power_unit: str = ""
@@ -63,4 +63,7 @@ class Chart:
 
     def levels(self) -> list[tuple[str, float, Style]]:
         """The optima, with their labels and styles."""
-        return [(name + " (from a sample)" * self.sampled, rate, OPTIMA[name]) for name, rate in self.optima.items()]
+        return [
+            (name + " (from a sample)" * (name in self.sampled), rate, OPTIMA[name])
+            for name, rate in self.optima.items()
+        ]

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 SOLID, DASHED, DOTTED, DASH_DOT = "-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5))
 LONG_DASHED, SHORT_DASHED, DASH_DOT_DOT = (0, (8, 2)), (0, (2, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2))
+INK = "ink"
+"""The colour of text, which a dark style changes."""
 
 
 class Style(NamedTuple):
@@ -28,7 +30,7 @@ class Style(NamedTuple):
 
         keywords = self._asdict()
         keywords["linewidth"] = keywords.pop("weight") * rcParams["lines.linewidth"]
-        return keywords
+        return keywords | {"color": rcParams["text.color"]} if self.color == INK else keywords
 
     def line(self) -> dict[str, Any]:
         """For a curve of too many points to mark."""
@@ -49,10 +51,11 @@ POLICIES = {  # the first five colours are Okabe and Ito's, which colour-blind r
     "baseline4": Style("#A6761D", DASH_DOT_DOT, "h", 0.9),
 }
 OPTIMA = {
-    "ceiling": Style("black", SOLID, "_", 0.6),
-    "best_fixed": Style("black", DASHED, "+", 0.6),
+    "ceiling": Style(INK, SOLID, "_", 0.6),
+    "best_fixed": Style(INK, DASHED, "+", 0.6),
 }
-BUDGET = Style("black", DOTTED, "", 0.6)
+OVERSPENT = Style(INK, "", "o")
+BUDGET = Style(INK, DOTTED, "", 0.6)
 
 _COLOURS = ("#C1121F", "#17BECF", "#6B8E23", "#E7298A", "#1B1B7A", "#9C7BEA", "#00555A")
 _LINES = {SOLID: "*", DASHED: "d", DASH_DOT: "<", LONG_DASHED: ">", DASH_DOT_DOT: "x", SHORT_DASHED: "p"}

@@ -10,7 +10,7 @@ import numpy as np
 
 from txcov.report.plots.axis import Quantity, axis_of, point_in_units
 from txcov.report.plots.canvas import USUAL, Look, canvas
-from txcov.report.plots.styles import OPTIMA, Style, styles_of
+from txcov.report.plots.styles import OPTIMA, OVERSPENT, Style, styles_of
 from txcov.report.sweep_table import Row, in_rate_unit, spelled
 from txcov.report.text import shortened
 
@@ -32,7 +32,7 @@ _LOG_FROM = 30  # the ratio of the largest value to the smallest
 _MOST_TICKS = 8
 _BAR_INCHES, _MOST_PANEL_INCHES = 0.15, 12
 _GROUP = 0.8  # the share of the room between two values that their bars fill
-_OVERSPENT: Any = {"color": "black", "marker": "o", "linestyle": "", "fillstyle": "none", "markersize": 10}
+_RING: Any = {"fillstyle": "none", "markersize": 10}
 
 
 class _Point(NamedTuple):
@@ -145,7 +145,7 @@ def _curves(
         line = OPTIMA[name].line() if len(best) > 1 else OPTIMA[name].marked()
         (legend[name],) = axes.plot(list(best), list(best.values()), label=name, **line)
     if overspent := [point[:2] for points in curves.values() for point in points if point.overspent]:
-        (legend["overspent"],) = axes.plot(*np.transpose(overspent), **_OVERSPENT)
+        (legend["overspent"],) = axes.plot(*np.transpose(overspent), **OVERSPENT.marked(), **_RING)
     return legend
 
 
@@ -166,6 +166,7 @@ def _bars(
     axes: "Axes", curves: Curves, optima: Mapping[str, Mapping[float, float]], styles: Mapping[str, Style]
 ) -> dict[str, "Artist"]:
     legend: dict[str, Artist] = {}
+    ink = OVERSPENT.marked()["color"]
     thickness, colours = _GROUP / len(styles), [style.color for style in styles.values()]
     for index, (policy, style) in enumerate(styles.items()):
         if policy in curves:
@@ -174,13 +175,13 @@ def _bars(
             hatch = "//" * colours[:index].count(style.color)  # a bar has no dashes to tell two of one colour apart
             drawn = axes.barh(y, value, thickness, label=policy, color=style.color, edgecolor="white", hatch=hatch)
             legend[policy] = drawn[0]
-            axes.hlines(y, value - interval, value + interval, color="black", linewidth=1)
+            axes.hlines(y, value - interval, value + interval, color=ink, linewidth=1)
             if overspent.any():
-                (legend["overspent"],) = axes.plot(value[overspent > 0], y[overspent > 0], **_OVERSPENT)
+                (legend["overspent"],) = axes.plot(
+                    value[overspent > 0], y[overspent > 0], **OVERSPENT.marked(), **_RING
+                )
     for name, best in optima.items():
         y, style = np.array(list(best)), OPTIMA[name]
-        legend[name] = axes.vlines(
-            list(best.values()), y - 0.45, y + 0.45, style.color, style.linestyle, label=name, lw=1
-        )
+        legend[name] = axes.vlines(list(best.values()), y - 0.45, y + 0.45, ink, style.linestyle, label=name, lw=1)
     axes.grid(visible=False, axis="y")
     return legend

@@ -30,6 +30,7 @@ def read_document(path: Path) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = lines[int(place[1]) - 1].strip()[:200] if place else ""
         hint = " Write paths with / between folders." if "\\" in line else ""
+        hint += " It has a no-break or wide space, where TOML needs a plain one." * bool(re.search(r"[^\S \t]", line))
         raise ValueError(f"It is not valid TOML: {error}.{hint}" + (f" The line is: {line}" if line else "")) from None
 
 

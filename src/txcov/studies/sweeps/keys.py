@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from reprlib import repr as brief
 from typing import Any
 
 from txcov import _checks
@@ -25,7 +26,9 @@ def split(document: Mapping[str, Any]) -> tuple[dict[str, list[Any]], dict[str, 
             raise ValueError(f"{key} takes one value. To sweep it, move the list below a line that says [grid].")
     grid, policies = _grid(fixed.pop("grid", {})), fixed.pop("policies", [])
     if not isinstance(policies, list | dict):
-        raise ValueError(f'policies must be a list such as ["auto", "uniform"], or a table by label, not {policies!r}.')
+        raise ValueError(
+            f'policies must be a list such as ["auto", "uniform"], or a table by label, not {brief(policies)}.'
+        )
     if twice := [key for key in grid if key in fixed]:
         raise ValueError(f"{twice[0]} is both fixed and in the grid. Remove one.")
 
@@ -60,7 +63,7 @@ def _grid(grid: object) -> dict[str, list[Any]]:
         _require_known("key in the grid", key, SETTINGS)
         if not isinstance(values, list) or not values:
             raise ValueError(
-                f"{key} in the grid must be a list of values, not {values!r}. Fix it above [grid] instead."
+                f"{key} in the grid must be a list of values, not {brief(values)}. Fix it above [grid] instead."
             )
         value, count = Counter(map(repr, values)).most_common(1)[0]
         if count > 1:

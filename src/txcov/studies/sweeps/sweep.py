@@ -159,7 +159,7 @@ class Sweep:
         yield from self.study.notes
         yield from (note for finding in findings for note in finding.notes)
         if sampled := sum(finding.sampled for finding in findings):
-            yield f"In {counted(sampled, 'cell')}, the optima and the shares come from a random sample of the slots."
+            yield f"In {counted(sampled, 'cell')}, an optimum, and the shares of it, come from a random sample."
         if loose := sum(finding.far_apart for finding in findings):
             yield f"In {counted(loose, 'cell')}, the ceiling is an upper bound that may be out of any policy's reach."
 
