@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-oldest lint docs bench
 
 demo: .venv/base
 	@echo "A moving user sends Wi-Fi feedback every 10 slots, which arrives 4 slots late. The radio has antenna limits"
@@ -15,6 +15,16 @@ demo: .venv/base
 
 test: .venv/test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# The compiler and the kernels on the oldest Numba that is allowed, in an environment of their own. It needs
+# Python 3.13 or older.
+test-oldest: .venv/oldest/installed
+	.venv/oldest/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+		tests/simd tests/kernels tests/policies/test_conformance.py
+
+docs: .venv/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . build/site
+	@echo "Open build/site/index.html"
 
 lint: .venv/lint
 	$(BIN)/ruff check .
@@ -36,6 +46,12 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-.venv/test .venv/lint .venv/bench: pyproject.toml constraints.txt | $(BIN)/python
+.venv/test .venv/lint .venv/docs .venv/bench: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$(@F)]"
+	touch $@
+
+.venv/oldest/installed: pyproject.toml constraints.txt constraints-oldest.txt | $(BIN)/python
+	$(PYTHON) -m venv .venv/oldest
+	grep -vE '^(llvmlite|numba|numpy)==' constraints.txt | cat - constraints-oldest.txt > .venv/oldest/constraints.txt
+	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/constraints.txt --editable ".[test]"
 	touch $@

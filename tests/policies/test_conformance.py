@@ -81,8 +81,8 @@ def assert_feasible(policy, result):
 
 
 def test_every_policy_is_listed():
-    ours = {policy for policy in Policy.__subclasses__() if policy.__module__.startswith("txcov.")}
     listed = {type(make(gaussian(1, 1, 1, 2, 2))) for make in POLICIES.values()}
+    ours = {policy for policy in Policy.__subclasses__() if policy.__module__.startswith("txcov.")}
     assert listed == ours - {Forecasts}  # which is WaterFilling on other reports
 
 

@@ -169,3 +169,4 @@ def test_a_numba_that_cannot_serve_is_one_line(tmp_path, before, variables, mess
 def test_numba_is_held_to_the_tested_versions():
     major, minor = compatibility.TESTED.split(".")
     assert f'"numba>={compatibility.OLDEST},<{major}.{int(minor) + 1}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"numba=={compatibility.OLDEST}" in (ROOT / "constraints-oldest.txt").read_text().split()
