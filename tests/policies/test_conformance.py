@@ -111,6 +111,10 @@ def test_degenerate_channels_are_ordinary(policy, channel, radio, snr_db):
     order = np.concatenate([np.arange(SLOTS // 2) % 4, np.arange(SLOTS // 2) // 19])
     h = np.broadcast_to(kinds[order, None] * 10 ** (snr_db / 20), channel.shape)
     assert_feasible(policy, txcov.run(policy, h, keep_covariance=True, radio=radio))
+    coded = txcov.run(policy, h, keep_covariance=True, radio=radio, code=txcov.Code())
+    assert_feasible(policy, coded)
+    assert (coded.precoder.any(-2).sum(-1) == coded.layers[..., None]).all()
+    assert (coded.delivered <= coded.best_delivered).all()
 
 
 def test_it_sees_neither_the_future_nor_the_true_channel_nor_lost_reports(policy, channel):
