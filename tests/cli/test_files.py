@@ -78,7 +78,7 @@ def test_inspect_ends_with_a_command_that_cures_an_absurd_snr(command):
 
 @pytest.mark.parametrize(
     ("name", "quoted"),
-    [("h.npy", "h.npy"), ("my file&co.npy", '"my file&co.npy"'), ("5%os%.npy", '"5"^%"os"^%".npy"')],
+    [("h.npy", "h.npy"), ("my file&co.npy", '"my file&co.npy"'), ("5%x%.npy", '"5"^%"x"^%".npy"')],
 )
 def test_the_suggested_command_is_quoted_for_cmd_on_windows(name, quoted, command, monkeypatch):
     monkeypatch.setattr(inspection, "_WINDOWS", True)
@@ -86,6 +86,7 @@ def test_the_suggested_command_is_quoted_for_cmd_on_windows(name, quoted, comman
     line = json.loads(command("inspect", name, "--select", "rx=0:2,tx=0", "--json"))["command"]
     assert line == f"txcov run {quoted} --select rx=0:2,tx=0"
     if os.name == "nt":
+        monkeypatch.setenv("x", "expanded")
         echo = f'"{sys.executable}" -c "import sys; print(sys.argv[1])" {quoted}'
         assert subprocess.check_output(echo, shell=True, text=True, stdin=subprocess.DEVNULL).strip() == name
 
@@ -146,6 +147,7 @@ def test_doubtful_axes_are_a_warning_of_each_command(shape, command):
         txcov.load("h.npy")
 
 
+@pytest.mark.skipif(os.name == "nt", reason="a file's name cannot hold control characters on Windows")
 def test_users_text_stays_text(command):
     np.savez("[red]\x1b[2J.npz", **{"\x1b[1m[bold]": H})
     for printed in (command("inspect", "[red]\x1b[2J.npz"), command("inspect", "[red]\x1b[2J.absent", status=2)):
@@ -172,7 +174,7 @@ def test_convert_keeps_single_precision(command):
 
 def test_convert_refuses_a_bad_output_before_reading(command):
     Path("in.npy").write_text("not read")
-    Path("soft.npy").symlink_to("in.npy")
+    (Path.hardlink_to if os.name == "nt" else Path.symlink_to)(Path("soft.npy"), "in.npy")  # Windows needs a privilege
     Path("hard.npy").hardlink_to("in.npy")
     Path("folder.npy").mkdir()
     for out, cause in {
