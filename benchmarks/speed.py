@@ -29,22 +29,14 @@ ALGORITHMS = {
 # algorithm, (link, slot, subcarrier, rx, tx), correlation between transmit antennas
 WORK = [
     (1, (1, 50_000, 1, 2, 2), 0),
-    (3, (1, 20_000, 1, 2, 2), 0),
-    (3, (1, 20_000, 1, 2, 2), 0.9),
-    (3, (1, 2_000, 30, 2, 2), 0),
-    (3, (1, 10_000, 1, 3, 2), 0),
-    (3, (1, 10_000, 1, 4, 4), 0),
-    (3, (1, 10_000, 1, 4, 4), 0.9),
     (1, (256, 200, 1, 4, 4), 0),
-    (3, (256, 200, 1, 4, 4), 0),
-    (3, (256, 200, 1, 4, 4), 0.9),
-    (3, (128, 100, 1, 8, 8), 0),
     (1, (1, 20_000, 1, 1, 16), 0),
-    (3, (1, 3_000, 1, 2, 8), 0),
-    (1, (1, 2_000, 1, 16, 16), 0),
-    (3, (1, 1_000, 1, 16, 16), 0),
     (1, (1, 500, 1, 32, 32), 0),
     (1, (1, 10_000, 1, 4, 64), 0),
+    (3, (1, 20_000, 1, 2, 2), 0),
+    (3, (1, 10_000, 1, 4, 4), 0),
+    (3, (1, 10_000, 1, 4, 4), 0.9),
+    (3, (256, 200, 1, 4, 4), 0),
     (3, (1, 300, 1, 4, 64), 0),
 ]
 
@@ -128,6 +120,7 @@ def base_station():
         (68, 4, "noise:20"),
         (17, 32, "noise:20"),
         *((17, tx, "noise:20,every:10") for tx in (32, 64, 128)),
+        *((subbands, 32, "noise:20,jump,every:10") for subbands in (17, 68)),
         (17, 32, "nr:16x1,every:10"),
         (17, 32, "wifi,every:10"),
     ]:
@@ -152,26 +145,12 @@ def auto():
         row(label(shape), f"{shape[1]:,}", *(f"{ratio:.2g}" for ratio in seconds[1:] / seconds[0]))
 
 
-def growth():
-    table("ns for each matrix, as the work grows", "channel", "slots", "Algorithm 1", "Algorithm 3")
-    shapes = [(1, slots, 1, 2, 2) for slots in (1_000, 100_000, 10_000_000)]
-    shapes += [(links, 1_000, 1, 4, 4) for links in (1, 16, 256)]
-    for shape in shapes + [(16, 100, 1, n, n) for n in (8, 16, 32, 64)]:
-        channel, _ = draw(shape)
-        _, seconds = race(
-            *(partial(txcov.run, policy, channel) for policy, _ in ALGORITHMS.values()), rounds=3, pause=0
-        )
-        row(label(shape), f"{shape[1]:,}", *(seconds * 1e9 / np.prod(shape[:3])))
-
-
-def precoders():
-    table("µs for each covariance of 32 × 32", "covariances", "rank", "`txcov.precoder`", "NumPy's `eigh`")
-    for count in (1, 200):
-        for rank in (3, 32):
-            rows = draw((1, count, 1, rank, 32))[0][0, :, 0]
-            q = rows.conj().swapaxes(1, 2) @ rows
-            _, seconds = race(partial(txcov.precoder, q), partial(np.linalg.eigh, q), rounds=50, pause=0)
-            row(count, rank, *(seconds * 1e6 / count))
+def comparison():
+    table("Seconds for 1,200 slots of CDL-C, 24 subcarriers of 4 × 32", "`run`", "`compare`", "ratio")
+    channel = np.ascontiguousarray(txcov.models.CDL("C", panel=(8, 2), rx=4, subcarriers=24).draw(1200, seed=0))
+    alone = partial(txcov.run, txcov.Auto(1, delay=4), channel, radio=txcov.Radio(receiver="lmmse"))
+    _, seconds = race(alone, partial(txcov.compare, channel, ["auto"], delay=4, noise_power=1, receiver="lmmse"))
+    row(*(f"{each:.2f}" for each in seconds), f"{seconds[1] / seconds[0]:.1f}")
 
 
 def optima():
@@ -188,7 +167,7 @@ def optima():
         row(f"`{solve.__name__}`", f"{seconds[0] * 1e3:.1f}", seconds[1] * 1e3, solver * 1e3, seconds[2] * 1e3)
 
 
-SECTIONS = {section.__name__: section for section in (runs, steps, base_station, auto, growth, precoders, optima)}
+SECTIONS = {section.__name__: section for section in (runs, steps, base_station, auto, comparison, optima)}
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["--one-core"]:

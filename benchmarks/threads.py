@@ -15,9 +15,9 @@ import txcov
 from txcov.simd.threads import default_threads
 
 POLICIES = {
-    "Algorithm 1": txcov.DriftPlusPenalty(1, 2),
-    "Algorithm 3": txcov.ProjectedGradient(1),
-    "Auto, late": txcov.Auto(1, delay=2),
+    "`WaterFilling`": txcov.WaterFilling(1, delay=2),
+    "`Auto`": txcov.Auto(1, delay=2),
+    "`ProjectedGradient`": txcov.ProjectedGradient(1, delay=2),
 }
 CORES = default_threads()
 
@@ -29,8 +29,8 @@ def on_each_core(run):
 
 def main():
     print("\n| one link | policy | µs for a slot, one core | speed-up | of separate runs |\n|---|---|---|---|---|")
-    for slots, subcarriers, rx, tx in [(3000, 273, 4, 4), (2000, 68, 4, 16), (150, 273, 4, 32)]:
-        model = txcov.models.Fading(rx, tx, memory=0.98, subcarriers=subcarriers, taps=4)
+    for slots, subcarriers, rx, tx in [(3000, 273, 4, 4), (150, 273, 4, 32)]:
+        model = txcov.models.Fading(rx, tx, doppler=0.01, subcarriers=subcarriers, taps=4)
         channel = np.ascontiguousarray(model.draw(slots, seed=0))
         for name, policy in POLICIES.items():
             alone, shared = (partial(txcov.run, policy, channel, threads=threads) for threads in (1, CORES))

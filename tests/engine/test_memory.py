@@ -64,11 +64,11 @@ def channel():
 
 
 def late_gradient(_):
-    return lambda: txcov.run(txcov.ProjectedGradient(1, delay=1400), channel())
+    return lambda: txcov.run(txcov.ProjectedGradient(1, delay=1400), channel(), threads=1)
 
 
 def late_water_filling(_):
-    return lambda: txcov.run(txcov.WaterFilling(1, delay=1400), channel())
+    return lambda: txcov.run(txcov.WaterFilling(1, delay=1400), channel(), threads=1)
 
 
 def precoders(_):

@@ -14,7 +14,7 @@ class DelayLine:
         self._delay = delay
         self._waiting: deque[NDArray[Any]] = deque()
 
-    def shift(self, rows: NDArray[Any]) -> NDArray[Any]:
+    def shift(self, rows: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         if self._delay == 0:
             return rows
         if not self._waiting:
@@ -28,4 +28,4 @@ class DelayLine:
             due.append(oldest[:needed])
             needed -= len(due[-1])
         self._waiting.append(rows[passing:].copy())
-        return np.concatenate([*due, rows[:passing]], out=np.empty(rows.shape, rows.dtype))
+        return np.concatenate([*due, rows[:passing]], out=np.empty(rows.shape, rows.dtype) if out is None else out)

@@ -25,6 +25,9 @@ from txcov.simd.workspace import Workspace
 # in the processor's cache. A group that has that cache to itself takes twice as much.
 CHUNK_BYTES = 2**20
 
+_OVERLAP_FROM = 8  # chunks. Fewer do not repay the wait for another core to wake.
+_OVERLAP_UP_TO = 2**24  # bytes in a slot, since each thread holds a chunk beyond what the check on memory allows for
+
 Watcher = Callable[[int, Beams | Matrices], None]
 """Is shown what a group sends in each chunk, with the chunk's first slot, in order but on any thread."""
 
@@ -84,6 +87,7 @@ class GroupRun:
         sends_beams = self.plan.columns or self._limits
         self._score_quickly = (compiled.score_beams if sends_beams else compiled.score_covariances).bound()
         slot_bytes = group.links * group.subcarriers * compiled.matrix_bytes(group, self.plan.columns)
+        self._overlaps = slot_bytes <= _OVERLAP_UP_TO
         self._chunk = max(CHUNK_BYTES * (2 if alone else 1) // slot_bytes, 1)
 
     def empty_beams(self, batch: tuple[int, ...]) -> Beams:
@@ -128,6 +132,7 @@ class GroupRun:
             partial(update, *each, compiled.policy_workspace(plan, group, self._chunk)) for each in self._updates
         ]
         decide = [self._update_in_python] if plan.python_update else updates
+        threads = threads if self._overlaps and len(chunks) >= _OVERLAP_FROM else 1
         in_pipeline((partial(self._take, piece, expecting), *decide, send), chunks, threads, is_needless)
         self._slot += slots
         if group.links > 1:

@@ -48,23 +48,27 @@ class Intake:
 
     def take(self, piece: Piece, chunk: slice, slot: int) -> Inputs:
         """The chunk begins with this `slot`."""
-        channel, energy = self._staged(piece.channel, chunk, _ALL_NEEDED)
+        # One block for all three copies. glibc keeps twice its largest block in hand, and would otherwise give each
+        # chunk's memory back to the system, whose page faults can triple the time of a short run.
+        links, _, *size = piece.channel.shape
+        for_channel, for_reports, for_late = np.empty((3, chunk.stop - chunk.start, links, *size), np.complex128)
+        channel, energy = self._staged(piece.channel, chunk, _ALL_NEEDED, for_channel)
         if not energy <= MAX_MAGNITUDE**2:
             raise self._refusal("channel", piece.channel[:, chunk], slot)
         reports, arrived = channel, np.empty(channel.shape[:2], np.bool_)
         arrived[...] = True if piece.lost is None else ~piece.lost[:, chunk].T
         if piece.csit is not None or piece.lost is not None:
             csit = piece.channel if piece.csit is None else piece.csit
-            reports, reported = self._staged(csit, chunk, arrived, as_it_is=piece.lost is None)
+            reports, reported = self._staged(csit, chunk, arrived, for_reports, as_it_is=piece.lost is None)
             if not reported <= MAX_MAGNITUDE**2:
                 cure = " To mark a report as lost, make all of it NaN."
                 raise self._refusal(self._reports_name, silenced(csit[:, chunk], ~arrived.T), slot, cure)
-        return Inputs(channel, energy, self._late_reports.shift(reports), self._late_arrivals.shift(arrived))
+        return Inputs(channel, energy, self._late_reports.shift(reports, for_late), self._late_arrivals.shift(arrived))
 
     def _staged(
-        self, array: NDArray[Any], chunk: slice, arrived: Mask, *, as_it_is: bool = True
+        self, array: NDArray[Any], chunk: slice, arrived: Mask, out: Matrices, *, as_it_is: bool = True
     ) -> tuple[Matrices, float]:
-        """A chunk and its energy. With `as_it_is`, one that is already what the kernels take is not copied."""
+        """A chunk and its energy. With `as_it_is`, one that is already what the kernels take is not copied to `out`."""
         first, slots = chunk.start, chunk.stop - chunk.start
         if not _is_plain(array):
             with np.errstate(all="ignore"):
@@ -73,8 +77,7 @@ class Intake:
             staged = array[0, first : first + slots, None]
             if (energy := self._energy(staged)) <= MAX_MAGNITUDE**2:
                 return staged, energy
-        staged = np.empty((slots, len(array), *array.shape[2:]), np.complex128)
-        return staged, self._interleave(array, first, self._gain, arrived, staged)
+        return out, self._interleave(array, first, self._gain, arrived, out)
 
     def _refusal(self, name: str, array: NDArray[Any], first_slot: int, cure_for_nan: str = "") -> ValueError:
         with np.errstate(all="ignore"):
