@@ -41,24 +41,27 @@ def fading_db(spread, seed=0):
 
 
 @Entry
-def _learn(table, features, margin_db, received):
-    belief.learn(table, features, margin_db, received)
+def _learn(table, features, margin_db, foreseen, received):
+    belief.learn(table, features, margin_db, foreseen, received)
 
 
 def test_the_filter_follows_its_plain_statement():
     rng, compiled = np.random.default_rng(0), belief.first_belief()
     w, theta, p = np.full(8, 1 / 8), np.zeros((8, 3)), np.tile(np.diag([9, 0.09, 2.25]), (8, 1, 1))
-    drift = np.c_[belief._DRIFT_DB, np.full((8, 2), 0.005)] ** 2
+    drift, floor = np.c_[belief._DRIFT_DB, np.full((8, 2), 0.005)] ** 2, np.full(8, 0.005)
     for _ in range(300):
-        f, margin = np.r_[1, rng.normal(size=2)], rng.normal(2, 1)
+        f, margin, foreseen = np.r_[1, rng.normal(size=2)], rng.normal(2, 1), rng.uniform(0.7, 0.9, 8)
         received = bool(margin - 1.5 + 0.3 * f[1] > rng.normal(0, 0.5))
-        _learn(compiled, tuple(f), margin, received)
+        _learn(compiled, tuple(f), margin, foreseen, received)
 
         slope = (1.7 if received else -1.7) / np.sqrt(p @ f @ f + np.square(belief._NOISE_DB))
         z, gain = expit(slope * (margin + theta @ f)), p @ f
-        theta = theta + (slope * (1 - z))[:, None] * gain
-        p = p - np.einsum("h,hi,hj->hij", slope**2 * z * (1 - z), gain, gain)
-        joint = (0.995 * np.eye(8) + 0.005 / 8) * (w * z / (w @ z))  # (now, before)
+        now, then = ((1 - floor) * x + floor * (not received) for x in (z, foreseen if received else 1 - foreseen))
+        blame, w = (1 - floor) * z / now, w * np.sqrt(now * then)
+        theta = theta + (blame * slope * (1 - z))[:, None] * gain
+        p = p - np.einsum("h,hi,hj->hij", blame * slope**2 * z * (1 - z), gain, gain)
+        floor += 0.005 * (np.maximum(1 - blame, 0.003) - floor)
+        joint = (0.995 * np.eye(8) + 0.005 / 8) * w / w.sum()  # (now, before)
         w = joint.sum(1)
         origins = joint / w[:, None]
         gaps = theta - (origins @ theta)[:, None]
@@ -106,6 +109,18 @@ def test_it_finds_a_receivers_offset(offset):
 )
 def test_against_the_outer_loop_that_is_best_in_hindsight(true, expected, period, least):
     assert send(true, expected, period).delivered[400:].mean() > least * tuned_olla(true, expected, period)
+
+
+def test_blocks_that_are_lost_at_any_sinr_do_not_make_it_timid():
+    expected = 12 + fading_db(2)
+    found = send(np.where(np.random.default_rng(1).random(len(SLOTS)) < 0.1, -40, expected), expected)
+    assert found.delivered[1000:].mean() > 0.92 * found.best_delivered[1000:].mean()
+
+
+def test_late_acknowledgements_do_not_make_it_chase_the_fading():
+    true = 12 + 2 * np.sin(2 * np.pi * SLOTS / 40)
+    steady = send(true, 12.0, adaptation="olla", target_bler=0.02, step_db=0.1, ack_delay=20).delivered[400:].mean()
+    assert send(true, 12.0, ack_delay=20).delivered[400:].mean() > 0.85 * steady
 
 
 @pytest.mark.parametrize("adaptation", ["auto", "olla"])

@@ -1,8 +1,8 @@
 """Link adaptation: each block's MCS, from its expected effective SINR and the acknowledgements so far.
 
 ``olla`` adds an offset to that SINR, which lost blocks lower and delivered ones raise. ``auto`` keeps a belief about
-its error (``belief.py``), and takes the MCS with the largest bits × chance^k. Without a target k is 1, for the most
-expected bits. With one, log k is a queue of the blocks lost beyond it, as Algorithm 1 has a queue of power.
+its error (``belief.py``), and takes the MCS with the most expected bits. Under a target it first backs the SINR off, by
+a queue of the blocks lost beyond that target, as Algorithm 1 has a queue of power.
 """
 
 import math
@@ -14,13 +14,14 @@ from txcov.kernels import arrays
 from txcov.link import belief
 from txcov.link.code import Code
 from txcov.link.mcs import MAX_LAYERS, Table, best_mcs, margin_db, table
+from txcov.simd.lanes import WIDTH, write_lanes
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array
 
 _OLLA_STEP_DB, _OLLA_TARGET = 1.0, 0.1
 _FADING = 1 - 1 / 64  # of the means from which swing and staleness are measured, in a slot
 _MOST_STALENESS = 2.0
-_QUEUE_STEP, _MOST_QUEUE = 0.3, 12.0  # of log k
+_BACK_OFF_STEP_DB, _MOST_BACK_OFF_DB = 0.25, 20.0
 _SURE = 0.9  # a chance from which an outcome at either end of the table is no news
 
 # Delivered blocks say only that the SINR is high enough, so a belief can miss that interference has gone. After a long
@@ -35,8 +36,8 @@ _STATUS = np.dtype(
         ("mean_age", float),
         ("age_weight", float),
         ("offset_db", float),  # for olla
-        ("queue", float),
-        ("streak", np.int64),  # blocks delivered since the last loss, less a few for each probe
+        ("back_off_db", float),
+        ("streak", np.int64),  # blocks delivered since the SINR last lost one, less a few for each probe
     ]
 )
 _BLOCK = np.dtype([("mcs", np.int64), ("margin_db", float), ("swing_db", float), ("staleness", float)])
@@ -59,6 +60,7 @@ class State(NamedTuple):
     mean_db: Array  # the recent expected SINR at each number of layers, which changes it in earnest
     mean_weight: Array
     blocks: Array  # a ring of the latest slots' blocks, which wait for their acknowledgements
+    foreseen: Array  # the chances that the belief gave each of them
 
 
 def start(code: Code, links: int, kept: int) -> tuple[Settings, State]:
@@ -68,9 +70,10 @@ def start(code: Code, links: int, kept: int) -> tuple[Settings, State]:
     settings = Settings(table(code.table), olla, _OLLA_STEP_DB, target, belief.first_belief())
     status, blocks = np.zeros(links, _STATUS), np.zeros((links, kept), _BLOCK)
     status["heard_from"], blocks["mcs"] = -1, SETTLED
-    status["queue"] = min(math.log(max(_OLLA_TARGET / target, 1)), _MOST_QUEUE)
+    status["back_off_db"] = min(math.log10(max(_OLLA_TARGET / target, 1)), _MOST_BACK_OFF_DB)  # 1 dB for a target of 1%
     means, weights = np.zeros((2, links, MAX_LAYERS))
-    return settings, State(status, np.tile(settings.first_belief, (links, 1, 1)), means, weights, blocks)
+    beliefs, foreseen = np.tile(settings.first_belief, (links, 1, 1)), np.full((links, kept, WIDTH), 0.5)
+    return settings, State(status, beliefs, means, weights, blocks, foreseen)
 
 
 def check(settings: Settings, state: State, slot: int) -> None:
@@ -80,9 +83,13 @@ def check(settings: Settings, state: State, slot: int) -> None:
     unsigned = status["age"], status["mean_age"], status["age_weight"], status["streak"], state.mean_weight
     if not (
         all((abs(values) < 1e15).all() for values in (*signed, *unsigned))
-        and all((values >= 0).all() for values in (*unsigned, status["queue"], _MOST_QUEUE - status["queue"]))
+        and all(
+            (values >= 0).all()
+            for values in (*unsigned, status["back_off_db"], _MOST_BACK_OFF_DB - status["back_off_db"])
+        )
         and ((blocks["mcs"] >= SETTLED) & (blocks["mcs"] < len(settings.table.bits))).all()
         and (status["heard_from"] < slot).all()
+        and ((state.foreseen > 0) & (state.foreseen <= 1)).all()
         and all(map(belief.is_possible, state.belief))
     ):
         raise ValueError("Its link adaptation has impossible values.")
@@ -113,21 +120,21 @@ def _features(state: State, link: int, layers: int, sinr_db: float) -> belief.Fe
 
 @inlined
 def _best_bet(
-    settings: Settings, state: State, link: int, sinr_db: Array, features: belief.Features
+    settings: Settings, state: State, link: int, sinr_db: Array, features: belief.Features, foreseen: Array
 ) -> tuple[int, float]:
     """The MCS, and the mean error that the belief expects."""
     status, bits, probe_db = state.status[link], settings.table.bits, 0.0
     if status.streak >= max(_PROBE_AFTER, 2.0 / settings.target):
         status.streak, probe_db = status.streak - _PROBE_EVERY, _PROBE_DB
     mean, deviation, distribution = belief.foresee(state.belief[link], features)
-    best, most, k = 0, 0.0, math.exp(status.queue) if status.queue else 1.0
+    best, most = 0, 0.0
     for mcs in range(len(bits) - 1, -1, -1):
-        margin = margin_db(settings.table, sinr_db, mcs) + probe_db
+        margin = margin_db(settings.table, sinr_db, mcs) + probe_db - status.back_off_db
         if bits[mcs] > most and margin + mean > -2.0 * deviation:
-            chance = belief.chance(distribution, margin)
-            worth = bits[mcs] * (chance**k if status.queue else chance)
+            worth = bits[mcs] * belief.chance(distribution, margin)
             if worth > most:
                 best, most = mcs, worth
+    write_lanes(belief.chances(distribution, margin_db(settings.table, sinr_db, best)), foreseen, 0)
     return best, mean
 
 
@@ -142,7 +149,8 @@ def choose(
         age: of the report that has just arrived, in slots. Negative if none has.
     """
     _note_report(settings, state, link, slot, age)
-    status, block = state.status[link], state.blocks[link, slot % state.blocks.shape[1]]
+    place = slot % state.blocks.shape[1]
+    status, block = state.status[link], state.blocks[link, place]
     block.mcs = NO_BLOCK
     if layers == 0:
         return 0, -np.inf
@@ -152,7 +160,7 @@ def choose(
         mcs, correction = max(best_mcs(settings.table, sinr_db, status.offset_db, 0.0), 0), status.offset_db
     else:
         features = _features(state, link, layers, sinr_db[len(sinr_db) - 1])
-        mcs, correction = _best_bet(settings, state, link, sinr_db, features)
+        mcs, correction = _best_bet(settings, state, link, sinr_db, features, state.foreseen[link, place])
         _, block.swing_db, block.staleness = features
     block.mcs, block.margin_db = mcs, margin_db(settings.table, sinr_db, mcs)
     return mcs, sinr_db[settings.table.modulation[mcs]] + correction
@@ -165,7 +173,8 @@ def acknowledge(settings: Settings, state: State, link: int, slot: int, received
     A block that got through at the top MCS, or was lost at the bottom one, asks for a step that the table does not
     have. To go on taking such steps would wind the loop up.
     """
-    status, block = state.status[link], state.blocks[link, slot % state.blocks.shape[1]]
+    place = slot % state.blocks.shape[1]
+    status, block = state.status[link], state.blocks[link, place]
     mcs, block.mcs = block.mcs, SETTLED
     if mcs < 0 or slot < status.heard_from:
         return mcs != SETTLED
@@ -174,13 +183,16 @@ def acknowledge(settings: Settings, state: State, link: int, slot: int, received
         if not at_an_end:
             status.offset_db += settings.step_db * (settings.target / (1.0 - settings.target) if received else -1.0)
         return True
-    status.streak = status.streak + 1 if received else 0
+    status.streak += received
     if received or not at_an_end:
-        status.queue = min(max(status.queue + _QUEUE_STEP * ((not received) - settings.target), 0.0), _MOST_QUEUE)
+        back_off_db = status.back_off_db + _BACK_OFF_STEP_DB * ((not received) - settings.target)
+        status.back_off_db = min(max(back_off_db, 0.0), _MOST_BACK_OFF_DB)
     features = 1.0, block.swing_db, block.staleness
     if at_an_end:
         chance = belief.chance(belief.foresee(state.belief[link], features)[2], block.margin_db)
         if (chance if received else 1.0 - chance) > _SURE:
             return True
-    belief.learn(state.belief[link], features, block.margin_db, received)
+    blame = belief.learn(state.belief[link], features, block.margin_db, state.foreseen[link, place], received)
+    if not received and blame > 0.5:
+        status.streak = 0
     return True

@@ -9,6 +9,8 @@ much older the newest report is than usual.
 Nobody knows how large the noise is, or how fast the offset drifts. So eight hypotheses run side by side, one in each
 lane. Each is a Kalman filter for θ whose observation is one bit, and they are weighed by how well they foresaw those
 bits (an interacting multiple model filter).
+
+Some blocks are lost at any SINR: to a collision, a missed grant, a receiver's error floor. Their share is learnt too.
 """
 
 import math
@@ -39,25 +41,28 @@ _SWITCHING = 0.005  # the chance that the hypothesis changes meanwhile
 _FIRST_ERRORS = 3.0, 0.3, 1.5  # θ's standard errors at the start
 _MOST_ERRORS = 10.0, 0.3, 1.5  # to which drift can raise them
 _SLOPE_DRIFT = 0.005  # of θ's other two weights
+_FIRST_FLOOR, _LEAST_FLOOR, _FLOOR_STEP = 0.005, 0.003, 0.005  # of the share that is lost at any SINR
 _CAUTION = 0.5  # the share of θ's variance that a choice allows for, since a lost block also teaches
 _LOGISTIC = 1.7  # the logistic curve of this slope is nearest to the normal distribution's
 
 # A belief is a table with a column for each hypothesis. These are its rows.
-_WEIGHT, _MEAN, _COVARIANCE, _NOISE, _DRIFT, _ROWS = 0, 1, 4, 13, 14, 15
+_WEIGHT, _MEAN, _COVARIANCE, _NOISE, _DRIFT, _FLOOR, _ROWS = 0, 1, 4, 13, 14, 15, 16
 
 
 def first_belief() -> Array:
     belief = np.zeros((_ROWS, WIDTH))
     belief[_WEIGHT] = 1 / WIDTH
     belief[_COVARIANCE:_NOISE] = np.diag(np.square(_FIRST_ERRORS)).reshape(-1, 1)
-    belief[_NOISE:] = np.square([_NOISE_DB, _DRIFT_DB])
+    belief[_NOISE:_FLOOR], belief[_FLOOR] = np.square([_NOISE_DB, _DRIFT_DB]), _FIRST_FLOOR
     return belief
 
 
 def is_possible(belief: Array) -> bool:
     """Whether ``learn`` could have left this."""
     weights, covariances = belief[_WEIGHT], belief[_COVARIANCE:_NOISE].T.reshape(-1, 3, 3)
-    sound = (abs(belief) < 1e9).all() and (belief[_NOISE:] > 0).all() and (weights > 0).all()
+    sound = (
+        (abs(belief) < 1e9).all() and (belief[_NOISE:] > 0).all() and (weights > 0).all() and (belief[_FLOOR] < 1).all()
+    )
     return bool(sound and abs(weights.sum() - 1) < 1e-6 and (np.linalg.eigvalsh(covariances) > 0).all())
 
 
@@ -110,26 +115,41 @@ def foresee(belief: Array, features: Features) -> tuple[float, float, tuple[Real
 
 
 @inlined
-def chance(distribution: tuple[Real, Real, Real], margin_db: float) -> float:
-    """That a block gets through, if it is expected to be `margin_db` above its threshold."""
-    weights, means, slopes = distribution
-    return sum_lanes(weights * _logistic((means + margin_db) * slopes))
+def chances(distribution: tuple[Real, Real, Real], margin_db: float) -> Real:
+    """By each hypothesis, that a block's SINR is enough, if it is expected to be `margin_db` above its threshold."""
+    _, means, slopes = distribution
+    return _logistic((means + margin_db) * slopes)
 
 
 @inlined
-def _observe(belief: Array, features: Features, margin_db: float, received: bool) -> None:
-    """Each filter steps along the gradient of its log-likelihood, and loses variance by the curvature."""
+def chance(distribution: tuple[Real, Real, Real], margin_db: float) -> float:
+    return sum_lanes(distribution[0] * chances(distribution, margin_db))
+
+
+@inlined
+def _observe(belief: Array, features: Features, margin_db: float, foreseen: Real, received: bool) -> float:
+    """Each filter steps along the gradient of its log-likelihood, and loses variance by the curvature.
+
+    A hypothesis is judged half by what it has `foreseen` when the block was sent. If only today's view counted, those
+    that follow every ripple would win, although a late acknowledgement lets them see none in time.
+    """
     means, variances, cross = _projected(belief, features)
     slopes = (_LOGISTIC if received else -_LOGISTIC) / sqrt(variances + _row(belief, _NOISE))
-    likelihoods = _logistic((means + margin_db) * slopes)
-    gradient = slopes * (1.0 - likelihoods)
-    curvature = gradient * slopes * likelihoods
+    by_sinr, floor = _logistic((means + margin_db) * slopes), _row(belief, _FLOOR)
+    likelihoods = (1.0 - floor) * by_sinr + (0.0 if received else 1.0) * floor
+    blame = (1.0 - floor) * by_sinr / likelihoods  # the chance that the SINR decided it
+    gradient = blame * slopes * (1.0 - by_sinr)
+    curvature = gradient * slopes * by_sinr
     for i in range(3):
         _add(belief, _MEAN + i, gradient * cross[i])
         for j in range(3):
             _add(belief, _COVARIANCE + 3 * i + j, -curvature * (cross[i] * cross[j]))
-    weights = _row(belief, _WEIGHT) * likelihoods
-    write_lanes(weights * (1.0 / sum_lanes(weights)), belief, _WEIGHT * WIDTH)
+    at_sending = (1.0 - floor) * foreseen if received else 1.0 - (1.0 - floor) * foreseen
+    weights = _row(belief, _WEIGHT) * sqrt(likelihoods * at_sending)
+    weights *= 1.0 / sum_lanes(weights)
+    write_lanes(weights, belief, _WEIGHT * WIDTH)
+    _add(belief, _FLOOR, _FLOOR_STEP * (maximum(1.0 - blame, _LEAST_FLOOR) - floor))
+    return sum_lanes(weights * blame)
 
 
 @inlined
@@ -165,8 +185,12 @@ def _drift(belief: Array) -> None:
 
 
 @kernel
-def learn(belief: Array, features: Features, margin_db: float, received: bool) -> None:
-    """Take in the acknowledgement of a block that was expected to be `margin_db` above its threshold."""
-    _observe(belief, features, margin_db, received)
+def learn(belief: Array, features: Features, margin_db: float, foreseen: Array, received: bool) -> float:
+    """Take in the acknowledgement of a block that was expected to be `margin_db` above its threshold.
+
+    `foreseen` holds the ``chances`` that it had then. Returns the chance that its SINR decided its fate.
+    """
+    blame = _observe(belief, features, margin_db, read_lanes(foreseen, 0), received)
     _switch(belief)
     _drift(belief)
+    return blame
