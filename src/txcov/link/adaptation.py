@@ -22,7 +22,7 @@ _OLLA_STEP_DB, _OLLA_TARGET = 1.0, 0.1
 _FADING = 1 - 1 / 64  # of the means from which swing and staleness are measured, in a slot
 _MOST_STALENESS = 2.0
 _BACK_OFF_STEP_DB, _MOST_BACK_OFF_DB = 0.25, 20.0
-_SURE = 0.9  # a chance from which an outcome at either end of the table is no news
+_SURE = 0.98  # a chance from which an outcome is no news
 
 # Delivered blocks say only that the SINR is high enough, so a belief can miss that interference has gone. After a long
 # run of them, single blocks are sent as if the SINR were higher. That costs under 1% on a steady link, and gains 10%
@@ -80,13 +80,10 @@ def check(settings: Settings, state: State, slot: int) -> None:
     """Raise a ValueError if no run could have left this state."""
     status, blocks = state.status, state.blocks
     signed = status["offset_db"], state.mean_db, blocks["margin_db"], blocks["swing_db"], blocks["staleness"]
-    unsigned = status["age"], status["mean_age"], status["age_weight"], status["streak"], state.mean_weight
+    unsigned = state.mean_weight, *(status[name] for name in ("age", "mean_age", "age_weight", "back_off_db", "streak"))
     if not (
         all((abs(values) < 1e15).all() for values in (*signed, *unsigned))
-        and all(
-            (values >= 0).all()
-            for values in (*unsigned, status["back_off_db"], _MOST_BACK_OFF_DB - status["back_off_db"])
-        )
+        and all((values >= 0).all() for values in unsigned)
         and ((blocks["mcs"] >= SETTLED) & (blocks["mcs"] < len(settings.table.bits))).all()
         and (status["heard_from"] < slot).all()
         and ((state.foreseen > 0) & (state.foreseen <= 1)).all()
@@ -171,7 +168,7 @@ def acknowledge(settings: Settings, state: State, link: int, slot: int, received
     """Learn from one of the slots in the ring. False means that it had been acknowledged, and nothing was done.
 
     A block that got through at the top MCS, or was lost at the bottom one, asks for a step that the table does not
-    have. To go on taking such steps would wind the loop up.
+    have. To go on taking such steps would wind the loop up. So would the successes that a back-off makes certain.
     """
     place = slot % state.blocks.shape[1]
     status, block = state.status[link], state.blocks[link, place]
@@ -188,7 +185,7 @@ def acknowledge(settings: Settings, state: State, link: int, slot: int, received
         back_off_db = status.back_off_db + _BACK_OFF_STEP_DB * ((not received) - settings.target)
         status.back_off_db = min(max(back_off_db, 0.0), _MOST_BACK_OFF_DB)
     features = 1.0, block.swing_db, block.staleness
-    if at_an_end:
+    if at_an_end or (received and status.back_off_db > 0.0):
         chance = belief.chance(belief.foresee(state.belief[link], features)[2], block.margin_db)
         if (chance if received else 1.0 - chance) > _SURE:
             return True
