@@ -17,6 +17,9 @@ with on_compile(lambda: print("compiling")):
     txcov.run(txcov.Uniform(1), h, keep_covariance=True, radio=radio, threads=2).precoder
     txcov.Controller(txcov.Uniform(1), 2, 2).precode([[1, 0], [0, 1]])
     txcov.compare("rayleigh", ["uniform"], slots=100)
+    txcov.compare("rayleigh", ["uniform"], slots=100, code="nr64", adaptation="olla")
+    coded = txcov.Controller(txcov.Uniform(1), 2, 2, code=txcov.Code())
+    coded.acknowledge(coded.schedule([[1, 0], [0, 1]]).slot, False)
 """
 
 

@@ -111,12 +111,16 @@ def _use_policy(name: str, model: Fading, options: Options) -> None:
     score(experiment, keep=FIELDS, threads=1)
     (policy,) = experiment.policies.values()
     channel = np.asarray(model.draw(3, seed=0)).reshape(3, *experiment.source.shape[2:])
+    link: dict[str, Any] = {"radio": options.radio, "code": options.coding}
     for slots, noise in product((1, 3), (1, 10 ** (-_STRONG_DB / 10))):
-        _ = run(policy, channel[:slots], noise_power=noise, keep_covariance=True, radio=options.radio).precoder
+        _ = run(policy, channel[:slots], noise_power=noise, keep_covariance=True, **link).precoder
     subcarriers, rx, tx = channel.shape[1:]
-    Controller(policy, rx, tx, subcarriers, radio=options.radio).precode(channel[0])
-    if subcarriers == 1:
-        Controller(policy, rx, tx, radio=options.radio).precode(channel[0, 0])
+    for report in (channel[0], channel[0, 0]) if subcarriers == 1 else (channel[0],):
+        controller = Controller(policy, rx, tx, subcarriers if report.ndim == 3 else None, **link)
+        if options.coding:
+            controller.acknowledge(controller.schedule(report).slot, True)
+        else:
+            controller.precode(report)
 
 
 def _use_functions(channel: Any) -> None:
