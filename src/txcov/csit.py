@@ -1,6 +1,16 @@
 """CSIT errors: ways in which the transmitter's reports differ from the true channel."""
 
-from txcov.channels.csit.errors import Bounded, Lost, MagnitudeRounding, Noise, PaperCase, Periodic, PhaseRounding
+from txcov.channels.csit.errors import (
+    Bounded,
+    Lost,
+    MagnitudeRounding,
+    Noise,
+    PaperCase,
+    Periodic,
+    PhaseJump,
+    PhaseRounding,
+    TimingError,
+)
 from txcov.channels.csit.givens import Givens
 from txcov.channels.csit.impairment import Chain, Impairment, Reports
 from txcov.channels.csit.norms import Norms, norms
@@ -18,8 +28,10 @@ __all__ = [
     "Norms",
     "PaperCase",
     "Periodic",
+    "PhaseJump",
     "PhaseRounding",
     "Reports",
+    "TimingError",
     "TypeI",
     "norms",
     "parse",

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from txcov import _checks
 from txcov.channels.csit.impairment import Impairment, Reporter, Reports, terms
@@ -109,6 +110,41 @@ class Bounded(Impairment):
 
 
 @dataclass(frozen=True)
+class PhaseJump(Impairment):
+    """Turn each report by a random phase, common to all its entries, as when the two ends' oscillators are not locked."""
+
+    def _reporter(self, rng: np.random.Generator, mean_gain: float) -> Reporter:
+        def report(piece: Block) -> Reports:
+            links, slots = piece.shape[:2]
+            return Reports(_turned(piece, rng.random((slots, links, 1))))
+
+        return report
+
+
+@dataclass(frozen=True)
+class TimingError(Impairment):
+    """Give each report a Gaussian slope of phase across its subcarriers, which is zero at the middle one.
+
+    Args:
+        deviation: the slope's standard deviation in cycles a subcarrier: that of the timing error, in seconds, times the
+            subcarrier spacing.
+    """
+
+    deviation: float
+
+    def __post_init__(self) -> None:
+        _checks.number("The timing error in cycles a subcarrier", self.deviation, 0, 1e6)
+
+    def _reporter(self, rng: np.random.Generator, mean_gain: float) -> Reporter:
+        def report(piece: Block) -> Reports:
+            links, slots, subcarriers = piece.shape[:3]
+            slopes = rng.normal(0, float(self.deviation), (slots, links, 1))
+            return Reports(_turned(piece, slopes * (np.arange(subcarriers) - subcarriers // 2)))
+
+        return report
+
+
+@dataclass(frozen=True)
 class Lost(Impairment):
     """Lose each report, with all its subcarriers, independently with this `probability`."""
 
@@ -157,6 +193,11 @@ def report_snr_db(error: Impairment | None) -> float | None:
         return None
     worst = min(levels)  # taken out of the sum, so that a single level comes back exactly
     return worst - 10 * math.log10(sum(10 ** ((worst - level) / 10) for level in levels))
+
+
+def _turned(piece: Block, cycles: NDArray[np.float64]) -> Block:
+    """`cycles` is (slot, link, subcarrier or 1)."""
+    return np.multiply(piece, np.exp(2j * np.pi * cycles.swapaxes(0, 1))[..., None, None], order="C")
 
 
 def _noise_like(piece: Block, rng: np.random.Generator, variance: float = 1.0) -> Block:

@@ -6,7 +6,17 @@ from typing import Any
 import numpy as np
 
 from txcov import _checks
-from txcov.channels.csit.errors import Bounded, Lost, MagnitudeRounding, Noise, PaperCase, Periodic, PhaseRounding
+from txcov.channels.csit.errors import (
+    Bounded,
+    Lost,
+    MagnitudeRounding,
+    Noise,
+    PaperCase,
+    Periodic,
+    PhaseJump,
+    PhaseRounding,
+    TimingError,
+)
 from txcov.channels.csit.givens import Givens
 from txcov.channels.csit.impairment import Chain, Impairment, terms
 from txcov.channels.csit.type_i import TypeI
@@ -16,9 +26,10 @@ _WITH_NUMBER: dict[str, tuple[Callable[[float], Impairment], str]] = {
     "magnitude": (MagnitudeRounding, "magnitude:0.1 rounds magnitudes to 0.1"),
     "noise": (Noise, "noise:20 gives reports an SNR of 20 dB"),
     "bounded": (Bounded, "bounded:0.1 adds an error of norm 0.1"),
+    "timing": (TimingError, "timing:0.02 adds a slope of phase of 0.02 cycles a subcarrier"),
     "lost": (Lost, "lost:0.1 loses a tenth of the reports"),
 }
-_PLAIN: dict[str, Impairment] = {"case1": PaperCase(1), "case2": PaperCase(2), "none": Chain()}
+_PLAIN: dict[str, Impairment] = {"case1": PaperCase(1), "case2": PaperCase(2), "jump": PhaseJump(), "none": Chain()}
 _NR_EXAMPLE = "nr:4x1:max_rank=2:subband=4"
 _WIFI_EXAMPLE = "wifi:bits=9/7:streams=2:grouping=4"
 
@@ -54,6 +65,8 @@ def _term_as_text(term: Impairment) -> str:
             return f"wifi{_changed_settings(term, Givens())}"
         case Periodic():
             return f"every:{term.period}"
+        case PhaseJump():
+            return "jump"
         case PaperCase():
             return f"case{term.case}"
     for name, (make, _) in _WITH_NUMBER.items():
