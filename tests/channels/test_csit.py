@@ -19,8 +19,10 @@ from txcov.csit import (
     Noise,
     PaperCase,
     Periodic,
+    PhaseJump,
     PhaseRounding,
     Reports,
+    TimingError,
     norms,
     parse,
 )
@@ -242,14 +244,14 @@ def test_a_mistake_is_named(mistake, message):
 
 
 def test_the_clocks_errors_turn_a_report_and_leave_its_gram():
-    h = gaussian(4000, 8, 2, 3)
-    error = csit.parse("jump,timing:0.02")
+    h = Fading(2, 3, subcarriers=8).draw(4000, seed=0)[0]
+    error = parse("jump,timing:0.02")
     turns = error.apply(h, seed=0).csit / h
-    assert error == csit.Chain(csit.PhaseJump(), csit.TimingError(0.02))
+    assert error == Chain(PhaseJump(), TimingError(0.02))
     assert_allclose(turns, np.broadcast_to(turns[..., :1, :1], h.shape))
     assert_allclose(abs(turns), 1)
     assert abs(turns[:, 4].mean()) < 0.05
     slopes = np.angle(turns[:, 1:, 0, 0] / turns[:, :-1, 0, 0]) / (2 * np.pi)
     assert_allclose(slopes, np.broadcast_to(slopes[:, :1], slopes.shape), atol=1e-12)
     assert_allclose(slopes.std(), 0.02, rtol=0.05)
-    assert_allclose(csit.TimingError(0.3).apply(h, seed=0).csit[:, 4], h[:, 4])
+    assert_allclose(TimingError(0.3).apply(h, seed=0).csit[:, 4], h[:, 4])

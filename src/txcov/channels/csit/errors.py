@@ -111,7 +111,7 @@ class Bounded(Impairment):
 
 @dataclass(frozen=True)
 class PhaseJump(Impairment):
-    """Turn each report by a random phase, common to all its entries, as when the two ends' oscillators are not locked."""
+    """Turn each report by a random phase, common to all its entries, as free-running oscillators do."""
 
     def _reporter(self, rng: np.random.Generator, mean_gain: float) -> Reporter:
         def report(piece: Block) -> Reports:
@@ -126,8 +126,8 @@ class TimingError(Impairment):
     """Give each report a Gaussian slope of phase across its subcarriers, which is zero at the middle one.
 
     Args:
-        deviation: the slope's standard deviation in cycles a subcarrier: that of the timing error, in seconds, times the
-            subcarrier spacing.
+        deviation: the slope's standard deviation in cycles a subcarrier: that of the timing error, in seconds, times
+            the subcarrier spacing.
     """
 
     deviation: float
