@@ -28,6 +28,13 @@ def test_nmse_is_that_of_the_scored_slots_in_any_tiles(monkeypatch):
     assert f"{stale:.1f}" in str(found)
 
 
+@pytest.mark.parametrize("error", ["jump", "timing:0.05", "jump,timing:0.05"])
+def test_a_phase_that_no_precoder_feels_is_no_error(error):
+    plain, turned = (txcov.compare(H, "waterfill", csit_error=each).rows[0] for each in (None, error))
+    assert turned["rate"] == pytest.approx(plain["rate"])
+    assert turned["nmse_db"] < -100
+
+
 def test_exact_reports_and_codewords_add_no_column():
     exact, codewords = (txcov.compare(H, "waterfill", csit_error=error) for error in (None, "nr:2x1"))
     assert (exact.rows[0]["nmse_db"], codewords.rows[0]["nmse_db"]) == (-300, None)

@@ -33,9 +33,10 @@ _MODEL_SETTINGS = {  # with the value that goes without saying
 _LEAST_WEIGHT = 0.05
 _WEIGHTS = {
     "predicted": "its prediction of the channel",
-    "mean-32": "its prediction without the phase",
+    "mean-32": "its prediction from reports with no common phase",
     "mean-512": "long-run statistics",
-    "newest": "the reported codeword",
+    "newest": "the newest report",
+    "gradient": "Algorithm 3",
     "uniform": "uniform power",
     "paced": "moving power between slots",
     "constant": "constant power",
@@ -199,7 +200,7 @@ def _weights(summary: Summary) -> Section:
         return []  # there was nothing to choose between
     for label, policy in summary["policies"].items():
         if ranked := sorted(policy.get("weights", {}).items(), key=lambda item: -item[1]):
-            shown = [f"{_WEIGHTS[name]} ({weight:.0%})" for name, weight in ranked if weight >= _LEAST_WEIGHT]
+            shown = [f"{_WEIGHTS.get(name, name)} ({weight:.0%})" for name, weight in ranked if weight >= _LEAST_WEIGHT]
             lines.append(f"{label} relied on {', '.join(shown)}.")
     return lines
 

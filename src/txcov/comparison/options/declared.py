@@ -162,8 +162,9 @@ class Declared:
     csit_error: "Impairment | None" = _reports(
         "error",
         "SPEC",
-        "What happens to the reports, with commas: noise:DB (their SNR), every:SLOTS, lost:PROBABILITY, nr:4x1 (5G "
-        "Type I), wifi, phase:DEGREES, magnitude:STEP, bounded:NORM, case1, case2.",
+        "What happens to the reports, with commas: noise:DB (their SNR), every:SLOTS, lost:PROBABILITY, jump (a "
+        "random phase), timing:CYCLES (a subcarrier), nr:4x1 (5G Type I), wifi, phase:DEGREES, magnitude:STEP, "
+        "bounded:NORM, case1, case2.",
     )
     report_snr_db: float | None = _reports(
         "number",

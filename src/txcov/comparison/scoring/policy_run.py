@@ -9,7 +9,8 @@ import numpy as np
 
 from txcov.analysis.quantiles import Quantiles
 from txcov.analysis.running import RunningMean
-from txcov.channels.csit.impairment import is_feedback
+from txcov.channels.csit.errors import PhaseJump, TimingError
+from txcov.channels.csit.impairment import is_feedback, terms
 from txcov.comparison.scoring.experiment import Experiment
 from txcov.comparison.scoring.extra_streams import ExtraStreams
 from txcov.comparison.scoring.goodput import GoodputMeter
@@ -52,6 +53,7 @@ class PolicyRun:
             slots=shape.slots,
             seed=experiment.source.seed,
             watcher=self._extra_streams.look,
+            coherent=not any(isinstance(error, PhaseJump | TimingError) for error in terms(options.csit_error)),
         )
 
         bits, delay = options.message_bits, max(options.delay, policy.delay)

@@ -60,6 +60,7 @@ _ERRORS = {
     "noise": Quantity("report SNR", "dB"),
     "every": SETTINGS["report_period"],
     "lost": Quantity("probability of losing a report"),
+    "timing": Quantity("timing error", "cycles a subcarrier"),
     "phase": Quantity("phase step of the reports", "degrees"),
     "magnitude": Quantity("magnitude step of the reports"),
     "bounded": Quantity("norm δ of the report error"),
