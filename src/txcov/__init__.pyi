@@ -34,3 +34,6 @@ from .policies.water_filling import WaterFilling as WaterFilling
 from .studies.sweeps.sweep import sweep as sweep
 
 __version__: str
+from .prediction.predictor import Forecast as Forecast
+from .prediction.predictor import Predictor as Predictor
+from .prediction.predictor import predict as predict

@@ -192,7 +192,7 @@ def test_version_1_states_go_on_where_they_stopped(path):
     )
 
 
-@pytest.mark.parametrize("name", ["dpp", "follow", "auto"])
+@pytest.mark.parametrize("name", ["dpp", "follow"])
 def test_version_2_states_go_on_where_they_stopped(name):
     """Each was saved after 40 slots. controllers_v2.json has the next report, and each one's precoder."""
     record = json.loads((DATA / "controllers_v2.json").read_text())

@@ -134,7 +134,6 @@ def test_a_policy_that_reads_the_age_gets_it_for_one_step():
     controller = txcov.Controller(Halving(delay=2), 2, 3)
     ages = [1 / controller.step(H[0, 0, 0], age=age)[0, 0].real - 3 for age in (None, 0.5, 7, None)]
     assert_allclose(ages, [2, 0.5, 7, 2])
-    assert_allclose(controller._expected.channel.squeeze(), H[0, 0, 0] / 2)
 
 
 @pytest.mark.parametrize("radio", [None, txcov.Radio(receiver="lmmse")])

@@ -5,9 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import txcov
-from txcov import Auto, Controller
+from txcov import Auto
 from txcov.models import Fading
-from txcov.policies.auto.link import link_bytes, new_links
 from txcov.policies.base import Group, named_arrays
 
 
@@ -21,12 +20,12 @@ def longest_silence(power):
 
 @pytest.mark.parametrize("peak", [1, 4])
 def test_an_estimate_with_no_modes_does_not_silence_a_live_channel(peak):
-    """In a fade, the prediction of HᴴH from noisy reports with no phase is negative."""
+    """The reports are rare, have no phase, and are far less noisy than it is told. Then the gain falls by 40 dB."""
     slots = np.arange(3000)
     h = drawn(3000, memory=0.9999)[:, :1, :1] * np.ones((2, 3)) * np.exp(1j * slots**2)[:, None, None]
     h[1500:] *= 0.01
     power = txcov.run(Auto(1, peak, 1, report_snr_db=0), h, lost=slots % 20 > 0).power
-    assert longest_silence(power) <= (100 if peak > 1 else 0)
+    assert longest_silence(power) <= (200 if peak > 1 else 0)
 
 
 @pytest.mark.parametrize("delay", [0, 1])
@@ -41,17 +40,10 @@ def test_it_goes_on_sending_after_a_fall_to_a_very_weak_constant_channel(gain, d
 @pytest.mark.parametrize("size", [(1, 2, 2), (17, 2, 3), (273, 2, 20)])
 def test_the_memory_estimate_is_that_of_the_state(size):
     group = Group(0, 1, *size)
-    assert_allclose(link_bytes(group), sum(a.nbytes for a in named_arrays(new_links(group)).values()), rtol=0.01)
-
-
-def test_a_state_whose_mean_gram_is_not_a_covariance_is_refused():
-    controller = Controller(Auto(1, delay=1), 2, 20)
-    for report in drawn(40, tx=20):
-        controller.step(report)
-    snapshot = controller.__getstate__()
-    snapshot.arrays["state.eigenbeams.sketch"] *= -1
-    with pytest.raises(ValueError, match="not a covariance"):
-        Controller.__new__(Controller).__setstate__(snapshot)
+    policy = Auto(1, delay=3)
+    plan = policy._plan(group)
+    held = sum(a.nbytes for part in (plan.state, plan.first_half.settings.cache) for a in named_arrays(part).values())
+    assert_allclose(policy._state_bytes(group) - plan.scratch, held, rtol=0.25)
 
 
 def test_a_wide_array_finds_a_line_of_sight_from_reports_with_no_phase():

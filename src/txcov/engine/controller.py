@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -19,6 +20,7 @@ from txcov.kernels.beams import Beams
 from txcov.link.code import Code, checked_code, coded_radio
 from txcov.link.radio import Radio, checked_radio
 from txcov.policies.base import Expectation, Group, Policy, named_arrays, require_policy
+from txcov.prediction.predictor import Forecast
 from txcov.simd.held import Held
 from txcov.simd.workspace import Workspace
 
@@ -99,7 +101,7 @@ class Controller:
         group, plan, (_, subcarriers, rx, tx) = self._group, self._plan, self._group.size
         limits, columns = group.limits or Radio()._compiled(rx, tx), plan.columns or tx
         self._beams = beams = Beams.empty((1, 1, subcarriers), tx, columns, limits.spreads)
-        self._expected = Expectation.blank(group, int(plan.forecasts), columns)  # of the latest step
+        self._expected = Expectation.blank(group, int(plan.forecasts and bool(group.code)), columns)
         self._covariances = None if plan.columns else np.empty((1, *group.covariance_shape), _COMPLEX)
         square_work = Workspace(rx, tx, batch=subcarriers, square=True, extra=slot_bytes(subcarriers, tx, columns))
         self._for_radio = square_work, limits, self._covariances, beams
@@ -131,6 +133,16 @@ class Controller:
     def slot(self) -> int:
         """How many steps have been taken."""
         return self._slot
+
+    @property
+    def forecast(self) -> Forecast | None:
+        """What the latest choice of ``Auto`` rested on, in the reports' units. None for any other policy."""
+        found = self._policy._forecast(self._plan, self._report_shape, self._slot - 1)
+        if found is None:
+            return None
+        return replace(
+            found, channel=found.channel / self._gain, error_covariance=found.error_covariance / self._gain**2
+        )
 
     def step(self, report: ArrayLike | None, *, age: float | None = None) -> NDArray[np.complex128]:
         """This slot's covariance, (tx, tx) or (subcarrier, tx, tx).

@@ -137,6 +137,18 @@ def solve(u: Matrix, b: Matrix, out: Matrix) -> None:
 
 
 @inlined
+def invert(u: Matrix, out: Matrix) -> None:
+    """Given ``factor``'s U of S, out = S⁻¹, by Takahashi's recurrence from the last row up."""
+    for i in range(u.rows - 1, -1, -1):
+        for j in range(u.rows - 1, i - 1, -1):
+            total = 0j
+            for k in range(i + 1, u.rows):
+                total += u[i, k] * out[k, j]
+            entry = ((1.0 if i == j else 0.0) - total) * u[i, i].imag
+            out[i, j], out[j, i] = entry, conj(entry)
+
+
+@inlined
 def log_det(a: Matrix) -> Real:
     """log det(I + A), given ``factor(A, 1)``."""
     excess = a[0, 0].real  # the product of the pivots so far, less 1

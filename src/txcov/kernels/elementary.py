@@ -31,3 +31,13 @@ def phasor(cycles: Real) -> Complex:
     for _ in range(3):
         result *= result
     return result
+
+
+@inlined
+def exp(x: Real) -> Real:
+    """eˣ for |x| < 700, to within 1e-14."""
+    exponent = nearest_whole(x * (1.0 / math.log(2.0)))
+    rest, series = x - exponent * math.log(2.0), 1.0
+    for term in range(11, 0, -1):
+        series = 1.0 + series * (rest * (1.0 / term))
+    return series * power_of_two(exponent)

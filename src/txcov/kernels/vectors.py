@@ -6,7 +6,7 @@ import numpy as np
 
 from txcov.simd.lanes import WIDTH, Complex, read_lanes, sum_lanes, times_i, write_lanes
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, flat, reals, reserve
+from txcov.simd.workspace import Array, reals
 
 ENTRIES = WIDTH // 2  # complex numbers in one vector
 
@@ -29,7 +29,7 @@ def _write(total: Complex, out: Array, start: int) -> None:
     write_lanes(total.real + times_i(total.imag), out, start)
 
 
-@kernel
+@inlined
 def weighted_sum(weights: Array, source: Array, starts: Array, out: Array) -> None:
     """out = Σ weights[i] source[starts[i]:], for flat arrays. The length of `out` must be ``padded``.
 
@@ -37,19 +37,17 @@ def weighted_sum(weights: Array, source: Array, starts: Array, out: Array) -> No
     the padding of `out`.
     """
     x, y = reals(source), reals(out)
-    blocks = len(y) & -(4 * WIDTH)
-    for at in range(0, blocks, 4 * WIDTH):  # four sums at once hide each one's latency
-        a, b, c, d = 0j, 0j, 0j, 0j
+    blocks = len(y) - len(y) % (3 * WIDTH)
+    for at in range(0, blocks, 3 * WIDTH):  # three sums at once hide each one's latency, and still fit in the registers
+        a, b, c = 0j, 0j, 0j
         for i in range(len(weights)):
             weight, start = weights[i], 2 * starts[i] + at
             a += weight * read_lanes(x, start)
             b += weight * read_lanes(x, start + WIDTH)
             c += weight * read_lanes(x, start + 2 * WIDTH)
-            d += weight * read_lanes(x, start + 3 * WIDTH)
         _write(a, y, at)
         _write(b, y, at + WIDTH)
         _write(c, y, at + 2 * WIDTH)
-        _write(d, y, at + 3 * WIDTH)
     for at in range(blocks, len(y), WIDTH):
         a, b = 0j, 0j
         for i in range(len(weights)):
@@ -58,37 +56,21 @@ def weighted_sum(weights: Array, source: Array, starts: Array, out: Array) -> No
 
 
 @kernel
-def _transform_rows(work: Workspace, matrix: Array, rows: Array, out: Array, first: int) -> None:
-    starts, work = reserve(work, (len(rows),), np.intp)
-    for j in range(len(rows)):
-        starts[j] = j * rows.shape[1]
-    for i in range(len(out)):
-        weighted_sum(matrix[i], flat(rows), starts, out[i][first : first + rows.shape[1]])
-
-
-@inlined
-def transform(work: Workspace, matrix: Array, rows: Array, out: Array, first: int) -> None:
-    """Write matrix × rows to the columns of `out` from `first` on. The rows have a ``padded`` length."""
-    if out.shape[1] > ENTRIES:
-        _transform_rows(work, matrix, rows, out, first)
-        return
-    for i in range(len(out)):  # a single subcarrier, where calls would cost more than the sums
-        total = 0j
-        for j in range(len(rows)):
-            total += matrix[i, j] * read_lanes(reals(rows), j * WIDTH)
-        _write(total, reals(out), i * WIDTH)
-
-
-@inlined
-def transpose(source: Array, source_stride: int, rows: int, cols: int, target: Array, target_stride: int) -> None:
-    """Between flat arrays. It goes by strips, so that each cache line of the target is written at once."""
-    for i in range(0, rows & -ENTRIES, ENTRIES):
-        for j in range(cols):
-            for k in range(ENTRIES):
-                target[j * target_stride + i + k] = source[(i + k) * source_stride + j]
-    for i in range(rows & -ENTRIES, rows):
-        for j in range(cols):
-            target[j * target_stride + i] = source[i * source_stride + j]
+def matrix_product(a: Array, a_stride: int, rows: int, b: Array, out: Array, out_stride: int) -> None:
+    """out = a b, where `a` and `out` are flat, with so many entries from row to row. Rows of `b` are ``padded``."""
+    x, y, (depth, width) = reals(b), reals(out), b.shape
+    for top in range(0, rows, 3):  # three rows share each load, and their sums still fit in the registers
+        middle, bottom = min(top + 1, rows - 1), min(top + 2, rows - 1)
+        for at in range(0, 2 * width, WIDTH):
+            first, second, third = 0j, 0j, 0j
+            for j in range(depth):
+                entries = read_lanes(x, 2 * j * width + at)
+                first += a[top * a_stride + j] * entries
+                second += a[middle * a_stride + j] * entries
+                third += a[bottom * a_stride + j] * entries
+            _write(first, y, 2 * top * out_stride + at)
+            _write(second, y, 2 * middle * out_stride + at)
+            _write(third, y, 2 * bottom * out_stride + at)
 
 
 @kernel

@@ -14,6 +14,7 @@ from txcov.channels.trace import Trace
 from txcov.kernels.radio import Limits
 from txcov.link.code import Code
 from txcov.link.radio import Radio
+from txcov.prediction.predictor import Forecast
 from txcov.simd.subroutine import Function, dispatching
 from txcov.simd.workspace import Array, Workspace
 
@@ -145,6 +146,10 @@ class Policy(ABC):
     def _doubts(self, links: Group, noise_power: float, gain: float | None) -> Iterable[str]:
         """Warnings about these settings on all of a run's links. `gain` is the mean |h|² / noise, if it is known."""
         return ()
+
+    def _forecast(self, plan: Plan, shape: tuple[int, ...], slot: int) -> Forecast | None:
+        """What one link's choice in its latest `slot` rested on, with unit noise, if the policy predicts."""
+        return None
 
     def _migrated(self, arrays: dict[str, Any], version: int, group: Group, slot: int) -> dict[str, Any]:
         """The named arrays of a state that was saved in an older format, as today's state has them."""

@@ -42,7 +42,7 @@ class Settings(NamedTuple):
 
 
 @inlined
-def _read_layers(report: Array, floors: Array, directions: Array) -> None:
+def read_layers(report: Array, floors: Array, directions: Array) -> None:
     """The first min(rx, tx) non-zero rows as unit columns, with floors of 1."""
     least, layer = _ROUNDING * arrays.energy(report), 0
     arrays.set_all(floors, np.inf)
@@ -81,7 +81,7 @@ def update(
     for t in range(slots):
         for link in range(links):
             for k in range(subcarriers if arrived[t, link] else 0):
-                _read_layers(reports[t, link, k], out.powers[t, link, k], out.directions[t, link, k])
+                read_layers(reports[t, link, k], out.powers[t, link, k], out.directions[t, link, k])
     hold_newest(state, arrived, settings.avg_power / tx, out)
     for t in range(slots):
         for link in range(links):

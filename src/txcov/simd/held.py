@@ -12,7 +12,7 @@ from numba.extending import NativeValue, intrinsic, models, register_model, type
 
 from txcov.simd.jit import Entry, kind_of
 
-_SIZE = 4096  # bytes: an array takes about 100
+_SIZE = 16384  # bytes: an array takes about 100
 
 
 class HeldType(types.Type):

@@ -117,6 +117,12 @@ def one_at_a_time(typing: Any, work: WorkspaceType) -> Any:
 
 
 @intrinsic
+def any_size(typing: Any, work: WorkspaceType) -> Any:
+    """The same memory and lanes, for matrices of any size."""
+    return WorkspaceType(work.width, two_by_two=False)(work), lambda context, builder, signature, values: values[0]
+
+
+@intrinsic
 def side_by_side(typing: Any, work: WorkspaceType) -> Any:
     """The same memory, for eight matrices of any size."""
     return WorkspaceType(WIDTH, two_by_two=False)(work), lambda context, builder, signature, values: values[0]

@@ -18,7 +18,8 @@ from txcov.simd.workspace import Array, Workspace
 _WINDOW = 256  # slots remembered
 _PERIOD = 16  # slots between searches for the level, once there are a few periods to look back on
 _RESERVE = 0.3  # × √slots × the spread of a slot's power
-_PATIENCE = 96  # slots in a row with little power, after which the remembered slots are taken to be out of date
+_PATIENCE = 96  # slots in a row that are far too weak to take power, after which they get the average
+_FAR = 30.0  # how many times the level such a slot's lowest floor is: no ordinary fade stays 15 dB under it
 _RISK = 0.009  # the share of constant power's rate that saving may lose
 _HORIZON = 5.0  # × √slots: how long it takes to close the gap to the reserve
 _RESOLUTION = 1e-8  # of a level: the least that a unit of power raises it, or at a very low SNR rounding would hide it
@@ -30,7 +31,7 @@ PACER = np.dtype(
         ("slack", float),  # rate that may still be risked, in nats
         ("level", float),
         ("seen", np.int64),
-        ("idle", np.int64),  # slots since one had half the average power
+        ("idle", np.int64),  # slots since one was not far too weak
         ("start", float, _WINDOW),  # the level at which each remembered slot starts to take power,
         ("middle", float, _WINDOW),  # the level at which it takes the average,
         ("end", float, _WINDOW),  # the level at which it takes the peak,
@@ -100,24 +101,17 @@ def _wanted_power(pacer: Pacer, start: float, to_average: float, to_peak: float,
 
 
 @kernel
-def _forget(pacer: Pacer) -> None:
-    pacer.seen = pacer.idle = 0
-    for i in range(_WINDOW):
-        pacer.lower[i] = pacer.upper[i] = 0.0
-
-
-@kernel
 def pace(work: Workspace, pacer: Pacer, floors: Array, volume: float, peak: float) -> tuple[float, float]:
     """The power for a slot with these floors, and the share of the pacer's saving that the slack could pay for.
 
     `volume` is the water that the average power is. The rate is concave in the power, so a share of a saving costs at
     most that share of its loss.
     """
-    if pacer.idle >= _PATIENCE:
-        _forget(pacer)
     bottom = lowest(floors)
     constant = depth_for(work, floors, bottom, volume)
     power = _wanted_power(pacer, bottom, constant, depth_for(work, floors, bottom, peak * volume), peak)
+    pacer.idle = pacer.idle + 1 if bottom > _FAR * pacer.level else 0
+    power = max(power, 1.0) if pacer.idle >= _PATIENCE else power
     constant_rate = rate_at(floors, bottom, constant)
     loss = constant_rate - rate_at(floors, bottom, depth_for(work, floors, bottom, power * volume))
     pacer.slack += _RISK * constant_rate
@@ -126,15 +120,7 @@ def pace(work: Workspace, pacer: Pacer, floors: Array, volume: float, peak: floa
         power = 1.0 + share * (power - 1.0)
         loss = constant_rate - rate_at(floors, bottom, depth_for(work, floors, bottom, power * volume))
     pacer.slack -= loss
-    pacer.idle = pacer.idle + 1 if power < 0.5 else 0
     return power, share
-
-
-@inlined
-def sit_out(pacer: Pacer, peak: float) -> bool:
-    """Whether to save the power of a slot that is expected to carry nothing: if others can use it, but not for ever."""
-    pacer.idle = pacer.idle + 1 if peak > 1.0 and pacer.idle < _PATIENCE else 0
-    return pacer.idle > 0
 
 
 @inlined

@@ -1,232 +1,169 @@
-"""Auto's update: estimate each slot's channel, find the modes of all slots side by side, then share out the power.
-
-No estimate depends on what was sent, so the three stages can each take a whole run of slots.
-"""
-
-from typing import NamedTuple
-
-import numpy as np
+"""The second half of Auto's update: score the rules on each report, and send by the one that leads."""
 
 from txcov.kernels import arrays
 from txcov.kernels.beams import Beams
-from txcov.kernels.eigen import decompose
-from txcov.kernels.radio import Limits
-from txcov.policies.auto.allocation import Budget, Modes, allocate, spread_evenly
-from txcov.policies.auto.eigenbeams import MAX_BEAMS, find_gains
-from txcov.policies.auto.estimate import expected_channel, expected_factor, expected_gram
-from txcov.policies.auto.feedback import as_channel, codeword_rank, first_in_use, is_worth_following
-from txcov.policies.auto.history import KEPT, RECEIVE_DIRECTIONS, place, time_of
-from txcov.policies.auto.learning import SILENT, hear
-from txcov.policies.auto.link import Filter, Link, link_at
-from txcov.policies.auto.wiener import design
-from txcov.policies.base import update_for
-from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve, side_by_side
+from txcov.policies.auto import learners, scoreboard, trials
+from txcov.policies.auto.listening import is_trusted
+from txcov.policies.auto.modes import covariance_modes, forecast_modes, report_modes, room_for_modes
+from txcov.policies.auto.pacer import spend
+from txcov.policies.auto.sending import send, spread_evenly
+from txcov.policies.auto.settings import AS_IT_IS, BEST_RANK, LEARNER, MODEL, NEWEST, UNIFORM, Settings
+from txcov.policies.auto.state import State
+from txcov.policies.auto.trials import OF_ALL, SENT, SLOT, Rivals
+from txcov.policies.auto.uncertainty import mean_variance
+from txcov.policies.base import Expectation, update_for
+from txcov.prediction.feedback import CODEWORD, kind_of
+from txcov.prediction.forecasting import Forecasts
+from txcov.prediction.wiener import ERROR, KNOWN
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array, Workspace, flat
 
-# The log's columns. With late reports they say where the expected HᴴH came from; two are kept only as names.
 FRESH_WEIGHTS = ("constant", "paced")
 LATE_WEIGHTS = ("newest", "predicted", "mean-4", "mean-32", "mean-512", "gradient", "uniform")
-_CONSTANT, _PACED = 0, 1
-_NEWEST, _PREDICTED, _PHASE_FREE, _LONG_RUN, _UNIFORM = 0, 1, 3, 4, 6
 
-# What a slot's estimate is. Each has a place on one of two stacks, whose matrices have one shape.
-_UNHEARD = 0  # there is none, since no report has come
-_SHAPED = 1  # the expected HᴴH, or a wide array's factor of it, on the stack `shaped`
-_FILTERED = 2  # Ĥ, on the stack `channels`, as are the next two
-_REPORT = 3  # a trusted report
-_CODEWORD = 4  # a report whose rows are to be sent as they are
-
-# A slot's *outlook* is a row of numbers that passes from the first stage to the last: the kind of its estimate, its
-# place on the stack, and then the fields of ``Modes`` that have these names. The rx shares come last.
-_KIND, _PLACE, _BACKGROUND, _DISCOUNT, _ATTENUATION, _WITHHELD, _ERRORS = range(7)
-
-
-class Settings(NamedTuple):
-    budget: Budget
-    limits: Limits | None
-    linear: bool  # whether the receiver is the LMMSE one
-    delay: int
-    noise: float  # the share of a report's energy that is noise, by ``report_snr_db``; 0 without it
-    trusting: bool  # whether a report of this very slot is taken for the channel
-    rows: int | None  # of a wide array's factor; None on a small array, which compiles other code
+_POOR = 0.3  # the NMSE from which the learners are worth their time, where the regret bound does not need them
 
 
 @inlined
-def _listen(work: Workspace, settings: Settings, link: Link, slot: int, report: Array, arrived: bool) -> None:
-    """Learn from a report. Until a trusted one is first missing there is no need to, so only the newest is held."""
-    history = link.history
-    if arrived and settings.trusting and history.heard == 0:
-        if arrays.energy(report) > SILENT:
-            arrays.copy(report, link.reports[KEPT])
-            history.held_slot = slot + 1
-    elif arrived or history.held_slot:
-        time, heard = (slot - settings.delay, report) if arrived else (history.held_slot - 1, link.reports[KEPT])
-        history.held_slot = 0
-        hear(work, link, time, heard, settings.noise)
-
-
-@inlined
-def _filter_for(work: Workspace, settings: Settings, link: Link, slot: int) -> Filter:
-    """The filter that was kept for a newest report of this age, designed again if it is out of date."""
-    age = slot - time_of(link.history, 0)
-    chosen = link.filters[age % len(link.filters)]
-    if chosen.epoch != link.history.epoch or chosen.age != age:
-        design(side_by_side(work), link, slot, settings.noise, settings.budget.avg_power, settings.linear, chosen)
-    return chosen
-
-
-@inlined
-def _needs_shape(settings: Settings, chosen: Filter, tx: int) -> bool:
-    """Ĥ alone has the smallest eigenproblem, but no columns for streams beyond its rank, unless all can be sent."""
-    rx, streams = settings.budget.rx, settings.budget.streams
-    return not chosen.isotropic or rx >= tx or rx < streams < tx or (chosen.phase_free and settings.rows is None)
-
-
-@inlined
-def _expect_shaped(work: Workspace, rows: int | None, link: Link, chosen: Filter, out: Array, outlook: Array) -> None:
-    if rows is None:
-        outlook[_DISCOUNT] = expected_gram(work, link, chosen, out)
-    else:
-        outlook[_BACKGROUND] = expected_factor(work, link, chosen, out)
-
-
-@inlined
-def _predict(
-    work: Workspace, settings: Settings, link: Link, slot: int, places: tuple[Array, Array], outlook: Array, log: Array
-) -> int:
-    """Estimate a slot that has no trusted report, in one of the free `places` on the stacks, and return its kind."""
-    (channel, shaped), chosen = places, _filter_for(work, settings, link, slot)
-    if is_worth_following(link, chosen, settings.linear):
-        as_channel(link.reports[place(link.history, 0)], True, channel)
-        log[_NEWEST] = 1.0
-        return _CODEWORD
-    outlook[_ATTENUATION] = chosen.attenuation
-    outlook[_WITHHELD] = 1.0 - chosen.discount if settings.linear else 0.0
-    shares = len(outlook) - settings.budget.rx
-    for i in range(settings.budget.rx if settings.linear else 0):
-        outlook[shares + i] = link.history.receive_shares[min(i, RECEIVE_DIRECTIONS - 1)]
-    for j in range(shares - _ERRORS):
-        outlook[_ERRORS + j] = chosen.errors[min(j, MAX_BEAMS - 1)] * link.history.gain * chosen.attenuation
-    if settings.delay:
-        log[_PHASE_FREE if chosen.phase_free else _PREDICTED] = chosen.known
-        log[_LONG_RUN] = 1.0 - chosen.known
-    if _needs_shape(settings, chosen, channel.shape[-1]):
-        _expect_shaped(work, settings.rows, link, chosen, shaped, outlook)
-        return _SHAPED
-    outlook[_BACKGROUND] = expected_channel(work, settings.rows, link, chosen, channel)
-    return _FILTERED
-
-
-@inlined
-def _take_as_it_is(report: Array, linear: bool, out: Array) -> int:
-    is_codeword = linear and codeword_rank(first_in_use(report)) > 1
-    as_channel(report, is_codeword, out)
-    return _CODEWORD if is_codeword else _REPORT
-
-
-@kernel
-def _estimate(
-    work: Workspace,
-    settings: Settings,
-    links: Link,
-    slot: int,
-    reports: Array,
-    arrived: Array,
-    stacks: tuple[Array, Array],
-    outlooks: Array,
-    log: Array,
-) -> tuple[int, int]:
-    """The first stage: put each slot's estimate on one of the stacks, and return their heights."""
-    (channels, shaped), channel_count, shaped_count = stacks, 0, 0
-    for index in range(arrived.shape[1]):
-        link = link_at(links, index)
-        for t in range(len(arrived)):
-            report, outlook, kind = reports[t, index], outlooks[t, index], _UNHEARD
-            outlook[_DISCOUNT] = outlook[_ATTENUATION] = 1.0
-            _listen(one_at_a_time(work), settings, link, slot + t, report, arrived[t, index])
-            if settings.trusting and arrived[t, index]:
-                kind = _take_as_it_is(report, settings.linear, channels[channel_count])
-            elif link.history.heard:
-                places = channels[channel_count], shaped[shaped_count]
-                kind = _predict(work, settings, link, slot + t, places, outlook, log[t, index])
-            outlook[_KIND] = kind
-            if kind == _SHAPED:
-                outlook[_PLACE], shaped_count = shaped_count, shaped_count + 1
-            elif kind != _UNHEARD:
-                outlook[_PLACE], channel_count = channel_count, channel_count + 1
-    return channel_count, shaped_count
-
-
-@inlined
-def _room_for_modes(work: Workspace, stack: Array) -> tuple[Array, Array, Workspace]:
-    slots, subcarriers, rows, tx = stack.shape
-    gains, work = reserve(work, (slots, subcarriers, min(rows, tx)), np.float64)
-    directions, work = reserve(work, (slots, subcarriers, tx, min(rows, tx)), np.complex128)
-    return gains, directions, work
-
-
-@inlined
-def _modes_of_shaped(work: Workspace, rows: int | None, stack: Array, gains: Array, directions: Array) -> None:
-    if rows is None:
-        decompose(work, stack, gains, directions, False)
-    else:
-        find_gains(work, stack, gains, directions)
-
-
-@inlined
-def _modes_of_slot(outlook: Array, rx: int, of_channels: tuple[Array, Array], of_shaped: tuple[Array, Array]) -> Modes:
-    """One slot's part of the stacks' gains and directions, with the rest of its outlook."""
-    kind, at = outlook[_KIND], int(outlook[_PLACE])
-    gains, directions = of_shaped if kind == _SHAPED else of_channels
-    return Modes(
-        gains[at],
-        directions[at],
-        outlook[_BACKGROUND],
-        outlook[_DISCOUNT],
-        outlook[_ATTENUATION],
-        outlook[_WITHHELD],
-        outlook[_ERRORS : len(outlook) - rx],
-        outlook[len(outlook) - rx :],
-        is_report=kind == _REPORT,
-        is_codeword=kind == _CODEWORD,
+def _log(source: int, forecasts: Forecasts, paced: float, t: int, link: int, out: Array) -> None:
+    """Fill in the slot's FRESH_WEIGHTS or LATE_WEIGHTS."""
+    if len(out) == len(FRESH_WEIGHTS):
+        out[0], out[1] = 1.0 - paced, paced
+        return
+    unknown = forecasts.nmse[t, link] if source == MODEL else 0.0
+    known = (source == MODEL) - unknown
+    coherent = source == MODEL and forecasts.coherent[t, link]
+    shares = (
+        1.0 * (source == NEWEST),
+        known * coherent,
+        0.0,
+        known * (not coherent),
+        unknown,
+        1.0 * (source == LEARNER),
+        1.0 * (source == UNIFORM),
     )
+    for i in range(len(out)):
+        out[i] = shares[i]
 
 
 @inlined
-def _shaped_rows(rows: int | None, tx: int) -> int:
-    if rows is None:  # a statement, so that the compiler drops the other branch
-        return tx
-    return rows
+def _expect(expected: Expectation, forecasts: Forecasts, report: Array, by_report: bool, t: int, link: int) -> None:
+    arrays.copy(report if by_report else forecasts.channel[t, link], expected.channel[t, link])
+    expected.nmse[t, link] = 0.0 if by_report else forecasts.nmse[t, link]
+    expected.coherent[t, link] = by_report or forecasts.coherent[t, link]
+    errors, table = forecasts.variances[t, link, ERROR], expected.error[t, link]
+    for k in range(len(table)):
+        for j in range(table.shape[1]):
+            table[k, j] = 0.0 if by_report else errors[min(j, len(errors) - 1)] * forecasts.tones[t, link, k]
+
+
+@inlined
+def _hear(work: Workspace, settings: Settings, rivals: Rivals, slot: int, report: Array, link: int) -> None:
+    """Score the trial of the report's slot. One with no age has a say in that slot, so it scores the one before."""
+    board, age, labels = rivals.board[link], settings.age[0], rivals.labels[link]
+    if scoreboard.note_time(board, slot - age):
+        arrays.copy(report, rivals.newest[link])
+        board.kind = kind_of(report)
+    tried = slot - max(int(age + 0.5), 1)
+    if tried >= 0 and labels[tried % len(labels), SLOT] == tried:
+        trials.score(work, settings, rivals, report, tried % len(labels), link)
+    if rivals.covariances.size and (board.learning or (settings.rules.guarded and age > 0.0)):
+        board.steps += 1
+        learners.learn(work, rivals.covariances[link], flat(board.scales), board.steps, report, settings.avg_power)
+    board.learning = False
+
+
+@inlined
+def _open_trial(
+    settings: Settings, rivals: Rivals, slot: int, rule: int, forecasts: Forecasts, t: int, link: int
+) -> int:
+    """Label a trial of this slot, in which `rule` is sent, and return its place. Or -1, if there is to be none."""
+    board, age, trial = rivals.board[link], settings.age[0], slot % rivals.labels.shape[1]
+    label, of_all = rivals.labels[link, trial], scoreboard.is_time_for_all(board, slot)
+    is_taken = label[SLOT] >= max(slot - age, 0.0)
+    if is_taken or not ((of_all or settings.rules.guarded) and scoreboard.will_be_scored(board, slot, age)):
+        return -1
+    label[SLOT], label[SENT], label[OF_ALL] = slot, rule, of_all
+    if of_all:
+        variances, tx = forecasts.variances[t, link], forecasts.channel.shape[-1]
+        gain = mean_variance(variances[ERROR], tx) + mean_variance(variances[KNOWN], tx)
+        scoreboard.note_trial(board, settings, slot, forecasts.nmse[t, link], forecasts.noise[t, link], gain)
+    return trial
+
+
+@inlined
+def _decide(
+    work: Workspace, settings: Settings, state: State, slot: int, forecasts: Forecasts, out: Beams, t: int, link: int
+) -> tuple[int, float]:
+    """Send in a slot that has no trusted report. Returns what the choice went by, and the pacer's share in it."""
+    rules, rivals, pacer, nmse = settings.rules, state.rivals, state.pacer[link], forecasts.nmse[t, link]
+    board, rule, trial = rivals.board[link], MODEL, -1
+    if board.newest_time < slot:  # or else the slot has a noisy report of its own, and the scores say nothing of it
+        rule = scoreboard.leading_rule(board, rules, nmse)
+        trial = _open_trial(settings, rivals, slot, rule, forecasts, t, link)
+        board.learning = rules.guarded or rules.sources[rule] == LEARNER or nmse > _POOR
+    source, rank = rules.sources[rule], rules.ranks[rule]
+
+    modes, work = room_for_modes(work, out.directions.shape[2], out.directions.shape[3], out.directions.shape[4])
+    if source == MODEL or (trial >= 0 and rivals.labels[link, trial, OF_ALL]):
+        # What seems to be noise may be the channel's own. The nearer the guard is to acting, the more it is error.
+        caution = min(2.0 * scoreboard.alarm(board), 1.0) * forecasts.noise[t, link]
+        forecast_modes(work, settings, state.weighing[link], forecasts, caution, t, link, modes)
+    if trial >= 0:
+        trials.record(work, settings, rivals, pacer, modes, trial, link)
+
+    if source == UNIFORM:
+        spread_evenly(settings, out, t, link)
+        return source, 0.0
+    if source == NEWEST:
+        report_modes(work, settings.limits, rivals.newest[link], board.kind == CODEWORD, modes)
+        rank = AS_IT_IS if rule == NEWEST and board.kind == CODEWORD else rank
+    elif source == LEARNER:
+        covariance_modes(work, settings, rivals.covariances[link, rank], modes)
+        rank = settings.streams
+    return source, send(work, settings, modes, rank, pacer, source == MODEL or rank == AS_IT_IS, out, t, link)
+
+
+@inlined
+def _trust(work: Workspace, settings: Settings, state: State, report: Array, out: Beams, t: int, link: int) -> float:
+    """Water-fill on a report that is taken for the channel. If it is zero, the slot's power is saved."""
+    is_codeword, pacer = settings.linear and state.rivals.board[link].kind == CODEWORD, state.pacer[link]
+    modes, work = room_for_modes(work, out.directions.shape[2], out.directions.shape[3], out.directions.shape[4])
+    report_modes(work, settings.limits, report, is_codeword, modes)
+    paced = send(work, settings, modes, AS_IT_IS if is_codeword else BEST_RANK, pacer, True, out, t, link)
+    if arrays.total(modes.gains) == 0.0:
+        arrays.set_all(out.spread[t, link], 0.0)
+        spend(pacer, 0.0)
+    return paced
 
 
 @update_for(Settings)
 def update(
-    work: Workspace, settings: Settings, state: Link, slot: int, reports: Array, arrived: Array, out: Beams, log: Array
+    work: Workspace,
+    settings: Settings,
+    state: State,
+    slot: int,
+    reports: Array,
+    arrived: Array,
+    out: Beams,
+    log: Array,
+    expected: Expectation,
+    forecasts: Forecasts,
 ) -> None:
-    slots, links, subcarriers, rx, tx = reports.shape
-    channels, work = reserve(work, (slots * links, subcarriers, rx, tx), np.complex128)
-    shaped, work = reserve(work, (slots * links, subcarriers, _shaped_rows(settings.rows, tx), tx), np.complex128)
-    outlooks, work = reserve(work, (slots, links, _ERRORS + out.powers.shape[-1] + rx), np.float64)
-    arrays.set_all(outlooks, 0.0)
-    arrays.set_all(log, 0.0)
-    heights = _estimate(work, settings, state, slot, reports, arrived, (channels, shaped), outlooks, log)
-    channels, shaped = channels[: heights[0]], shaped[: heights[1]]
-
-    channel_gains, channel_directions, work = _room_for_modes(work, channels)
-    shaped_gains, shaped_directions, work = _room_for_modes(work, shaped)
-    find_gains(work, channels, channel_gains, channel_directions)
-    _modes_of_shaped(work, settings.rows, shaped, shaped_gains, shaped_directions)
-    of_channels, of_shaped = (channel_gains, channel_directions), (shaped_gains, shaped_directions)
-
-    for link in range(links):
-        for t in range(slots):
-            outlook, paced = outlooks[t, link], 0.0
-            if outlook[_KIND] == _UNHEARD:
-                spread_evenly(settings.budget, out, t, link)
+    for link in range(arrived.shape[1]):
+        board = state.rivals.board[link]
+        for t in range(len(arrived)):
+            trusted = is_trusted(settings.noise_share, settings.age[0], arrived[t, link])
+            if arrived[t, link]:
+                _hear(work, settings, state.rivals, slot + t, reports[t, link], link)
+            if trusted:
+                source, paced = NEWEST, _trust(work, settings, state, reports[t, link], out, t, link)
+            elif board.reports:
+                source, paced = _decide(work, settings, state, slot + t, forecasts, out, t, link)
             else:
-                modes = _modes_of_slot(outlook, rx, of_channels, of_shaped)
-                paced = allocate(work, settings.limits, settings.budget, state.pacer[link], modes, out, t, link)
-            if settings.delay:
-                log[t, link, _UNIFORM] = outlook[_KIND] == _UNHEARD
-            else:
-                log[t, link, _CONSTANT], log[t, link, _PACED] = 1.0 - paced, paced
+                source, paced = UNIFORM, 0.0
+                spread_evenly(settings, out, t, link)
+            _log(source, forecasts, paced, t, link, log[t, link])
+            if len(expected.nmse):
+                by_report = trusted or (source == NEWEST and board.kind == CODEWORD)
+                _expect(expected, forecasts, state.rivals.newest[link], by_report, t, link)

@@ -1,0 +1,80 @@
+"""Auto's saved states of versions 1 and 2. The pacer goes on, and the predictor learns from the kept reports."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from txcov.policies.auto.scoreboard import note_time
+from txcov.policies.auto.state import State
+from txcov.policies.base import Group, Plan, named_arrays
+from txcov.prediction.feedback import kind_of
+from txcov.prediction.predictor import Predictor
+from txcov.simd.jit import Entry
+from txcov.simd.workspace import Array
+
+Arrays = dict[str, NDArray[Any]]
+
+_REPLAYED = 256  # reports, at most
+
+
+def migrated(old: Arrays, version: int, plan: Plan, group: Group, delay: int, slot: int) -> Arrays:
+    """`plan` is a fresh one, whose state is filled in."""
+    assert plan.first_half
+    state, (_, told, cache) = plan.state, plan.first_half.settings
+    times, reports = _from_version_1(old, state, group, delay, slot) if version == 1 else _from_version_2(old, state)
+    predictor = Predictor._around(state.memory, cache, group.size[1:], told)
+    for time, report in zip(times, reports, strict=True):
+        if state.aside.slots[0] < 0:
+            predictor.observe(report, time)
+        _note(state.rivals.board, float(time), report)
+        state.rivals.newest[0] = report
+    return old | named_arrays(state)
+
+
+def _from_version_2(old: Arrays, state: State) -> tuple[Array, Array]:
+    for name in state.pacer.dtype.names:
+        state.pacer[name] = old[f"state.pacer.{name}"]
+    ring, times = old["state.reports"][0], old["state.history.times"][0]
+    heard, held = old["state.history.heard"][0], old["state.history.held_slot"][0]
+    if held:
+        return _set_aside(state, held - 1, ring[-1])
+    places = np.arange(max(heard - len(times), 0), heard) % len(times)
+    return times[places], ring[places]
+
+
+def _from_version_1(old: Arrays, state: State, group: Group, delay: int, slot: int) -> tuple[Array, Array]:
+    pacers = "state.outlooks.pacers" if delay else "state.pacers"
+    for name in set(state.pacer.dtype.names) - {"idle"} if old[f"{pacers}.credit"].size else ():
+        if not delay or name in ("credit", "slack"):  # late levels were in other units
+            state.pacer[name] = old[f"{pacers}.{name}"]
+    if delay:
+        return _late_reports(old, group, delay, slot)
+    report = np.zeros(group.size[1:], np.complex128)
+    if not old["state.newest.heard"].all():
+        return np.empty(0), report[None][:0]
+    modes = old["state.newest.directions"][0].conj().mT / np.sqrt(old["state.newest.floors"][0, ..., None])
+    report[:, : modes.shape[1]] = modes
+    return _set_aside(state, slot - 1, report)
+
+
+def _set_aside(state: State, slot: int, report: Array) -> tuple[Array, Array]:
+    state.aside.slots[0], state.aside.reports[0] = slot, report
+    return np.array([slot]), report[None].copy()
+
+
+def _late_reports(old: Arrays, group: Group, delay: int, slot: int) -> tuple[Array, Array]:
+    """The old ring holds forecasts where reports were missing. So if the last was, only the newest report is kept."""
+    ring, newest = old["state.known.predictor.history"][0], old["state.known.newest"][0]
+    times = np.arange(max(slot - len(ring), slot - delay - _REPLAYED, 0), slot - delay)
+    reports = ring[times % len(ring), : 2 * newest.size].copy().view(np.complex128).reshape(-1, *group.size[1:])
+    (matches,) = np.nonzero((reports == newest).all(axis=(1, 2, 3)))
+    if len(matches) and matches[-1] == len(times) - 1:
+        return times, reports
+    return np.array([times[matches[-1]] if len(matches) else slot - delay - 1]), newest[None].copy()
+
+
+@Entry
+def _note(boards: Array, time: float, report: Array) -> None:
+    note_time(boards[0], time)
+    boards[0].kind = kind_of(report)

@@ -1,0 +1,139 @@
+"""Which rule leads. The model's own is sent unless the reports show that another has been clearly better."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from txcov.policies.auto.learners import LEARNERS, STEADY
+from txcov.policies.auto.settings import MODEL, NEWEST, UNIFORM, Rules, Settings
+from txcov.prediction.feedback import ANGLES, CODEWORD
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array
+
+_TRIAL_SPACING = 4  # slots between trials of all the rules, once the first hundred are in
+_DISCOUNT, _QUICK_DISCOUNT = 0.997, 0.9  # of the scores at each trial; the second while a rival's lead is beyond doubt
+_SURE, _BEYOND_DOUBT, _HOPELESS = 0.7, 6.0, 3.0  # standard errors: of a lead that counts, and of the most to trail by
+_FRESHER, _CLOSE = 0.1, 0.05  # a slot whose NMSE is so much under that of the tried slots ignores a lead this small
+
+# Shares of the favourite's rate by which a rival must beat it:
+_MARGIN = 0.002
+_SPARSE_MARGIN = 0.04  # sparse reports give few scores, and only of the slots in which the forecast is oldest
+_CODEWORD_MARGIN = 0.02  # a receiver hops between codewords that are almost equally good, which understates following
+_WIDE_CODEWORD_MARGIN = 0.11  # the more so if they are sparse, or their columns were chosen for an LMMSE receiver
+_NOISE_MARGIN = 0.2  # times the share of a report that seems to be noise, which rewards streams that carry nothing
+
+Scoreboard: TypeAlias = Any  # a record of this dtype
+SCOREBOARD = np.dtype(
+    [
+        ("reports", np.int64),  # so far
+        ("newest_time", float),
+        ("last_gap", float),  # between reports,
+        ("period", float),  # and the same if the one before was equal, or else 0
+        ("kind", np.int64),  # of the newest report
+        ("learning", np.int64),  # whether the learners take steps,
+        ("steps", np.int64),  # how many they have taken,
+        ("scales", float, LEARNERS),  # and the size of their gradients
+        ("last_trial", np.int64),  # of all the rules: its slot,
+        ("tried_nmse", float),  # its forecast's NMSE,
+        ("noise_margin", float),  # and the margin for its report's noise,
+        ("noise_nats", float),  # with the rate that noise alone could seem to give, if its level was told
+        ("scored", np.int64),  # such trials so far
+        ("leader", np.int64),
+        ("lead", float),  # its own, as a share of
+        ("par", float),  # the discounted sum of the favourite's rates
+        ("discount", float),
+        ("guarded", np.int64),  # slots that the guard has counted,
+        ("shortfall", float),  # by how much what was sent in them is behind the steady learner,
+        ("best_rate", float),  # and the most that this learner got in any
+    ]
+)
+
+
+@inlined
+def _favourite(board: Scoreboard) -> int:
+    """A receiver chose its codeword knowing more than the report shows, so there the newest report is preferred."""
+    return NEWEST if board.kind == CODEWORD else MODEL
+
+
+@inlined
+def steady_rule(rules: Rules) -> int:
+    return len(rules.sources) - LEARNERS + STEADY
+
+
+@inlined
+def alarm(board: Scoreboard) -> float:
+    """The shortfall over its allowance, which is √slots of the steady learner's best slots."""
+    return board.shortfall / (math.sqrt(board.guarded) * board.best_rate) if board.shortfall > 0.0 else 0.0
+
+
+@inlined
+def leading_rule(board: Scoreboard, rules: Rules, nmse: float) -> int:
+    """For a slot whose forecast has this NMSE. The guard overrules the scores."""
+    if rules.guarded and board.period <= 1.0 and alarm(board) > 1.0:
+        return steady_rule(rules)
+    is_fresher = board.period > 1.0 and board.lead < _CLOSE and nmse < board.tried_nmse - _FRESHER
+    is_fresher &= board.kind != ANGLES  # aligning Wi-Fi feedback makes even unrelated reports seem alike
+    if not board.scored or (is_fresher and rules.sources[board.leader] >= UNIFORM):
+        return _favourite(board)
+    return board.leader
+
+
+@inlined
+def note_time(board: Scoreboard, time: float) -> bool:
+    """Count a report, and say whether it is the newest."""
+    board.reports += 1
+    if board.reports > 1 and time < board.newest_time:
+        return False
+    gap = time - board.newest_time
+    board.period, board.last_gap, board.newest_time = gap if gap == board.last_gap else 0.0, gap, time
+    return True
+
+
+@inlined
+def will_be_scored(board: Scoreboard, slot: int, age: float) -> bool:
+    """Whether a report is likely to test this slot."""
+    since = slot + (age == 0.0) - board.newest_time
+    return board.period <= 1.0 or since % board.period < 1.0 or since > 8 * board.period + age
+
+
+@inlined
+def is_time_for_all(board: Scoreboard, slot: int) -> bool:
+    return slot - board.last_trial >= min(1 + board.scored // 32, _TRIAL_SPACING)
+
+
+@inlined
+def note_trial(board: Scoreboard, settings: Settings, slot: int, nmse: float, noise: float, gain: float) -> None:
+    """Of all the rules. `noise` and `gain` are the variances of an entry of a report's noise and of the channel."""
+    board.last_trial, board.tried_nmse = slot, nmse
+    board.noise_margin = _NOISE_MARGIN * noise / (noise + gain + 1e-300)
+    if settings.noise_share:
+        board.noise_nats = (min(settings.rx, settings.streams) - 1) * math.log1p(noise * settings.avg_power)
+
+
+@inlined
+def update_guard(board: Scoreboard, steady_rate: float, sent_rate: float) -> None:
+    board.guarded += 1
+    board.shortfall += steady_rate - sent_rate
+    board.best_rate = max(board.best_rate, steady_rate)
+
+
+@kernel
+def update_leads(board: Scoreboard, rates: Array, linear: bool, leads: Array) -> None:
+    """Add a trial's mean rates, in nats, and choose the leader. It must beat the favourite by more than chance."""
+    favourite, best, discount = _favourite(board), 0.0, board.discount
+    wide = board.noise_margin + (_MARGIN if board.last_gap < 1.5 else _SPARSE_MARGIN)
+    if board.kind == CODEWORD:
+        wide = _WIDE_CODEWORD_MARGIN if linear or board.last_gap > 1.5 else _CODEWORD_MARGIN
+    board.leader, board.scored, board.discount = favourite, board.scored + 1, _DISCOUNT
+    board.par, board.lead = discount * board.par + rates[favourite], 0.0
+    for rule in range(len(rates)):
+        gain = rates[rule] - rates[favourite]
+        margin = (_MARGIN if rule == NEWEST else wide) * rates[favourite] + board.noise_nats
+        leads[1, rule] = discount**2 * leads[1, rule] + gain * gain
+        chance = math.sqrt(leads[1, rule])
+        leads[0, rule] = max(discount * leads[0, rule] + gain - margin, -_HOPELESS * chance)
+        if leads[0, rule] - _SURE * chance > best:
+            board.leader, best = rule, leads[0, rule] - _SURE * chance
+            board.lead = leads[0, rule] / (board.par + 1e-300)
+            board.discount = _QUICK_DISCOUNT if leads[0, rule] > _BEYOND_DOUBT * chance else _DISCOUNT

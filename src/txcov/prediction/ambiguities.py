@@ -1,0 +1,88 @@
+"""What periodic reports cannot tell, but the slots between them need: which alias is real, and what is noise."""
+
+import math
+
+import numpy as np
+
+from txcov.kernels import arrays
+from txcov.prediction.doppler import atoms_at, series_of
+from txcov.prediction.state import ATOMS, BINS, STATIC, WHITE, Link, Stats
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Workspace, reserve
+
+_GAP_SHAPE = np.hanning(20)[1:-1] / np.hanning(20).sum()
+_CENTRED = 0.5  # nats by which a gap must be emptier, for the band to move all the way round
+_NOISIEST = 8.0  # how many times the slowly changing power the noise can be: reports at -9 dB
+_DOUBT = 4.0  # how many times the told noise the reports' own white level may make it
+_LEAST_LINGERING = 0.3  # where neighbours are no more alike than chance. At 1, independent slots lose 1.5%.
+
+
+@kernel
+def cut_band(work: Workspace, link: Link) -> None:
+    """Put the ends of the band in the spectrum's widest gap, or at ±½ cycle a report if that is about as empty."""
+    levels, work = reserve(work, (ATOMS,), np.float64)
+    arrays.set_all(levels, 1e-12)
+    for c in range(len(link.spectra)):
+        weight = series_of(link, c) * link.class_powers[c, 0] / link.class_powers[0, 0]
+        arrays.blend(levels, 1.0, link.spectra[c], weight)
+    levels[0] += levels[STATIC]
+    for i in range(BINS):
+        levels[i] = math.log(levels[i] + levels[WHITE] / BINS)
+    lowest = np.inf
+    for cut in range(1, BINS + 1):
+        level = _CENTRED * abs(cut - BINS // 2) / (BINS // 2)
+        for i in range(len(_GAP_SHAPE)):
+            level += _GAP_SHAPE[i] * levels[(cut + i - len(_GAP_SHAPE) // 2) & (BINS - 1)]
+        if level < lowest:
+            lowest, link.stats.first_bin = level, cut - BINS
+
+
+@inlined
+def _white_level(link: Link) -> float:
+    """The level of the weakest class's spectrum, floor and all, in its emptiest quarter. Noise is at most that."""
+    spectrum, lowest = link.spectra[len(link.spectra) - 1], np.inf
+    for start in range(0, BINS, 2):
+        total = 0.0
+        for i in range(start, start + BINS // 4):
+            total += spectrum[i & (BINS - 1)]
+        lowest = min(lowest, total)
+    return link.stats.floor + link.class_powers[len(link.spectra) - 1, 0] * (spectrum[WHITE] + 4.0 * lowest)
+
+
+@kernel
+def estimate_noise(work: Workspace, link: Link, told: float) -> None:
+    """Decide how much of the white level is noise. `told` is its share of a report's energy, or 0 if that is unknown.
+
+    Nothing in the reports tells noise from fading that is independent from one to the next. The level is taken for
+    noise as far as the rest of the channel changes slowly enough to show that the reports are frequent.
+    """
+    stats, level = link.stats, _white_level(link)
+    lag, work = reserve(work, (1,), np.float64)
+    atoms, work = reserve(work, (1, ATOMS), np.complex128)
+    lag[0], smooth = stats.gap, 0.0
+    atoms_at(stats, lag, atoms)
+    for c in range(len(link.spectra)):
+        correlation, power = 0j, link.class_powers[c, 0]
+        for a in range(ATOMS):
+            correlation += atoms[0, a] * link.spectra[c, a]
+        lasting = power * math.hypot(correlation.real, correlation.imag)
+        rest = max(power * arrays.total(link.spectra[c]) + stats.floor - level, lasting, 1e-300)
+        smooth += series_of(link, c) * lasting * (lasting / rest) ** 3
+    cells = len(link.powers)
+    stats.noise = min(level, _NOISIEST * smooth / (cells * link.reports.shape[2]))
+    if told:
+        noise = told * arrays.total(link.powers) / cells
+        stats.noise = min(max(stats.noise, noise), _DOUBT * noise, level)
+
+
+@inlined
+def lingering(stats: Stats, lag: float) -> float:
+    """The correlation that fading which is white from report to report is taken to keep, for less than a gap.
+
+    It may be fading that the reports are too rare for, or slots that are independent. The first leaves neighbours a
+    little more alike than chance would.
+    """
+    if lag == 0.0 or abs(lag) >= stats.gap:
+        return 1.0 * (lag == 0.0)
+    continuity = min(max(2.5 * (stats.likeness / stats.chance - 1.0), _LEAST_LINGERING), 1.0)
+    return continuity * math.cos(0.5 * math.pi * lag / stats.gap) ** 2

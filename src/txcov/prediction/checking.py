@@ -1,0 +1,62 @@
+"""Each report also tests the forecast for its own time, which was made without it."""
+
+import math
+
+from txcov.kernels import arrays
+from txcov.prediction.alignment import gain_correction
+from txcov.prediction.doppler import series_of
+from txcov.prediction.state import Link, Stats
+from txcov.prediction.wiener import ERROR
+from txcov.simd.subroutine import inlined
+from txcov.simd.workspace import Array
+
+_TRIFLE = 0.003  # of the mean power: an error this small surprises nobody. Without it, a moving line of sight loses 9%.
+_SURPRISE_MEMORY, _SURPRISING = 8, 1.5  # reports; and nats, which a change of 17 dB or more reaches in 4 of them
+
+
+@inlined
+def level(link: Link, variances: Array, expected: Array, place: int) -> float:
+    """Take any jump in gain out of a kept report, and return the factor."""
+    unknown, cells = 1e-200, link.cells[place]
+    for c in range(len(variances)):
+        unknown += (variances[c, ERROR] * link.class_powers[c, 0] + link.stats.noise) * series_of(link, c)
+    factor = gain_correction(link.stats, arrays.energy(cells), arrays.energy(expected), unknown)
+    if factor != 1.0:
+        arrays.copy_scaled(cells, factor, cells)
+        arrays.copy_scaled(link.reports[place], factor, link.reports[place])
+    return factor
+
+
+@inlined
+def check_forecast(link: Link, variances: Array, expected: Array, cells: Array) -> None:
+    """Compare the error with what was claimed. In `measured` and `claimed`, a class counts by its error."""
+    stats, rx = link.stats, link.reports.shape[2]
+    measured, claimed, ratios, missed = 0.0, 0.0, 0.0, 0.0
+    for c in range(len(variances)):
+        start, end = link.class_starts[c] * rx, link.class_starts[c + 1] * rx
+        found, error = cells[start:end], variances[c, ERROR] * link.class_powers[c, 0]
+        miss = arrays.distance(found, expected[start:end]) if start < len(expected) else arrays.energy(found)
+        variance = (error + stats.noise + 1e-9 * stats.gain) * len(found)
+        trifle = _TRIFLE * stats.gain * len(found)
+        measured += error * len(found) * min(miss / variance, 100.0)
+        claimed += error * len(found)
+        ratios, missed = ratios + (miss + trifle) / (variance + trifle), missed + miss
+    step = min(0.02 / stats.chance, 0.25)
+    stats.measured += step * (measured - stats.measured)
+    stats.claimed += step * (claimed - stats.claimed)
+    ratio = min(max(ratios / len(variances), 0.1 * stats.chance, 0.02), 50.0)
+    stats.surprise += (math.log(ratio) - stats.surprise) * (1.0 / _SURPRISE_MEMORY)
+    share = min(missed / arrays.energy(cells), 2.0)
+    stats.unexplained += (share - stats.unexplained) / max(min(stats.age - 1, 7), 1)
+
+
+@inlined
+def has_changed(stats: Stats) -> bool:
+    """Whether the forecasts have been far worse, or far better, than they claimed."""
+    return abs(stats.surprise) > _SURPRISING
+
+
+@inlined
+def error_odds(stats: Stats) -> float:
+    """The factor on the claimed ratio of error to forecast that the reports have borne out."""
+    return min(max(stats.measured / stats.claimed, 0.5), 30.0) if stats.claimed > 0.0 else 1.0
