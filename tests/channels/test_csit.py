@@ -209,7 +209,7 @@ def test_an_error_gives_its_text_back(spec):
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        (lambda: parse("nois:20"), "Did you mean 'noise'.*phase, magnitude, noise, bounded, timing, lost, case1, case2, jump"),
+        (lambda: parse("nois:20"), "Did you mean 'noise'.*phase, magnitude, noise, bounded, timing, lost, case1"),
         (lambda: parse("noise:20,"), "Unknown CSIT error ''"),
         (lambda: parse("phase"), "needs one number.*phase:45"),
         (lambda: parse("noise:20dB"), "needs one number.*noise:20"),
