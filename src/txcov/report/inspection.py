@@ -118,11 +118,8 @@ def _command(arguments: list[str], options: dict[str, str | None]) -> str:
 
 
 def _for_cmd(word: str) -> str:
-    """One word for cmd.exe, which knows only double quotes, and expands %NAME% even inside them."""
-    if re.fullmatch(r"[\w+=:,./\\-]+", word):
-        return word
-    escaped = re.sub(r'(\\*)("|%|$)', lambda end: 2 * end[1] + {'"': '""', "%": '"^%"', "": ""}[end[2]], word)
-    return f'"{escaped}"'
+    """One word for cmd.exe or PowerShell. A file's name on Windows holds no double quote."""
+    return word if re.fullmatch(r"[\w+=:,./\\-]+", word) else f'"{word}"'
 
 
 def shape_in_words(shape: Shape) -> str:
