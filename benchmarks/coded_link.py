@@ -1,59 +1,104 @@
-"""The coded link of examples/sionna_link.py at three speeds, as the table and the figure of docs/5g-link.md.
+"""The tables and the figure of docs/5g-link.md: Auto against today's practice at its best, at four speeds.
 
-    python benchmarks/coded_link.py [--draws 16] [--snr-db 5] [--write]
+    python benchmarks/coded_link.py [--draws 16] [--snr-db 5] [--sionna] [--write]
 
-It needs what the example needs. With --write, it replaces the page's table and figure.
+With --sionna it runs the link of examples/sionna_link.py, and needs what that needs. With --write, it replaces the
+page's table.
 """
 
 import argparse
+import itertools
 import re
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import torch
 from matplotlib.figure import Figure
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import txcov
+from txcov.kernels.batched_beams import of_precoders
+from txcov.link.delivery import Assessor, Loop, luck_key
 
 ROOT = Path(__file__).parent.parent
-sys.path.insert(0, str(ROOT / "examples"))
-import sionna_link as link  # noqa: E402
-
 PAGE = ROOT / "docs" / "5g-link.md"
-SPEEDS_KMH = (3, 30, 60)
-STEADY_SINRS_DB = (3, 6, 8, 10, 15)
-SCHEMES = {  # each baseline is followed by Auto on the same reports
-    ("Type I", "following"): "#E69F00",
-    ("Type I", "Auto"): "#D55E00",
-    ("channel", "stale SVD"): "#56B4E9",
-    ("channel", "Auto"): "#0072B2",
-}
+SPEEDS_KMH, RANKS = (3, 30, 60, 120), (1, 2, 3, 4)
+LINK = {"panel": (4, 2), "rx": 4, "delay_spread_ns": 300, "subcarriers": 16, "spacing_khz": 1080}
+MHZ = LINK["subcarriers"] * LINK["spacing_khz"] / 1e3
+SLOTS, WARM_UP, DELAY = 2000, 500, 4
+SOUNDING = "noise:15,jump,timing:0.02"
+REPORTS = {"soundings, 2.5 ms": 5, "soundings, 5 ms": 10, "Type I, 5 ms": 10}  # with their periods
+LOOPS = list(itertools.product((0.1, 0.3, 1.0), (0.02, 0.1, 0.2, 0.3)))  # steps in dB, and targets
+USUAL_LOOP = 1.0, 0.1
 
 
-def links(speed_kmh, snr_db, draws):
-    follow, auto = txcov.Follow(1, delay=link.DELAY), txcov.Auto(1, delay=link.DELAY)
-    for seed in range(draws):
-        channel = link.draw_channel(speed_kmh, snr_db, seed)
-        type_i = link.type_i_reports(channel)
-        yield from ((follow, channel, type_i), (auto, channel, type_i), (auto, channel, link.channel_reports(channel)))
-        yield from ((follow, channel, link.svd_reports(channel, rank + 1)) for rank in range(link.RX))
+class Outcome(NamedTuple):
+    """Of one draw, after the warm-up. Rates are in Mbit/s."""
+
+    usual: float  # the newest report's beams at their best rank, with the usual outer loop
+    tuned: float  # with the best loop and source of SINR too
+    adapted: float  # with txcov's adaptation in place of the loop
+    auto: float
+    lost: float
+    layers: float
+    best_mcs: float
 
 
-def measure(speed_kmh, snr_db, draws):
-    """For each of the SCHEMES, an Outcome of arrays over the draws. SVD gets the rank that delivered most in all."""
-    outcomes = np.reshape(link.run_links(links(speed_kmh, snr_db, draws)), (draws, -1, len(link.Outcome._fields)))
-    following, auto_on_type_i, auto_on_channel, *by_rank = map(link.Outcome._make, outcomes.transpose(1, 2, 0))
-    return following, auto_on_type_i, max(by_rank, key=lambda svd: svd.delivered.mean()), auto_on_channel
+def mbit_per_s(bits):
+    return MHZ * bits[WARM_UP:].mean()
 
 
-def steady_shares():
-    """The share of txcov's rate that three equal layers deliver at each of STEADY_SINRS_DB, with no fading at all."""
-    sinrs = 10 ** (torch.tensor(STEADY_SINRS_DB) / 10)
-    bits, _ = link.deliver(sinrs[:, None].expand(link.SLOTS, link.SUBBANDS, -1, 3))
-    return bits[link.WARM_UP :].mean(0) / (3 * link.ELEMENTS * np.log2(1 + sinrs.numpy()))
+def stale_blocks(h, reports, period, precoders):
+    """The blocks of precoders that follow the newest of the periodic `reports`."""
+    slots = np.arange(SLOTS)
+    newest, arrivals = np.maximum(slots - DELAY, 0) // period, (slots >= DELAY) & ((slots - DELAY) % period == 0)
+    w, ages = np.ascontiguousarray(precoders[newest]), np.where(arrivals, float(DELAY), -1.0)[:, None]
+    sent, no_error = of_precoders(w[:, None]), np.empty((SLOTS, 1, 0, 0))
+    assessor = Assessor((1, *h.shape[1:]), w.shape[-1])
+    blocks = assessor.blocks(sent, txcov.sinr(h, w)[:, None], ages, reports[newest, None], no_error, forecast=True)
+    return blocks, blocks._replace(expected_db=blocks.true_db[newest * period])  # the second goes by an exact CQI
+
+
+def send(blocks, seed, step_db=None, target=None):
+    loop = Loop(txcov.Code(adaptation="olla" if step_db else "auto", target_bler=target), 1, luck_key(seed))
+    loop.settings = loop.settings._replace(step_db=step_db or 1.0)
+    return mbit_per_s(loop.send(blocks).delivered)
+
+
+def on_soundings(h, period, seed):
+    """The reports; and for each rank, the blocks that go by their SINR and by a CQI."""
+    csit, lost = txcov.csit.parse(f"{SOUNDING},every:{period}").apply(h, seed=seed)
+    beams = np.linalg.svd(csit[::period], full_matrices=False).Vh.conj().mT
+    return csit, lost, [stale_blocks(h, csit[::period], period, beams[..., :rank] / np.sqrt(rank)) for rank in RANKS]
+
+
+def on_type_i(h, period, seed):
+    """The same for each limit on the rank that the receiver may ask for, with only its own CQI."""
+    found = []
+    for rank in RANKS:
+        csit, lost = txcov.csit.parse(f"nr:4x2:max_rank={rank}:subband=2,every:{period}").apply(h, seed=seed)
+        rows = csit[::period]
+        codewords = rows.conj().mT / np.linalg.norm(rows, axis=(-1, -2), keepdims=True)
+        found.append(stale_blocks(h, rows, period, codewords)[:1])
+    return csit, lost, found
+
+
+def one_draw(speed_kmh, reports, snr_db, seed):
+    h = 10 ** (snr_db / 20) * txcov.models.CDL("C", speed_kmh=speed_kmh, **LINK).draw(SLOTS, seed=seed)[0]
+    csit, lost, by_rank = (on_type_i if "Type I" in reports else on_soundings)(h, REPORTS[reports], seed)
+    auto = txcov.run(txcov.Auto(1, delay=DELAY), h, csit, lost=lost, code=txcov.Code(), seed=seed, threads=1)
+    every = list(itertools.chain(*by_rank))
+    return Outcome(
+        usual=max(send(sources[0], seed, *USUAL_LOOP) for sources in by_rank),
+        tuned=max(send(blocks, seed, *loop) for blocks in every for loop in LOOPS),
+        adapted=max(send(blocks, seed) for blocks in every),
+        auto=mbit_per_s(auto.delivered),
+        lost=np.mean(auto.delivered[WARM_UP:] == 0),
+        layers=auto.layers[WARM_UP:].mean(),
+        best_mcs=mbit_per_s(auto.best_delivered),
+    )
 
 
 def margin(values):
@@ -61,67 +106,102 @@ def margin(values):
     return stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
 
 
-def interval(values, sign=""):
-    return f"{values.mean():{sign}z.1f} ± {margin(values):.1f}".replace("-", "−")
+def interval(values):
+    return f"{values.mean():.0f} ± {margin(values):.0f}"
+
+
+def gain(ours, theirs):
+    """Of the means, in per cent, with the interval of a ratio over paired draws."""
+    ratio = ours.mean() / theirs.mean()
+    return f"{100 * (ratio - 1):+z.1f} ± {100 * margin(ours - ratio * theirs) / theirs.mean():.1f}".replace("-", "−")
+
+
+def markdown(heads, rows):
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (heads, ["---"] * len(heads), *rows))
 
 
 def table(found):
-    heads = ["km/h", "reports", "policy", "delivered, Mbit/s", "Auto's gain, %", "blocks lost, %", "layers"]
-    heads += ["txcov's rate, Mbit/s", "Auto's gain in it, %", "delivered / txcov's"]
-    rows = [heads, ["---"] * len(heads)]
-    for speed, outcomes in found.items():
-        for place, (scheme, (delivered, lost, layers, rate)) in enumerate(zip(SCHEMES, outcomes, strict=True)):
-            gains = "", ""
-            if place % 2:
-                baseline = outcomes[place - 1]
-                gains = [
-                    interval(100 * (x - 1), "+") for x in (delivered / baseline.delivered, rate / baseline.txcov_rate)
-                ]
-            coded = interval(delivered), gains[0], interval(100 * lost), f"{layers.mean():.1f}"
-            rows.append([str(speed), *scheme, *coded, interval(rate), gains[1], f"{delivered.sum() / rate.sum():.2f}"])
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    heads = ["reports", "km/h", "usual loop", "tuned loop", "txcov's adaptation", "Auto", "gain over tuned, %"]
+    rows = []
+    for case, each in found.items():
+        practice = (f"{x.mean():.0f}" for x in (each.usual, each.tuned, each.adapted))
+        details = f"{100 * each.lost.mean():.0f}", f"{each.layers.mean():.1f}", f"{each.best_mcs.mean():.0f}"
+        rows.append([*case, *practice, interval(each.auto), gain(each.auto, each.tuned), *details])
+    return markdown([*heads, "lost, %", "layers", "best MCS"], rows)
 
 
 def figure(found):
-    drawing = Figure(figsize=(7.5, 4), dpi=130, layout="constrained")
-    axes, width = drawing.subplots(), 0.19
-    for place, ((reports, policy), colour) in enumerate(SCHEMES.items()):
-        x = np.arange(len(found)) + (place - 1.5) * width + (0.02 if place >= 2 else -0.02)
-        delivered = [outcomes[place].delivered for outcomes in found.values()]
-        rates = [outcomes[place].txcov_rate.mean() for outcomes in found.values()]
-        style = {"color": colour, "capsize": 3, "label": f"{policy}, {reports} reports"}
-        axes.bar(x, np.mean(delivered, axis=1), width, yerr=list(map(margin, delivered)), **style)
-        label = "txcov's own rate" if place == 0 else None
-        axes.bar(x, rates, width, fill=False, edgecolor="0.55", linewidth=0.7, zorder=0, label=label)
-    axes.set_xticks(range(len(found)), [f"{speed} km/h" for speed in found])
-    axes.set_ylabel("delivered throughput (Mbit/s)")
-    axes.spines[["top", "right"]].set_visible(False)
-    handles, labels = axes.get_legend_handles_labels()
-    order = [0, 2, 3, 4, 1]
-    drawing.legend(
-        [handles[i] for i in order], [labels[i] for i in order], loc="outside lower center", ncols=3, frameon=False
-    )
+    drawing = Figure(figsize=(8, 3), dpi=130, layout="constrained")
+    curves = {
+        "auto": ("Auto", "#0072B2", "o-"),
+        "tuned": ("tuned loop", "#D55E00", "s--"),
+        "usual": ("usual loop", "0.45", "^:"),
+    }
+    for axes, reports in zip(drawing.subplots(1, len(REPORTS), sharey=True), REPORTS, strict=True):
+        for field, (label, colour, style) in curves.items():
+            draws = [getattr(found[reports, speed], field) for speed in SPEEDS_KMH]
+            axes.errorbar(
+                SPEEDS_KMH, np.mean(draws, 1), list(map(margin, draws)), fmt=style, c=colour, ms=4, label=label
+            )
+        axes.set(title=reports, xlabel="speed (km/h)", ylabel="delivered (Mbit/s)", xticks=SPEEDS_KMH)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.label_outer()
+    axes.set_ylim(0)
+    axes.legend(frameon=False)
     return drawing
+
+
+def by_txcov(snr_db, draws):
+    return {
+        (reports, speed): Outcome(*np.transpose([one_draw(speed, reports, snr_db, seed) for seed in range(draws)]))
+        for reports in REPORTS
+        for speed in SPEEDS_KMH
+    }
+
+
+def by_sionna(snr_db, draws):
+    """The table of soundings every 5 ms, where Sionna makes the channel, runs the outer loop and loses the blocks."""
+    sys.path.insert(0, str(ROOT / "examples"))
+    import sionna_link as link
+    import torch
+
+    auto, sinrs = [], []
+    for speed in SPEEDS_KMH:
+        channels = [link.draw_channel(speed, snr_db, seed) for seed in range(draws)]
+        soundings = [txcov.csit.parse(link.SOUNDING).apply(h, seed=seed) for seed, h in enumerate(channels)]
+        auto.append(link.with_txcov(channels, soundings))
+        sinrs += map(link.stale_sinrs, channels, soundings)
+    sinrs, shape = torch.cat(sinrs, 1), (len(SPEEDS_KMH), draws, len(RANKS))
+    loops = {loop: link.with_outer_loop(sinrs, *loop).reshape(shape).max(-1) for loop in LOOPS}
+    rows = [
+        [speed, f"{usual.mean():.0f}", f"{tuned.mean():.0f}", interval(ours), gain(ours, tuned)]
+        for speed, usual, tuned, ours in zip(
+            SPEEDS_KMH, loops[USUAL_LOOP], np.max(list(loops.values()), 0), auto, strict=True
+        )
+    ]
+    return markdown(["km/h", "Sionna's loop", "tuned loop", "Auto", "gain over tuned, %"], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--draws", type=int, default=16)
-    parser.add_argument("--snr-db", type=float, default=link.SNR_DB)
+    parser.add_argument("--snr-db", type=float, default=5)
+    parser.add_argument("--sionna", action="store_true")
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
     if options.draws < 2:
         parser.error("An interval needs at least two draws.")
-    if options.write and options != parser.parse_args(["--write"]):
+    if options.write and any(getattr(options, name) != parser.get_default(name) for name in ("draws", "snr_db")):
         parser.error("The page describes the default settings. Leave out --write, or the other options.")
 
-    found = {speed: measure(speed, options.snr_db, options.draws) for speed in SPEEDS_KMH}
-    print(table(found))
-    print(f"Delivered / txcov's at steady SINRs of {STEADY_SINRS_DB} dB:", *(f"{x:.2f}" for x in steady_shares()))
+    found = None if options.sionna else by_txcov(options.snr_db, options.draws)
+    text = table(found) if found else by_sionna(options.snr_db, options.draws)
+    print(text)
     if options.write:
-        page = re.sub(r"(?m)^\| km/h .*\n(\|.*\n)*", lambda _: table(found), PAGE.read_text(encoding="utf-8"))
-        PAGE.write_text(page, encoding="utf-8")
-        figure(found).savefig(PAGE.with_suffix(".png"))
+        old = rf"(?m)^{re.escape(text[:8])}.*\n(\|.*\n)*"  # the table with the same first heading
+        PAGE.write_text(re.sub(old, lambda _: text, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+        if found:
+            figure(found).savefig(PAGE.with_suffix(".png"))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A coded 5G downlink: txcov's Controller precodes, and Sionna adapts the code and decides which blocks get through.
+"""A coded 5G downlink: txcov's Controller schedules, and Sionna makes the channel and decides which blocks get through.
 
 Needs: pip install torch==2.13.0 "sionna-no-rt>=2,<3"
 
@@ -9,7 +9,6 @@ It runs one draw of the channel. benchmarks/coded_link.py runs many, for docs/5g
 
 import argparse
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 import sionna.phy
@@ -22,138 +21,110 @@ from sionna.sys import EESM, OuterLoopLinkAdaptation, PHYAbstraction
 
 import txcov
 
-CARRIER_HZ, SLOT_S, DELAY_SPREAD_S = 3.5e9, 0.5e-3, 100e-9
-RX, TX, SUBBANDS, SUBBAND_HZ = 4, 8, 12, 48 * 30e3  # a subband is four resource blocks
-ELEMENTS = SUBBANDS * 48 * 12  # resource elements that carry a layer's data in a slot: 12 symbols of the 14
-MBIT_PER_S = ELEMENTS / SLOT_S / 1e6  # at one bit in each
-PERIOD, DELAY, SLOTS, WARM_UP, SNR_DB = 10, 4, 2000, 500, 5.0
-
-RADIO = txcov.Radio(receiver="lmmse", max_bits=7.4)
-TYPE_I = txcov.csit.TypeI(4, 1, subband=1)
-MCS_TABLE = {"mcs_table_index": 2, "mcs_category": 1}  # the downlink's, up to 256-QAM
+CARRIER_HZ, SLOT_S, DELAY_SPREAD_S = 3.5e9, 0.5e-3, 300e-9
+RX, COLUMNS, ROWS, SUBBANDS, SUBBAND_HZ = 4, 4, 2, 16, 36 * 30e3  # a subband is three resource blocks
+ELEMENTS = SUBBANDS * 36 * 12  # resource elements that carry a layer's data in a slot: 12 symbols of the 14
+PERIOD, DELAY, SLOTS, WARM_UP = 10, 4, 2000, 500
+SOUNDING = f"noise:15,jump,timing:0.02,every:{PERIOD}"
+MCS_TABLE, LOWEST_MCS = {"mcs_table_index": 2, "mcs_category": 1}, 2  # Sionna has no error rates for the two below
 
 sionna.phy.config.device = "cpu"
 torch.set_num_threads(1)
-block_errors = cache(PHYAbstraction)  # its tables take seconds to load
-
-
-class Outcome(NamedTuple):
-    """Means over the slots after the warm-up. Rates are in Mbit/s."""
-
-    delivered: float
-    block_error_rate: float
-    layers: float
-    txcov_rate: float
+block_errors, effective_sinr = cache(PHYAbstraction), EESM()  # the error tables take seconds to load
 
 
 def draw_channel(speed_kmh, snr_db, seed):
-    """CDL-C as (slot, subband, rx, tx), scaled for unit power and noise. The antennas are in Type I's port order."""
-    sionna.phy.config.seed = seed
+    """CDL-C as (slot, subband, rx, tx), scaled for unit power and noise. The handset moves level, in any direction."""
+    sionna.phy.config.seed, heading = seed, np.random.default_rng(seed).uniform(0, 2 * np.pi)
     handset = AntennaArray(1, RX // 2, "dual", "cross", "omni", CARRIER_HZ)
-    panel = AntennaArray(TYPE_I.n2, TYPE_I.n1, "dual", "cross", "38.901", CARRIER_HZ)
-    speed = speed_kmh / 3.6  # without max_speed, Sionna draws a speed between 0 and min_speed
-    cdl = CDL("C", DELAY_SPREAD_S, CARRIER_HZ, handset, panel, "downlink", min_speed=speed, max_speed=speed)
+    panel = AntennaArray(ROWS, COLUMNS, "dual", "cross", "38.901", CARRIER_HZ)
+    # Given min_speed alone, Sionna would draw a speed between 0 and that one.
+    velocity = speed_kmh / 3.6 * torch.tensor([np.cos(heading), np.sin(heading), 0])
+    cdl = CDL("C", DELAY_SPREAD_S, CARRIER_HZ, handset, panel, "downlink", ut_velocity=velocity)
     h = cir_to_ofdm_channel(subcarrier_frequencies(SUBBANDS, SUBBAND_HZ), *cdl(1, SLOTS, 1 / SLOT_S), normalize=True)
-    return 10 ** (snr_db / 20) * h[0, 0, :, 0].permute(2, 3, 0, 1).numpy().astype(complex)
+    return 10 ** (snr_db / 20) * h[0, 0, :, 0].permute(2, 3, 0, 1).numpy()
 
 
-def type_i_reports(channel):
-    return txcov.csit.Chain(TYPE_I, txcov.csit.Periodic(PERIOD)).apply(channel)
+@cache
+def receiver():
+    return LMMSEPostEqualizationSINR(
+        ResourceGrid(1, SUBBANDS, SUBBAND_HZ, num_streams_per_tx=RX), StreamManagement(np.ones((1, 1), int), RX)
+    )
 
 
-def channel_reports(channel):
-    return txcov.csit.Periodic(PERIOD).apply(channel)
+def lmmse_sinr(received):
+    """Sionna's SINRs, (block, subband, layer), from H W, (block, subband, rx, layer). An unused layer's is zero."""
+    effective = torch.as_tensor(received, dtype=torch.complex64).permute(0, 2, 3, 1)
+    return receiver()(effective[:, None, :, None, :, None], torch.tensor(1.0))[:, 0, :, 0]
 
 
-def svd_reports(channel, rank):
-    """The leading right singular vectors of each reported channel. To follow them is SVD beamforming."""
-    csit, lost = channel_reports(channel)
-    csit[~lost] = np.linalg.svd(csit[~lost], full_matrices=False).Vh
-    csit[..., rank:, :] = 0
-    return txcov.csit.Reports(csit, lost)
+def measure(sinr, mcs):
+    """The effective SINRs of one slot's blocks, (link, subband, layer)."""
+    return effective_sinr(sinr.transpose(0, 1)[None], mcs, **MCS_TABLE)
 
 
-def precode(policy, reports):
-    """Each slot's precoders, from a controller that gets each report DELAY slots late: (slot, subband, tx, layer)."""
-    controller = txcov.Controller(policy, RX, TX, SUBBANDS, radio=RADIO)
-    arriving = [None] * DELAY + [None if lost else report for report, lost in zip(*reports, strict=True)]
-    return np.array([controller.precode(report) for report in arriving[:SLOTS]])
+def decode(sinr, mcs, layers):
+    """The Mbit/s that each link's block delivers, and its acknowledgement."""
+    bits, acknowledged, *_ = block_errors()(
+        mcs, sinr_eff=measure(sinr, mcs), num_allocated_re=ELEMENTS * layers, **MCS_TABLE
+    )
+    return bits / SLOT_S / 1e6, acknowledged
 
 
-def lmmse_sinr(channel, precoders):
-    """Sionna's SINR for each layer, as (slot, subband, layer). An unused layer's is zero."""
-    layers = precoders.shape[-1]
-    grid = ResourceGrid(SLOTS, SUBBANDS, SUBBAND_HZ, num_streams_per_tx=layers)
-    receiver = LMMSEPostEqualizationSINR(grid, StreamManagement(np.ones((1, 1), int), layers))
-    effective = torch.as_tensor(channel @ precoders, dtype=torch.complex64).permute(2, 3, 0, 1)
-    return receiver(effective[None, None, :, None], torch.tensor(1.0))[0, :, :, 0]
-
-
-def transmit(policy, channel, reports):
-    """Sionna's SINRs for the controller's precoders, and txcov's own rates. The two must agree in every slot."""
-    sinr = lmmse_sinr(channel, precode(policy, reports))
-    rate = txcov.run(policy, channel, reports.csit, lost=reports.lost, radio=RADIO).rate
-    np.testing.assert_allclose(torch.log2(1 + sinr).clamp(max=RADIO.max_bits).sum(-1).mean(-1), rate, atol=1e-3)
-    return sinr, rate
-
-
-def deliver(sinr):
-    """The bits that each slot's transport block delivers, as (slot, link), given (slot, subband, link, layer).
-
-    With each report the receiver sends the effective SINR that it measured in that slot. From it and from the
-    acknowledgements, which are as late, Sionna picks the modulation and code for a block error rate of 10%.
-    """
-    phy, effective_sinr = block_errors(), EESM()
-    adaptation = OuterLoopLinkAdaptation(phy, num_ut=sinr.shape[2], bler_target=0.1)
-    layers = (sinr > 0).sum(-1).float().mean(1)
-    elements = (ELEMENTS * layers).round().int()
-    bits, acknowledged, measured = torch.zeros(3, *layers.shape)
+def with_txcov(channels, soundings):
+    """The Mbit/s of some links, on which Auto chooses the precoder, the rank and the MCS."""
+    policy, code = txcov.Auto(1, delay=DELAY), txcov.Code("nr256")
+    controllers = [txcov.Controller(policy, RX, 2 * COLUMNS * ROWS, SUBBANDS, code=code) for _ in channels]
+    delivered, acknowledged = torch.zeros(2, SLOTS, len(channels))
     for slot in range(SLOTS):
-        acknowledgement = expected = None
-        if slot >= DELAY:
-            acknowledgement, reported = acknowledged[slot - DELAY], (slot - DELAY) // PERIOD * PERIOD
-            # If the number of layers has changed since, expect the same rate in all.
-            expected = (1 + measured[reported]) ** (layers[reported] / layers[slot].clamp(min=1 / SUBBANDS)) - 1
-        mcs = adaptation(elements[slot], acknowledgement, expected, **MCS_TABLE)
-        measured[slot] = effective_sinr(sinr[slot, None], mcs, **MCS_TABLE)
-        bits[slot], acknowledged[slot], *_ = phy(
-            mcs, sinr_eff=measured[slot], num_allocated_re=elements[slot], **MCS_TABLE
-        )
-    return bits.numpy(), layers.numpy()
+        grants, received, about = [], np.zeros((len(channels), SUBBANDS, RX, RX), complex), slot - DELAY
+        for link, controller in enumerate(controllers):
+            if about >= 0:
+                controller.acknowledge(about, bool(acknowledged[about, link]))
+            grant = controller.schedule(
+                None if about < 0 or soundings[link].lost[about] else soundings[link].csit[about]
+            )
+            received[link, ..., : grant.layers] = channels[link][slot] @ grant.precoder
+            grants.append((max(grant.mcs, LOWEST_MCS), grant.layers))
+        delivered[slot], acknowledged[slot] = decode(lmmse_sinr(received), *torch.tensor(grants).T)
+    return delivered[WARM_UP:].mean(0).numpy()
 
 
-def run_links(links):
-    """The `Outcome` of each (policy, channel, reports). They share no resources; together they just run faster."""
-    sinrs, rates = zip(*(transmit(*link) for link in links), strict=True)
-    bits, layers = (each[WARM_UP:].T for each in deliver(torch.stack(sinrs, dim=2)))
-    return [
-        Outcome(b.mean() / SLOT_S / 1e6, np.mean(b[n > 0] == 0), n.mean(), MBIT_PER_S * rate[WARM_UP:].mean())
-        for b, n, rate in zip(bits, layers, rates, strict=True)
-    ]
+def stale_sinrs(channel, sounding):
+    """(slot, rank, subband, layer), on the newest sounding's leading singular vectors at equal power."""
+    beams = np.linalg.svd(sounding.csit[::PERIOD], full_matrices=False).Vh.conj().mT
+    received = channel @ beams[np.maximum(np.arange(SLOTS) - DELAY, 0) // PERIOD]
+    return torch.stack([lmmse_sinr(received * (np.arange(RX) < rank) / np.sqrt(rank)) for rank in range(1, RX + 1)], 1)
+
+
+def with_outer_loop(sinrs, step_db=1.0, target=0.1):
+    """The Mbit/s of Sionna's outer loop on (slot, link, subband, layer). An exact CQI comes with each sounding."""
+    loop = OuterLoopLinkAdaptation(block_errors(), sinrs.shape[1], target, step_db)
+    layers = (sinrs[0, :, 0] > 0).sum(-1)
+    delivered, acknowledged, cqi = torch.zeros(3, *sinrs.shape[:2])
+    for slot in range(SLOTS):
+        feedback = (acknowledged[slot - DELAY], cqi[slot - DELAY]) if slot >= DELAY else ()
+        mcs = loop(ELEMENTS * layers, *feedback, **MCS_TABLE)
+        if slot % PERIOD == 0:
+            cqi[slot] = measure(sinrs[slot], mcs)
+        delivered[slot], acknowledged[slot] = decode(sinrs[slot], mcs, layers)
+    return delivered[WARM_UP:].mean(0).numpy()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--speed-kmh", type=float, default=30)
-    parser.add_argument("--snr-db", type=float, default=SNR_DB)
+    parser.add_argument("--snr-db", type=float, default=5)
     parser.add_argument("--save", help="write the channel to this .npy file, for txcov run")
     options = parser.parse_args()
 
     channel = draw_channel(options.speed_kmh, options.snr_db, seed=0)
     if options.save:
         np.save(options.save, channel)
-    follow, auto = txcov.Follow(1, delay=DELAY), txcov.Auto(1, delay=DELAY)
-    links = {
-        "following Type I": (follow, channel, type_i_reports(channel)),
-        "Auto on Type I": (auto, channel, type_i_reports(channel)),
-        "stale SVD, rank 2": (follow, channel, svd_reports(channel, 2)),
-        "Auto on the channel": (auto, channel, channel_reports(channel)),
-    }
-    for name, outcome in zip(links, run_links(links.values()), strict=True):
-        print(
-            f"{name:20} {outcome.delivered:6.1f} Mbit/s delivered on {outcome.layers:.1f} layers, "
-            f"{outcome.block_error_rate:.1%} of blocks lost; txcov's rate is {outcome.txcov_rate:.1f} Mbit/s"
-        )
+    sounding = txcov.csit.parse(SOUNDING).apply(channel, seed=0)
+    for rank, delivered in enumerate(with_outer_loop(stale_sinrs(channel, sounding)), 1):
+        print(f"newest sounding, rank {rank}, Sionna's outer loop {delivered:6.1f} Mbit/s")
+    print(f"{'Auto':44}{with_txcov([channel], [sounding])[0]:6.1f} Mbit/s")
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ _BACK_OFF_STEP_DB, _MOST_BACK_OFF_DB = 0.25, 20.0
 _SURE = 0.98  # a chance from which an outcome is no news
 
 # Delivered blocks say only that the SINR is high enough, so a belief can miss that interference has gone. After a long
-# run of them, single blocks are sent as if the SINR were higher. That costs under 1% on a steady link, and gains 10%
+# run of them, single blocks are sent as if the SINR were higher. That costs about 1% on a steady link, and gains 10%
 # where 6 dB of interference comes and goes every 250 slots.
 _PROBE_AFTER, _PROBE_EVERY, _PROBE_DB = 64, 12, 3.0
 
