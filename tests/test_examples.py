@@ -63,6 +63,11 @@ def test_own_predictor(monkeypatch, tmp_path):
     assert (tmp_path / "rate.pdf").exists()
 
 
+def test_multi_user():
+    perfect, predicted, stale = runpy.run_path(str(EXAMPLES / "multi_user.py"))["rates_at"](speed=30, drop=0)
+    assert perfect > predicted > 1.5 * stale
+
+
 def test_compare_on_file(rates_of, tmp_path):
     channel = txcov.models.Fading(tx_correlation=0.8, memory=0.99).draw(1000, seed=0)
     np.save(tmp_path / "h.npy", channel[0, :, 0].transpose(1, 2, 0))
