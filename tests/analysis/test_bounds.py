@@ -162,3 +162,51 @@ def test_the_papers_bound_is_too_small_for_many_subcarriers():
 def test_a_mistake_is_named(mistake, message):
     with pytest.raises(ValueError, match=message):
         mistake()
+
+
+def steady_rates(channel, delay):
+    """Of projected gradient ascent with the step 1 / (G √n), where G is the largest gradient so far."""
+    sent, largest = [np.eye(3) / 3] * delay, 0
+    for n, h in enumerate(channel[:-delay], 1):
+        gradient = h.conj().T @ np.linalg.solve(np.eye(len(h)) + h @ sent[-1] @ h.conj().T, h)
+        largest = max(largest, np.linalg.norm(gradient))
+        sent.append(txcov.project(sent[-1] + gradient / (largest * np.sqrt(n)), 1))
+    return txcov.rate(channel, np.array(sent))
+
+
+def hostile(kind, delay):
+    """Sequences of two channels with no direction in common, on which the past misleads."""
+    slots = np.arange(3000)
+    second = {
+        "flips with the delay": slots // delay % 2,
+        "ever longer stretches": np.log2(slots + 1).astype(int) % 2,
+        "betrays a long trust": (slots > 1000) & (slots % 5 > 0),
+        "at random, but unevenly": np.random.default_rng(0).random(len(slots)) < 0.2,
+    }[kind]
+    return np.where(second[:, None, None], [[0, 1j, 0]], [[0.8, 0, 0.6]])
+
+
+@pytest.mark.parametrize("delay", [1, 3])
+@pytest.mark.parametrize(
+    "kind", ["flips with the delay", "ever longer stretches", "betrays a long trust", "at random, but unevenly"]
+)
+def test_autos_regret_vanishes_on_hostile_sequences(kind, delay):
+    channel = hostile(kind, delay)
+    rate = txcov.run(txcov.Auto(1, delay=delay), channel).rate
+    for t in (10, 100, 1000, 3000):
+        best = txcov.best_fixed(txcov.Trace(channel[:t], "slot,rx,tx"), 1).rate.item()
+        gap = bounds.auto_gap(t, b=1, avg_power=1, delay=delay)
+        assert best - rate[:t].mean() <= gap
+    assert gap < best / 3  # so the bound says something
+    steady = steady_rates(channel, delay)  # and this step of its proof says more
+    assert np.all(
+        np.cumsum(steady - rate) <= (np.sqrt(1 + np.arange(len(rate))) + delay) * np.maximum.accumulate(steady)
+    )
+    if kind == "flips with the delay":
+        assert best - txcov.run(txcov.WaterFilling(1, delay), channel).rate.mean() > gap
+
+
+def test_autos_gap_has_its_stated_value():
+    link = {"b": 2, "avg_power": 3, "subcarriers": 4}
+    assert bounds.auto_gap(100, delay=3, **link) == pytest.approx(12 * (10 / 10 + 6 / 100) / LN2)
+    assert bounds.auto_gap(100, delay=0, **link) == 0

@@ -192,6 +192,12 @@ def test_bounds_hold_and_own_up_to_their_limits():
     assert bounds(models.PaperPair(), "dpp", csit.PaperCase(1))["shortfall"].loose
     assert bounds(MODEL, "dpp")["shortfall"].caveat.endswith("which these are not")
     assert bounds(MODEL, "gradient")["shortfall"].caveat is None
+    regret = scored(MODEL, "auto", slots=400, delay=2)
+    _, shortfall = bounds_of(regret, "auto")
+    assert shortfall.at_most == txcov.bounds.auto_gap(400, b=regret.b, avg_power=1, delay=2, subcarriers=2)
+    assert shortfall.achieved < shortfall.at_most and shortfall.caveat is None
+    noisy = scored(MODEL, "auto", slots=9, delay=2, peak_power=2, csit_error="noise:20")
+    assert bounds_of(noisy, "auto")[1].caveat == "does not cover inexact reports, nor a peak above the average"
     assert "lost" in bounds(MODEL, "gradient", ERROR)["shortfall"].caveat
 
 

@@ -1,12 +1,13 @@
 """What is guaranteed of each policy in a comparison, beside what it achieved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from txcov.analysis import bounds
 from txcov.channels.csit.impairment import is_feedback
 from txcov.comparison.scoring.scores import Scores
 from txcov.policies.auto import Auto
+from txcov.policies.auto.settings import is_guarded
 from txcov.policies.drift_plus_penalty import DriftPlusPenalty
 from txcov.policies.projected_gradient import ProjectedGradient
 
@@ -32,7 +33,7 @@ def bounds_of(found: Scores, label: str) -> list[Bound]:
     """Power and queue are those of the worst link, and the shortfall is a mean over links."""
     match policy := found.experiment.policies[label]:
         case Auto():
-            return [_paced(found, label, policy)]
+            return list(_of_auto(found, label, policy))
         case ProjectedGradient():
             return list(_of_gradient(found, label, policy))
         case DriftPlusPenalty():
@@ -40,9 +41,18 @@ def bounds_of(found: Scores, label: str) -> list[Bound]:
     return []
 
 
-def _paced(found: Scores, label: str, policy: Auto) -> Bound:
+def _of_auto(found: Scores, label: str, policy: Auto) -> Iterator[Bound]:
     caveat = "does not cover a warm-up" if found.options.warm_up else None
-    return Bound("power", policy.avg_power, float(found.outcomes[label].power.max()), "its pacing", caveat=caveat)
+    yield Bound("power", policy.avg_power, float(found.outcomes[label].power.max()), "pacing", caveat=caveat)
+    _, slots, subcarriers, _, tx = found.shape
+    if found.optimum.name == "best_fixed" and policy.avg_power == found.options.avg_power:
+        gap = bounds.auto_gap(slots, b=found.b, avg_power=policy.avg_power, delay=policy.delay, subcarriers=subcarriers)
+        also = {
+            "inexact reports": found.delta > 0 or policy.report_snr_db is not None,
+            "a peak above the average": policy.peak_power != policy.avg_power,
+            "a link of this size": not is_guarded(subcarriers, tx, policy.delay),
+        }
+        yield _shortfall(found, label, gap.item(), "regret bound", _not_covered(found, also))
 
 
 def _of_gradient(found: Scores, label: str, policy: ProjectedGradient) -> Iterator[Bound]:
@@ -82,13 +92,14 @@ def _shortfall(found: Scores, label: str, gap: float, theorem: str, caveat: str 
     return Bound("shortfall", gap, achieved, theorem, gap >= best, caveat)
 
 
-def _not_covered(found: Scores) -> str | None:
-    """What this run has that the paper's theorems leave out."""
+def _not_covered(found: Scores, also: Mapping[str, bool] | None = None) -> str | None:
+    """What this run has that the paper's theorems leave out, and what one bound `also` does."""
     present = {
         "a radio": found.options.radio is not None,
         "5G or Wi-Fi feedback": is_feedback(found.options.csit_error),
         "lost reports": found.lost > 0,
         "a warm-up": found.options.warm_up > 0,
+        **(also or {}),
     }
     outside = [what for what, there in present.items() if there]
     return f"does not cover {', nor '.join(outside)}" if outside else None
