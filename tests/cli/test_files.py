@@ -19,26 +19,10 @@ from wifi_logs import intel_record, raw_csi
 import txcov
 from txcov.analysis import describe
 from txcov.channels.trace import pieces
-from txcov.cli.app import main
 from txcov.formats import output
 from txcov.report import inspection
 
 H = np.random.default_rng(0).normal(size=(3, 20, 4, 2, 1, 2)) @ [1, 1j]
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*words, status=0):
-        monkeypatch.setattr(sys, "argv", ["txcov", *words])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return command
 
 
 def test_inspect_finds_known_statistics(command):

@@ -12,6 +12,7 @@ from txcov.cli.compile import compile_ahead
 from txcov.cli.convert import convert
 from txcov.cli.inspect import inspect
 from txcov.cli.paper import paper
+from txcov.cli.predict import predict
 from txcov.cli.run import run
 from txcov.cli.simulate import simulate
 from txcov.cli.sweep import sweep
@@ -30,6 +31,7 @@ app = typer.Typer(
 )
 app.command(cls=ByTopic)(run)
 app.command(cls=ByTopic)(simulate)
+app.command(cls=ByTopic)(predict)
 app.command()(sweep)
 app.command()(paper)
 app.command()(inspect)

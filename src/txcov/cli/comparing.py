@@ -3,7 +3,7 @@
 import inspect
 import json
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
@@ -25,13 +25,18 @@ _POLICY = (
 )
 
 
-def taking(names: Iterable[str]) -> Callable[[Command], Command]:
-    """Show Typer these options, with --policy and --json, in place of a command's ``**values``."""
+def taking(
+    names: Iterable[str], *, policies: bool = True, helps: Mapping[str, str] | None = None
+) -> Callable[[Command], Command]:
+    """Show Typer these options, with --json, in place of a command's ``**values``. `helps` replace their usual text."""
     policy = typer.Option(metavar="NAMES", help=_POLICY, rich_help_panel=Topic.POLICIES.value)
     as_json = typer.Option("--json", help=options.JSON_HELP, rich_help_panel=Topic.OUTPUT.value)
     keywords = {
-        "policy": (Annotated[list[str] | None, policy], None),
-        **{name: (options.declared(name, grouped=True), OPTIONS[name].default) for name in names},
+        **({"policy": (Annotated[list[str] | None, policy], None)} if policies else {}),
+        **{
+            name: (options.declared(name, grouped=True, help=(helps or {}).get(name)), OPTIONS[name].default)
+            for name in names
+        },
         "as_json": (Annotated[bool, as_json], False),
     }
 

@@ -24,11 +24,12 @@ def option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
-def declared(name: str, *, grouped: bool = False) -> Any:
+def declared(name: str, *, grouped: bool = False, help: str | None = None) -> Any:
     """The annotation for one of a comparison's options. If `grouped`, ``--help`` lists it under its topic."""
     known = OPTIONS[name]
     heading = known.topic.value if grouped else None
-    described = typer.Option(flag(name), metavar=known.metavar or None, help=known.help, rich_help_panel=heading)
+    help = help or known.help
+    described = typer.Option(flag(name), metavar=known.metavar or None, help=help, rich_help_panel=heading)
     return Annotated[_TYPES.get(known.kind, str) | None, described]
 
 

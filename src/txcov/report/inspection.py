@@ -29,6 +29,7 @@ class Inspection:
     description: Description
     warnings: list[str]
     command: str
+    predict_command: str
 
     def as_dict(self) -> dict[str, object]:
         return {
@@ -41,6 +42,7 @@ class Inspection:
             "notes": list(self.opened.trace.notes),
             "warnings": self.warnings,
             "command": self.command,
+            "predict_command": self.predict_command,
         }
 
     def as_text(self) -> str:
@@ -54,6 +56,7 @@ class Inspection:
             *(f"  {label:<16}{value}" for label, value in self._rows()),
             *(["", *remarks] if remarks else []),
             "",
+            f"If it holds only soundings, one every N slots: {self.predict_command}",
             f"Try: {self.command}",
         ]
         return "\n".join(map(printable, lines))
@@ -82,16 +85,18 @@ def examine(path: Path, opened: TraceFile, request: Request) -> Inspection:
     try:
         diagnosis = diagnose(opened.trace, late=True)
     except NotFiniteError as error:
-        return _examine_reports(path, opened, error, _command(["CHANNEL", "--csit", name], options))
+        return _examine_reports(path, opened, error, name, options)
     description, warnings = describe(opened.trace), diagnosis.warnings
     options = options | {"--select": diagnosis.select or options["--select"]}
     if absurd := snr_warning(description.snr_db):
         warnings = [*warnings, absurd]
         options["--snr-db"] = "0" if description.mean_gain else None
-    return Inspection(path, opened, description, warnings, _command([name], options))
+    return Inspection(path, opened, description, warnings, _command(["run", name], options), _predict(name, options))
 
 
-def _examine_reports(path: Path, opened: TraceFile, error: NotFiniteError, command: str) -> Inspection:
+def _examine_reports(
+    path: Path, opened: TraceFile, error: NotFiniteError, name: str, options: dict[str, str | None]
+) -> Inspection:
     """A file with NaN is no channel, but it may be reports of which some were lost."""
     try:
         description = describe(opened.trace)
@@ -100,7 +105,8 @@ def _examine_reports(path: Path, opened: TraceFile, error: NotFiniteError, comma
     if not description.mean_gain:
         raise error
     warning = f"With --csit, a slot that is all NaN is a lost report. As the channel itself, it is refused. {error}"
-    return Inspection(path, opened, description, [warning], command)
+    command = _command(["run", "CHANNEL", "--csit", name], options)
+    return Inspection(path, opened, description, [warning], command, _predict(name, options))
 
 
 def _as_flags(request: Request) -> dict[str, str | None]:
@@ -112,9 +118,13 @@ def _as_flags(request: Request) -> dict[str, str | None]:
     return {flag: None if value is None else str(value) for flag, value in flags.items()}
 
 
+def _predict(name: str, options: dict[str, str | None]) -> str:
+    return _command(["predict", name, "--period", "N"], options)
+
+
 def _command(arguments: list[str], options: dict[str, str | None]) -> str:
     given = (word for option, value in options.items() if value is not None for word in (option, value))
-    return " ".join(map(_for_cmd if _WINDOWS else shlex.quote, ["txcov", "run", *arguments, *given]))
+    return " ".join(map(_for_cmd if _WINDOWS else shlex.quote, ["txcov", *arguments, *given]))
 
 
 def _for_cmd(word: str) -> str:
@@ -122,6 +132,6 @@ def _for_cmd(word: str) -> str:
     return word if re.fullmatch(r"[\w+=:,./\\-]+", word) else f'"{word}"'
 
 
-def shape_in_words(shape: Shape) -> str:
-    counts = (counted(shape.links, "link"), counted(shape.slots, "slot"), counted(shape.subcarriers, "subcarrier"))
+def shape_in_words(shape: Shape, step: str = "slot") -> str:
+    counts = (counted(shape.links, "link"), counted(shape.slots, step), counted(shape.subcarriers, "subcarrier"))
     return f"{', '.join(counts)}, {shape.rx} rx × {shape.tx} tx"

@@ -59,24 +59,32 @@ def comparison_sections(title: str, summary: Summary, in_dbm: bool = False) -> l
 
 def _conditions(summary: Summary, in_dbm: bool) -> dict[str, str]:
     settings, ceiling = summary["settings"], summary["ceiling"]
+    sample = f"a random sample of {counted(ceiling['slots'], 'slot')} of {counted(ceiling['links'], 'link')}"
+    where = f"{sample}, as are the shares" if ceiling["sampled"] else "these very slots"
+    model = ", ".join(_model(settings)) if "model" in settings else ""
+    last = {
+        "code": ", ".join(_code(settings)) if settings["code"] else "",
+        "ceiling": f"best_adaptive, the best that exact, instantaneous reports allow, on {where}",
+    }
+    facts = {"model": model, **link_facts(settings, ", ".join(_reports(settings, summary["met"])), in_dbm), **last}
+    return {label: fact for label, fact in facts.items() if fact}
+
+
+def link_facts(settings: Summary, reports: str, in_dbm: bool) -> dict[str, str]:
+    """The conditions that any command's page lists, by their labels."""
 
     def power(name: str) -> str:
         return _powers(settings[name], in_dbm)
 
     warm_up = settings["warm_up"]
     snr = "-∞" if settings["snr_db"] is None else f"{settings['snr_db']:z.1f}"
-    sample = f"a random sample of {counted(ceiling['slots'], 'slot')} of {counted(ceiling['links'], 'link')}"
-    where = f"{sample}, as are the shares" if ceiling["sampled"] else "these very slots"
     facts = {
-        "model": ", ".join(_model(settings)) if "model" in settings else "",
         "selected": settings.get("select") or "",
         "warm-up": f"the first {counted(warm_up, 'slot')} of each link, left out of all means" if warm_up else "",
         "SNR": f"{snr} dB, with a noise power of {power('noise_power')}",
         "power": f"{power('avg_power')} on average, {power('peak_power')} at the peak",
-        "reports": ", ".join(_reports(settings, summary["met"])),
+        "reports": reports,
         "radio": ", ".join(_radio(settings, in_dbm)),
-        "code": ", ".join(_code(settings)) if settings["code"] else "",
-        "ceiling": f"best_adaptive, the best that exact, instantaneous reports allow, on {where}",
     }
     return {label: fact for label, fact in facts.items() if fact}
 
@@ -156,7 +164,7 @@ def _delivered(summary: Summary) -> Section:
         "with the best MCS": texts[1::2],
     }
     unit = "Mbit/s" if bandwidth else "bit/s/Hz"
-    return [f"Delivered in {unit}, with no retransmissions and no overhead:", _table(columns, ["policy"])]
+    return [f"Delivered in {unit}, with no retransmissions and no overhead:", table_of(columns, ["policy"])]
 
 
 def _results(summary: Summary, in_dbm: bool) -> Table:
@@ -165,9 +173,8 @@ def _results(summary: Summary, in_dbm: bool) -> Table:
     rates = [*(policy["rate"] for policy in policies.values()), *optima.values()]
     shares = [policy["share_of_ceiling"] for policy in policies.values()]
     shares += [rate / top if summary["ceiling"]["rate"] else None for rate in optima.values()]
-    powers = [policy["power"] for policy in policies.values()]
-    spent = [f"{_dbm(power):z.2f}" for power in powers] if in_dbm else in_one_format(powers)
-    errors = [_nmse(policy["nmse_db"]) for policy in policies.values()]
+    power_title, spent = power_column([policy["power"] for policy in policies.values()], in_dbm)
+    errors = [nmse_text(policy["nmse_db"]) for policy in policies.values()]
     marks = ["OVERSPENT" * policy["overspent"] for policy in policies.values()]
     marks += ["from a sample" * summary["optimum" if name == "best_fixed" else "ceiling"]["sampled"] for name in optima]
 
@@ -176,14 +183,20 @@ def _results(summary: Summary, in_dbm: bool) -> Table:
         "of ceiling": ["-" if share is None else f"{share:.1%}" for share in shares],
         "rate (bit/s/Hz)": in_one_format(rates),
         "Mbit/s": in_one_format([rate * bandwidth for rate in rates], digits=3) if bandwidth else [],
-        "power (dBm)" if in_dbm else "mean power": spent + [""] * len(optima),
+        power_title: spent + [""] * len(optima),
         "NMSE (dB)": errors + [""] * len(optima) if set(errors) - {"", "exact"} else [],
         "": marks if any(marks) else [],
     }
-    return _table({title: cells for title, cells in columns.items() if cells}, left=["policy", ""])
+    return table_of({title: cells for title, cells in columns.items() if cells}, left=["policy", ""])
 
 
-def _nmse(level: float | None) -> str:
+def power_column(powers: Sequence[float], in_dbm: bool) -> tuple[str, list[str]]:
+    if in_dbm:
+        return "power (dBm)", [f"{_dbm(power):z.2f}" for power in powers]
+    return "mean power", in_one_format(powers)
+
+
+def nmse_text(level: float | None) -> str:
     return "" if level is None else "exact" if level <= EXACT_DB else f"{level:z.1f}"
 
 
@@ -214,7 +227,7 @@ def _goodput(summary: Summary) -> Section:
         **{title: in_one_format([each[key] for each in sent]) for key, title in _GOODPUTS.items()},
         "slots per message": [f"{s['slots_per_message']:,.1f}" if s["messages"] else "none finished" for s in sent],
     }
-    return [f"Goodput in bit/s/Hz, for messages of {bits:,.15g} bits and ideal codes:", _table(columns, ["policy"])]
+    return [f"Goodput in bit/s/Hz, for messages of {bits:,.15g} bits and ideal codes:", table_of(columns, ["policy"])]
 
 
 def _bounds(summary: Summary, in_dbm: bool) -> Section:
@@ -243,11 +256,11 @@ def _bounds(summary: Summary, in_dbm: bool) -> Section:
     return [
         f"Guarantees, for the largest norms met with unit noise (channel B = {met['b']:.4g}, "
         f"error δ = {met['delta']:.4g}):",
-        _table(columns, left=["policy", "by", "quantity", ""])._replace(names=3),
+        table_of(columns, left=["policy", "by", "quantity", ""])._replace(names=3),
         *(f"[{number}] {remark}" for remark, number in remarks.items()),
     ]
 
 
-def _table(columns: dict[str, list[str]], left: Sequence[str]) -> Table:
+def table_of(columns: dict[str, list[str]], left: Sequence[str]) -> Table:
     align = "".join("<" if title in left else ">" for title in columns)
     return Table(list(columns), list(zip(*columns.values(), strict=True)), align)
