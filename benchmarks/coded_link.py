@@ -32,6 +32,7 @@ SOUNDING = "noise:15,jump,timing:0.02"
 REPORTS = {"soundings, 2.5 ms": 5, "soundings, 5 ms": 10, "Type I, 5 ms": 10}  # with their periods
 LOOPS = list(itertools.product((0.1, 0.3, 1.0), (0.02, 0.1, 0.2, 0.3)))  # steps in dB, and targets
 USUAL_LOOP = 1.0, 0.1
+SIONNA_LOOPS = [USUAL_LOOP, *itertools.product((0.1, 0.3), (0.05, 0.15))]  # fewer, since each takes half a minute
 
 
 class Outcome(NamedTuple):
@@ -165,14 +166,13 @@ def by_sionna(snr_db, draws):
     import sionna_link as link
     import torch
 
-    auto, sinrs = [], []
-    for speed in SPEEDS_KMH:
-        channels = [link.draw_channel(speed, snr_db, seed) for seed in range(draws)]
-        soundings = [txcov.csit.parse(link.SOUNDING).apply(h, seed=seed) for seed, h in enumerate(channels)]
-        auto.append(link.with_txcov(channels, soundings))
-        sinrs += map(link.stale_sinrs, channels, soundings)
-    sinrs, shape = torch.cat(sinrs, 1), (len(SPEEDS_KMH), draws, len(RANKS))
-    loops = {loop: link.with_outer_loop(sinrs, *loop).reshape(shape).max(-1) for loop in LOOPS}
+    cases, shape = list(itertools.product(SPEEDS_KMH, range(draws))), (len(SPEEDS_KMH), draws)
+    channels = [link.draw_channel(speed, snr_db, seed) for speed, seed in cases]
+    error = txcov.csit.parse(link.SOUNDING)
+    soundings = [error.apply(h, seed=seed) for h, (_, seed) in zip(channels, cases, strict=True)]
+    auto = link.with_txcov(channels, soundings).reshape(shape)
+    sinrs = torch.cat(list(map(link.stale_sinrs, channels, soundings)), 1)
+    loops = {loop: link.with_outer_loop(sinrs, *loop).reshape(*shape, -1).max(-1) for loop in SIONNA_LOOPS}
     rows = [
         [speed, f"{usual.mean():.0f}", f"{tuned.mean():.0f}", interval(ours), gain(ours, tuned)]
         for speed, usual, tuned, ours in zip(
@@ -184,18 +184,19 @@ def by_sionna(snr_db, draws):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--draws", type=int, default=16)
+    parser.add_argument("--draws", type=int, help="16, or 8 with --sionna")
     parser.add_argument("--snr-db", type=float, default=5)
     parser.add_argument("--sionna", action="store_true")
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
-    if options.draws < 2:
+    draws = (8 if options.sionna else 16) if options.draws is None else options.draws
+    if draws < 2:
         parser.error("An interval needs at least two draws.")
     if options.write and any(getattr(options, name) != parser.get_default(name) for name in ("draws", "snr_db")):
         parser.error("The page describes the default settings. Leave out --write, or the other options.")
 
-    found = None if options.sionna else by_txcov(options.snr_db, options.draws)
-    text = table(found) if found else by_sionna(options.snr_db, options.draws)
+    found = None if options.sionna else by_txcov(options.snr_db, draws)
+    text = table(found) if found else by_sionna(options.snr_db, draws)
     print(text)
     if options.write:
         old = rf"(?m)^{re.escape(text[:8])}.*\n(\|.*\n)*"  # the table with the same first heading

@@ -61,7 +61,7 @@ def test_the_filter_follows_its_plain_statement():
         theta = theta + (blame * slope * (1 - z))[:, None] * gain
         p = p - np.einsum("h,hi,hj->hij", blame * slope**2 * z * (1 - z), gain, gain)
         floor += 0.005 * (np.maximum(1 - blame, 0.003) - floor)
-        joint = (0.995 * np.eye(8) + 0.005 / 8) * w / w.sum()  # (now, before)
+        joint = (0.999 * np.eye(8) + 0.001 / 8) * w / w.sum()  # (now, before)
         w = joint.sum(1)
         origins = joint / w[:, None]
         gaps = theta - (origins @ theta)[:, None]

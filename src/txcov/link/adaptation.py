@@ -19,7 +19,7 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array
 
 _OLLA_STEP_DB, _OLLA_TARGET = 1.0, 0.1
-_FADING = 1 - 1 / 64  # of the means from which swing and staleness are measured, in a slot
+_FADING = 1 - 1 / 256  # of the means from which swing and staleness are measured, in a slot
 _MOST_STALENESS = 2.0
 _BACK_OFF_STEP_DB, _MOST_BACK_OFF_DB = 0.25, 20.0
 _SURE = 0.98  # a chance from which an outcome is no news

@@ -37,7 +37,7 @@ Features = tuple[float, float, float]
 # The hypotheses: six of a steady offset under more and more noise, and two of an offset on the move.
 _NOISE_DB = 0.1, 0.3, 0.7, 1.3, 2.3, 4.0, 0.2, 1.0
 _DRIFT_DB = 0.01, 0.02, 0.02, 0.02, 0.02, 0.02, 0.3, 0.8  # from one acknowledgement to the next
-_SWITCHING = 0.005  # the chance that the hypothesis changes meanwhile
+_SWITCHING = 0.001  # the chance that the hypothesis changes meanwhile
 _FIRST_ERRORS = 3.0, 0.3, 1.5  # θ's standard errors at the start
 _MOST_ERRORS = 10.0, 0.3, 1.5  # to which drift can raise them
 _SLOPE_DRIFT = 0.005  # of θ's other two weights
