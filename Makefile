@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint docs bench
+.PHONY: demo test test-oldest lint docs figures bench
 
 demo: .venv/base
 	@echo "A moving user sends Wi-Fi feedback every 10 slots, which arrives 4 slots late. The radio has antenna limits"
@@ -25,6 +25,10 @@ test-oldest: .venv/oldest/installed
 docs: .venv/docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . build/site
 	@echo "Open build/site/index.html"
+
+# The manual's pictures, and the output that the tutorial shows.
+figures: .venv/base
+	$(BIN)/python docs/figures/draw.py
 
 lint: .venv/lint
 	$(BIN)/ruff check .

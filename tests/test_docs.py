@@ -27,6 +27,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
     assert len(names) > 1
 
 
+def test_the_tutorial_opens_as_a_notebook_with_the_same_code():
+    page = ROOT / "docs" / "tutorial.md"
+    cells = pytest.importorskip("jupytext").read(page).cells
+    assert [cell.source + "\n" for cell in cells if cell.cell_type == "code"] == blocks(page)
+
+
 @pages
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
