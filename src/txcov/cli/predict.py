@@ -58,7 +58,9 @@ def predict(file: options.File, period: Period, **values: Any) -> None:
             check_output(path, suffixes, [file])
     soundings = Soundings.open(file, period, given)
     with ExitStack() as stack:
-        saved = given.save and stack.enter_context(SavedForecasts(given.save, soundings.dense, soundings.group.streams))
+        saved = None
+        if given.save:
+            saved = stack.enter_context(SavedForecasts(given.save, soundings.dense, soundings.group.streams))
         with showing_progress() as progress:
             summary = score(soundings, saved, progress)
         summary["settings"] = {name: getattr(given, name) for name in _SETTINGS} | summary["settings"]
