@@ -309,6 +309,7 @@ def test_symbols_are_spelled_out_on_a_code_page(txcov_cli, monkeypatch, encoding
     assert "gamma" in printed or "γ".encode() in stdout.buffer.getvalue()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such name")
 def test_a_files_name_stays_text(txcov_cli):
     name = "$\\nope{$ [bold]<b>通道\x1b.npy"
     np.save(name, H)
@@ -336,7 +337,10 @@ def test_a_files_name_stays_text(txcov_cli):
         ("run absent.npy --plot nowhere/a.png", "folder does not exist"),
         ("run h.npy --plot a.png --plot-cdf ./a.png", "--plot and --plot-cdf name the same file"),
         ("run h.npy --plot a.jpg", ".png, .svg, .pdf"),
-        ("simulate rayleigh --slots 100000000000000 --save a.csv", "GB of memory"),
+        (
+            "simulate rayleigh --slots 100000000000000 --save a.csv",
+            "Not enough" if sys.platform == "win32" else "GB of memory",
+        ),
         ("simulate rayleigh --slots 0", "--slots must be at least 1"),
         ("simulate rayleigh --seed -1", "--seed must be at least 0"),
         ("simulate rayleigh --tx-correlation 2", "--tx-correlation must be at most 1"),

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import json
 import pickle
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -108,7 +109,11 @@ def holed(value):
         (lambda: txcov.run(txcov.ProjectedGradient(1, covariance=np.eye(3) / 3), holed(0)), "2 transmit antennas"),
         (lambda: txcov.Controller(POLICY, 2, 2).step(np.ones((2, 3))), r"\(rx, tx\) = \(2, 2\)"),
         (lambda: txcov.Controller(POLICY, 2, 2000), "at most 1,024"),
-        (lambda: txcov.Controller(txcov.ProjectedGradient(1, delay=10_000), 2, 1024, 8192), "GB of memory"),
+        pytest.param(
+            lambda: txcov.Controller(txcov.ProjectedGradient(1, delay=10_000), 2, 1024, 8192),
+            "GB of memory",
+            marks=pytest.mark.skipif(sys.platform == "win32", reason="Windows refuses the allocation itself"),
+        ),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(call, cause):
@@ -255,8 +260,9 @@ def test_a_damaged_or_foreign_state_is_refused_by_name(tmp_path):
 def test_saving_keeps_permissions_and_refuses_what_could_not_be_loaded(tmp_path):
     path = tmp_path / "state"
     path.touch(0o600)
+    mode = path.stat().st_mode
     txcov.Controller(POLICY, 2, 2).save(path)
-    assert path.stat().st_mode & 0o777 == 0o600
+    assert path.stat().st_mode == mode
     with pytest.raises(ValueError, match="not a regular file"):
         txcov.Controller(POLICY, 2, 2).save(tmp_path)
     with pytest.raises(ValueError, match="Mine is not one of"):

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -268,7 +269,7 @@ def test_a_script_without_a_main_guard_resumes_after_being_killed():
     Path("script.py").write_text(f"import txcov\ntxcov.sweep({study!r}, 'out')")
     with subprocess.Popen([sys.executable, "script.py"]) as process:
         while process.poll() is None and not any(Path("out/cells").glob("*.json")):
-            os.sched_yield()
+            time.sleep(0.001)
         process.kill()
     stored = len(list(Path("out/cells").glob("*.json")))
     found = txcov.sweep(study, "out")

@@ -69,7 +69,7 @@ def test_a_killed_worker_costs_only_its_cells_in_flight(cluster, tmp_path):
         busy = [worker for worker in list(cluster.scheduler.workers.values()) if worker.processing]
         if done >= 0.25 and busy and not lost:
             lost.append(busy[0].address)
-            os.kill(pids[lost[0]], signal.SIGKILL)
+            os.kill(pids[lost[0]], getattr(signal, "SIGKILL", signal.SIGTERM))
 
     before = cluster.scheduler.n_tasks
     job = Sweep(STUDY, tmp_path / "dask", cluster.scheduler_address, None)
