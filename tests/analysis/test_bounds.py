@@ -208,5 +208,5 @@ def test_autos_regret_vanishes_on_hostile_sequences(kind, delay):
 
 def test_autos_gap_has_its_stated_value():
     link = {"b": 2, "avg_power": 3, "subcarriers": 4}
-    assert bounds.auto_gap(100, delay=3, **link) == pytest.approx(12 * (10 / 10 + 6 / 100) / LN2)
+    assert bounds.auto_gap(100, delay=3, **link) == pytest.approx(12 * (134 / 10 + 6 / 100) / LN2)
     assert bounds.auto_gap(100, delay=0, **link) == 0

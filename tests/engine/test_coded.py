@@ -175,7 +175,7 @@ def test_a_damaged_state_is_refused(name, value, tmp_path):
         txcov.Controller.load(tmp_path / "state.npz")
 
 
-@pytest.mark.parametrize(("adaptation", "sinr_db"), [('auto', 9.04), ('olla', 4.4)])
+@pytest.mark.parametrize(("adaptation", "sinr_db"), [("auto", 9.04), ("olla", 4.4)])
 def test_version_3_states_go_on_where_they_stopped(adaptation, sinr_db):
     live = txcov.Controller.load(DATA / "controllers_v3" / f"{adaptation}.npz")
     live.acknowledge(38, False)

@@ -128,21 +128,38 @@ def test_units_do_not_matter(unit, delay):
     assert_allclose(scaled.rate.mean(), mean_rate(Auto(1, 3, delay), h), rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["doppler", "correlated", "paced"])
-def test_a_version_1_state_goes_on_at_its_old_rate_and_within_its_budget(name):
-    """Each was saved after 600 of these slots, and rates.json has what version 1 got on the rest."""
-    folder = DATA / "auto_v1"
+OLD_STATES = [(1, name) for name in ("doppler", "correlated", "paced")]
+OLD_STATES += [(2, name) for name in ("doppler", "correlated", "paced", "trusted")]
+
+
+@pytest.mark.parametrize(("version", "name"), OLD_STATES)
+def test_an_old_state_goes_on_at_its_old_rate_and_within_its_budget(version, name, tmp_path):
+    """Each was saved after 600 of these slots, and rates.json has what its own version got on the rest."""
+    folder = DATA / f"auto_v{version}"
     old = json.loads((folder / "rates.json").read_text())[name]
     h = 0.5 * Fading(2, 3, **old["model"]).draw(1200, seed=7)[0, :, 0]
-    controller, credit = txcov.Controller.load(folder / f"{name}.npz"), 0
-    if name == "paced":
-        credit = np.load(folder / f"{name}.npz")["state.outlooks.pacers.credit"].item()
+    credit = np.load(folder / f"{name}.npz")[f"state.{'outlooks.pacers' if version == 1 else 'pacer'}.credit"].sum()
+    txcov.Controller.load(folder / f"{name}.npz").save(tmp_path / "migrated.npz")
+    controller = txcov.Controller.load(tmp_path / "migrated.npz")
     assert controller.slot == 600
-    sent = np.array([controller.step(report) for report in h[598:-2]])
+    about = np.arange(600, 1200) - controller.policy.delay
+    sent = np.array([controller.step(None if t % old.get("period", 1) else h[t]) for t in about])
     assert txcov.rate(h[600:], sent).mean() >= 0.99 * old["rate"]
     overspent = (trace(sent) - 1).cumsum().max()
     assert overspent <= credit + 1e-9
-    assert overspent > 0 or not credit
+    assert overspent > 0 or credit < 1
+
+
+def test_a_version_2_state_with_a_radio_and_subcarriers_opens():
+    controller = txcov.Controller.load(DATA / "controllers_v2" / "auto.npz")
+    assert (controller.slot, "receiver='lmmse'" in repr(controller)) == (40, True)
+    assert controller.forecast.channel.any()
+
+
+@pytest.mark.parametrize(("antennas", "snr_db", "peak", "share"), [(1, -10, 3, 0.86), (2, -20, 10, 0.75)])
+def test_power_waits_out_an_ordinary_fade(antennas, snr_db, peak, share):
+    h = drawn(30_000, antennas, antennas, doppler=0.01) * 10 ** (snr_db / 20)
+    assert mean_rate(Auto(1, peak), h) >= share * txcov.best_adaptive(h, 1, peak).rate
 
 
 @pytest.mark.parametrize(

@@ -21,8 +21,8 @@ _NEIGHBOUR = 0.15  # its say in the reference. Without it, exact reports of 2 ×
 _LEAST_JITTER = 0.003  # what 2° of phase noise gives. Less is left in, and so is as little in the gain.
 _MARGIN = 4.5  # over the jitter by chance, which coherent reports reach up to about 4 times
 _STEADY = 0.4  # the jitter, over the strength, below which the turns are surely steady
-_WIDE, _FAILING, _TRIAL = 0.08, 1.05, 12  # see ``seems_jumping``
-_GAIN_MARGIN, _GAIN_MEMORY, _LARGEST_JUMP = 3.0, 20, 1.0  # see ``gain_correction``
+_WIDE, _FAILING, _TRIAL = 0.1, 0.92, 6  # see ``seems_jumping``
+_GAIN_MARGIN, _RAW_MARGIN, _GAIN_MEMORY, _LARGEST_JUMP = 3.0, 2.0, 20, 1.0  # see ``gain_correction``
 
 
 @inlined
@@ -38,14 +38,19 @@ def _nearest(stats: Stats, time: float) -> int:
     return i
 
 
+@inlined
+def _neighbours_say(stats: Stats) -> float:
+    """A report is aligned to its forecast, with a weight of 1, and to its neighbour in time, with this one.
+
+    A sharp forecast alone would feed its own errors back, and they would grow. So the neighbour has the more say, the
+    more alike reports are.
+    """
+    return _NEIGHBOUR * stats.likeness**2 / (1.0 + 1e-9 - stats.likeness) + 1e-9
+
+
 @kernel
 def _reference(work: Workspace, link: Link, expected: Array, columns: int, neighbour: Array, out: Array) -> None:
-    """What a report is aligned to: its forecast, and its neighbour in time.
-
-    A sharp forecast alone would feed its own errors of phase back, and they would grow. So the neighbour has the more
-    say, the more alike reports are.
-    """
-    say = _NEIGHBOUR * link.stats.likeness**2 / (1.0 + 1e-9 - link.stats.likeness) + 1e-9
+    say = _neighbours_say(link.stats)
     from_cells(work, link, expected, columns, out)
     arrays.blend(out, 1.0 / (1.0 + say), neighbour, say / (1.0 + say))
 
@@ -104,14 +109,14 @@ def seems_jumping(stats: Stats, subcarriers: int) -> bool:
     """Whether the jitter is well above the phase's fair share of what changes from one report to the next.
 
     Near 0.38 cycles a report, neighbours are not alike enough to tell. So a wide link, on which aligning does no harm,
-    also aligns if its forecasts are worse than none, and goes on until the turns prove steady.
+    also aligns if its forecasts explain almost nothing, and goes on until the turns prove steady.
     """
     hysteresis = 0.5 if stats.jumping else 1.0
     margin = (_MARGIN + 0.5 * math.log(subcarriers)) * (1.0 + 4.0 / max(stats.pairs, 1))
     by_chance = (1.0 - stats.strength) * stats.chance / (2.0 - stats.chance)
     if stats.jitter > hysteresis * (margin * by_chance + _LEAST_JITTER):
         return stats.pairs >= 16 * stats.chance
-    failing = stats.unexplained > _FAILING and stats.age >= _TRIAL
+    failing = stats.unexplained > _FAILING + 0.3 * stats.noise / (stats.gain + 1e-300) and stats.age >= _TRIAL
     unsteady = stats.jitter > hysteresis * _STEADY * stats.strength
     return stats.chance < _WIDE and unsteady and (stats.jumping > 0 or failing)
 
@@ -133,21 +138,36 @@ def switch(work: Workspace, link: Link) -> None:
 
 @inlined
 def has_gain_jumps(stats: Stats) -> bool:
-    return stats.gain_jitter > stats.gain_chance
+    """Whether the reports' energy varies more than chance explains, both against forecasts and against neighbours.
+
+    The second test sees only raw reports, so corrections that go wrong cannot keep themselves going.
+    """
+    by_chance = _RAW_MARGIN * stats.chance * (1.0 - stats.likeness) + _LEAST_JITTER
+    return stats.gain_jitter > stats.gain_chance and stats.raw_jitter > by_chance
+
+
+@inlined
+def _clipped(jump: float) -> float:
+    return min(max(jump, -_LARGEST_JUMP), _LARGEST_JUMP)
 
 
 @inlined
 def gain_correction(stats: Stats, energy: float, known: float, unknown: float) -> float:
     """The factor that takes a jump in gain out of a report, whose energy was expected to be `known` + `unknown`.
 
-    Only what varies more than the forecast's error can explain is taken out. A lasting change is let in over about
-    20 reports, and one of over 4 dB at once. On 24 × 4 × 32, this saves 4% of the rate under jumps of 2 dB.
+    A lasting change is let in over about 20 reports, and one of over 4 dB at once. On 24 × 4 × 32, this saves 4% of the
+    rate under jumps of 2 dB.
     """
-    step, share = 1.0 / min(stats.age, _MEMORY), known / (known + unknown)
-    jump = min(max(math.log(energy / (known + unknown)) - stats.gain_bias, -_LARGEST_JUMP), _LARGEST_JUMP)
+    step, share, say = 1.0 / min(stats.age, _MEMORY), known / (known + unknown), _neighbours_say(stats)
+    level, last = math.log(energy), stats.raw_level if stats.heard > 2 else math.log(energy)
+    expected = (math.log(known + unknown) + say * (last + stats.gain_change)) / (1.0 + say)
+    jump = _clipped(level - expected - stats.gain_bias)
     stats.gain_bias += jump / min(stats.age, _GAIN_MEMORY)
     stats.gain_jitter += step * (jump * jump - stats.gain_jitter)
     stats.gain_chance += step * (_GAIN_MARGIN * stats.chance * (1.0 - share**2) + _LEAST_JITTER - stats.gain_chance)
-    return (
-        math.exp(-0.5 * jump * (1.0 - (stats.gain_chance / stats.gain_jitter) ** 2)) if has_gain_jumps(stats) else 1.0
-    )
+    stats.raw_jitter += step * (0.5 * _clipped(level - last) ** 2 - stats.raw_jitter)
+    stats.raw_level, stats.gain_change = level, 0.0
+    if not has_gain_jumps(stats):
+        return 1.0
+    stats.gain_change = -jump * (1.0 - (stats.gain_chance / stats.gain_jitter) ** 2)
+    return math.exp(0.5 * stats.gain_change)

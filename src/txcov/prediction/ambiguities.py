@@ -54,7 +54,8 @@ def estimate_noise(work: Workspace, link: Link, told: float) -> None:
     """Decide how much of the white level is noise. `told` is its share of a report's energy, or 0 if that is unknown.
 
     Nothing in the reports tells noise from fading that is independent from one to the next. The level is taken for
-    noise as far as the rest of the channel changes slowly enough to show that the reports are frequent.
+    noise as far as the rest of the channel changes slowly enough to show that the reports are frequent. Aligning
+    makes even unrelated feedback seem to, so there none of it is.
     """
     stats, level = link.stats, _white_level(link)
     lag, work = reserve(work, (1,), np.float64)
@@ -69,7 +70,7 @@ def estimate_noise(work: Workspace, link: Link, told: float) -> None:
         rest = max(power * arrays.total(link.spectra[c]) + stats.floor - level, lasting, 1e-300)
         smooth += series_of(link, c) * lasting * (lasting / rest) ** 3
     cells = len(link.powers)
-    stats.noise = min(level, _NOISIEST * smooth / (cells * link.reports.shape[2]))
+    stats.noise = min(level, _NOISIEST * smooth / (cells * link.reports.shape[2])) * (stats.feedback_votes <= 0)
     if told:
         noise = told * arrays.total(link.powers) / cells
         stats.noise = min(max(stats.noise, noise), _DOUBT * noise, level)

@@ -7,7 +7,7 @@ from txcov.prediction import alignment, ambiguities, basis, checking, doppler
 from txcov.prediction.cells import add_powers, refresh_basis, refresh_cells, to_cells
 from txcov.prediction.feedback import CHANNEL, kind_of
 from txcov.prediction.fitting import fit_spectra
-from txcov.prediction.state import ATOMS, PRIOR, Link
+from txcov.prediction.state import ATOMS, PAIRS, PRIOR, Link
 from txcov.prediction.wiener import apply_filter, filter_for
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, reserve, side_by_side
@@ -22,6 +22,7 @@ _SKIMMING = 4  # an old link with a report in every slot learns from one in so m
 _RIDGES = 1e-9, 2e-4  # with a common phase, and without: aligning adds errors in proportion to the signal
 _FIRST_FLOOR = 0.02  # of the power, if the noise is not told
 _NEW_PERIOD = 1.45  # times the old one, or under it
+_YOUNG = 8  # the age to which a change cuts a link back
 _AFTER_A_CHANGE = 4  # reports that are kept, which is how many it takes to notice one
 
 
@@ -44,7 +45,7 @@ def make_ready(work: Workspace, link: Link) -> None:
 def _start_again(link: Link, doubt: float) -> None:
     """Learn as quickly as a young link, from spectra that have gone the share `doubt` of the way back to the prior."""
     stats = link.stats
-    stats.age, stats.next_fit, stats.next_basis = min(stats.age, stats.kept), 0, 0
+    stats.age, stats.next_fit, stats.next_basis = min(stats.age, _YOUNG), 0, 0
     arrays.copy_scaled(link.tilts, 1.0 - doubt, link.tilts)
     for a in range(ATOMS):
         stats.pooled[a] += doubt * (PRIOR[a] - stats.pooled[a])
@@ -161,9 +162,9 @@ def _study(work: Workspace, link: Link, time: float, report: Array, energy: floa
         refresh_cells(work, link)
         _start_again(link, 1.0)
     if checking.has_changed(stats) and stats.age > len(link.reports):
-        is_worse = stats.surprise > 0.0
-        stats.kept = min(stats.kept, _AFTER_A_CHANGE) if is_worse else stats.kept
-        _start_again(link, 0.5 if is_worse else 0.0)
+        stats.kept = min(stats.kept, _AFTER_A_CHANGE) if stats.surprise > 0.0 else stats.kept
+        stats.pairs = min(stats.pairs, PAIRS)
+        _start_again(link, 0.5)
 
 
 @inlined

@@ -12,7 +12,8 @@ def check_memory(memory: Memory) -> None:
     stats, taps = memory.stats[0], memory.reports.shape[1]
     lists = stats["places"][:taps], memory.order[0]
     counts = (
-        min(stats["heard"], 1) <= stats["kept"] <= min(taps, stats["age"]) and 0 <= stats["pairs"] <= stats["heard"]
+        min(stats["heard"], 1) <= stats["kept"] <= min(taps, stats["heard"]) <= stats["age"] * taps
+        and 0 <= stats["pairs"] <= stats["heard"]
     )
     if not (counts and -BINS < stats["first_bin"] <= 0 and all((np.sort(x) == np.arange(len(x))).all() for x in lists)):
         raise ValueError("Its counts and places of reports do not fit each other.")

@@ -68,6 +68,9 @@ STATS = np.dtype(
         ("gain_bias", float),  # the mean logarithm of a report's energy over what was expected,
         ("gain_jitter", float),  # its variance,
         ("gain_chance", float),  # and the variance that the forecasts' errors explain
+        ("raw_level", float),  # the logarithm of the last report's energy as it came,
+        ("gain_change", float),  # what was added to it,
+        ("raw_jitter", float),  # and half the mean square of its change
     ]
 )
 

@@ -9,7 +9,7 @@ from txcov.prediction.ambiguities import lingering
 from txcov.prediction.cells import columns_of
 from txcov.prediction.doppler import atoms_at, correlations, factor_covariance, lag_table
 from txcov.prediction.state import ATOMS, WHITE, Link
-from txcov.simd.lanes import conj, maximum
+from txcov.simd.lanes import conj, maximum, minimum
 from txcov.simd.matrix import gather, load, scatter, scratch, store
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve, side_by_side
@@ -45,10 +45,14 @@ def _design(work: Workspace, link: Link, time: float, taps: Array, errors: Array
     column, work = scratch(work, size, 1)
     solved, work = scratch(work, size, 1)
     for first in range(0, len(errors), work.width):
-        white = (stats.floor - stats.noise) / gather(work, link.class_powers, first, 0)
+        unit = 1.0 / gather(work, link.class_powers, first, 0)
+        white, measured = (stats.floor - stats.noise) * unit, maximum(1.0 - stats.noise * unit, 0.01)
         correlations(work, link.spectra, first, atoms, r)
+        # A class under the floor keeps a spectrum in order to learn, but has no more signal than was measured.
+        shrink = minimum(measured / maximum(r[kept, 0].real + white, 1e-9), 1.0)
+        for i in range(kept + 1):
+            r[i, 0] = (r[i, 0] + white * atoms[i, WHITE].real) * shrink
         for i in range(kept):
-            r[i, 0] += white * atoms[i, WHITE].real
             column[i, 0] = conj(r[i, 0])
         for i in range(kept, size):
             column[i, 0] = 0.0
@@ -59,7 +63,7 @@ def _design(work: Workspace, link: Link, time: float, taps: Array, errors: Array
             known += (r[i, 0] * solved[i, 0]).real
             solved[i, 0] = conj(solved[i, 0])
         store(solved, taps, first)
-        scatter(maximum(r[kept, 0].real + white - known, 0.0), errors, first, ERROR)
+        scatter(maximum(r[kept, 0].real - known, 0.0), errors, first, ERROR)
         scatter(maximum(known, 0.0), errors, first, KNOWN)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from txcov.channels.randomness import complex_normal
 from txcov.policies.auto.scoreboard import note_time
 from txcov.policies.auto.state import State
 from txcov.policies.base import Group, Plan, named_arrays
@@ -23,13 +24,42 @@ def migrated(old: Arrays, version: int, plan: Plan, group: Group, delay: int, sl
     assert plan.first_half
     state, (_, told, cache) = plan.state, plan.first_half.settings
     times, reports = _from_version_1(old, state, group, delay, slot) if version == 1 else _from_version_2(old, state)
-    predictor = Predictor._around(state.memory, cache, group.size[1:], told)
-    for time, report in zip(times, reports, strict=True):
-        if state.aside.slots[0] < 0:
+    if len(times) and state.aside.slots[0] < 0:
+        covariance = _independent_covariance(old, version, group)
+        if covariance is not None:
+            times, reports = _with_made_up_past(times, reports, covariance, slot)
+        predictor = Predictor._around(state.memory, cache, group.size[1:], told)
+        for time, report in zip(times, reports, strict=True):
             predictor.observe(report, time)
+    for time, report in zip(times[-3:], reports[-3:], strict=True):
         _note(state.rivals.board, float(time), report)
         state.rivals.newest[0] = report
     return old | named_arrays(state)
+
+
+def _independent_covariance(old: Arrays, version: int, group: Group) -> Array | None:
+    """The long-run mean of hᴴh for a row h, if the old Auto had found that little else could be known."""
+    if version == 1:
+        quick, safe = old["state.hedges.quick"][0], old["state.hedges.safe"][0]
+        is_long_run = (safe + safe[-1] * quick)[4:7].sum() > 0.7
+        means = old["state.known.means"][:, 0].mean(1) / group.rx  # over about 4, 32 and 512 slots
+        is_moving = np.linalg.norm(means[0] - means[2]) > 0.1 * np.linalg.norm(means[2])
+        return means[2] if is_long_run and is_moving else None
+    if old["state.filters.known"].max() > 0.3 or old["state.history.is_feedback"].any():
+        return None
+    beams, (*gains, rest) = old["state.eigenbeams.to_beams"][0], old["state.eigenbeams.measured"][0, 0]
+    rest *= len(beams) < group.tx
+    return old["state.history.gain"][0] * ((beams.T * (gains - rest)) @ beams.conj() + rest * np.eye(group.tx))
+
+
+def _with_made_up_past(times: Array, reports: Array, covariance: Array, slot: int) -> tuple[Array, Array]:
+    """Independent slots are slow to learn anew, so earlier reports are drawn with the old covariance."""
+    gap = np.diff(times).min() if len(times) > 1 else 1
+    count = max(min(_REPLAYED * 2 // reports.shape[1], slot - len(times)), 0)
+    gains, beams = np.linalg.eigh(covariance)
+    white = complex_normal(np.random.default_rng(0), (count, *reports.shape[1:]))
+    made_up = white * np.sqrt(gains.clip(min=0)) @ beams.conj().T
+    return np.r_[times[0] - gap * np.arange(count, 0, -1), times], np.r_[made_up, reports]
 
 
 def _from_version_2(old: Arrays, state: State) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from txcov.kernels import arrays
 from txcov.kernels.columns import order_modes, strongest_first
 from txcov.kernels.eigen import find_modes
 from txcov.kernels.radio import Limits
-from txcov.policies.auto.settings import Settings
+from txcov.policies.auto.settings import Rules, Settings
 from txcov.policies.auto.uncertainty import Weighing, mean_variance, weigh
 from txcov.policies.follow import read_layers
 from txcov.prediction.forecasting import Forecasts
@@ -38,6 +38,33 @@ def room_for_modes(work: Workspace, subcarriers: int, tx: int, columns: int) -> 
     errors, work = reserve(work, (columns,), np.float64)
     open_floor, work = reserve(work, (1,), np.float64)
     return Modes(floors, directions, gains, errors, open_floor), work
+
+
+@inlined
+def pick(rules: Rules, source: Array, out: Array) -> None:
+    """Copy the subcarriers that stand for the band."""
+    for s in range(len(out)):
+        arrays.copy(source[rules.subcarriers[s]], out[s])
+
+
+@inlined
+def scored_part(work: Workspace, rules: Rules, stack: Array) -> tuple[Array, Workspace]:
+    if len(rules.subcarriers) == len(stack):
+        return stack, work
+    part, work = reserve(work, (len(rules.subcarriers), *stack.shape[1:]), np.complex128)
+    pick(rules, stack, part)
+    return part, work
+
+
+@inlined
+def scored_modes(work: Workspace, rules: Rules, modes: Modes) -> tuple[Modes, Workspace]:
+    if len(rules.subcarriers) == len(modes.floors):
+        return modes, work
+    part, work = room_for_modes(work, len(rules.subcarriers), modes.directions.shape[1], modes.directions.shape[2])
+    pick(rules, modes.floors, part.floors)
+    pick(rules, modes.directions, part.directions)
+    pick(rules, modes.gains, part.gains)
+    return Modes(part.floors, part.directions, part.gains, modes.errors, modes.open_floor), work
 
 
 @inlined

@@ -33,7 +33,7 @@ SCOREBOARD = np.dtype(
         ("kind", np.int64),  # of the newest report
         ("learning", np.int64),  # whether the learners take steps,
         ("steps", np.int64),  # how many they have taken,
-        ("scales", float, LEARNERS),  # and the size of their gradients
+        ("sizes", float, LEARNERS + 1),  # and the sizes of their gradients
         ("last_trial", np.int64),  # of all the rules: its slot,
         ("tried_nmse", float),  # its forecast's NMSE,
         ("noise_margin", float),  # and the margin for its report's noise,

@@ -65,7 +65,7 @@ class State(NamedTuple):
         if not (all(0 <= count <= slot for count in counts) and all(0 <= rule < rules for rule in chosen)):
             raise ValueError(f"Its counts of reports and trials do not fit {slot} slots.")
         powers = [pacer[name] for name in ("level", "start", "lower", "upper")] + [
-            board["scales"],
+            board["sizes"],
             self.rivals.leads[0, 1],
         ]
         if any(np.min(values) < 0 for values in powers + list(self.weighing[0])):

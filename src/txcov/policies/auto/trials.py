@@ -10,7 +10,15 @@ from txcov.kernels.capacity import beam_rates, covariance_rates
 from txcov.kernels.radio import Limits, fit_slot
 from txcov.kernels.receivers import stream_rates
 from txcov.link import mcs
-from txcov.policies.auto.modes import Modes, covariance_modes, report_modes, room_for_modes
+from txcov.policies.auto.modes import (
+    Modes,
+    covariance_modes,
+    pick,
+    report_modes,
+    room_for_modes,
+    scored_modes,
+    scored_part,
+)
 from txcov.policies.auto.pacer import Pacer
 from txcov.policies.auto.rank import DOUBT_DB
 from txcov.policies.auto.scoreboard import SCOREBOARD, steady_rule, update_guard, update_leads
@@ -66,32 +74,6 @@ def _takes_part(rules: Rules, label: Array, rule: int) -> bool:
 
 
 @inlined
-def _pick(rules: Rules, source: Array, out: Array) -> None:
-    for s in range(len(out)):
-        arrays.copy(source[rules.subcarriers[s]], out[s])
-
-
-@inlined
-def _scored_part(work: Workspace, rules: Rules, stack: Array) -> tuple[Array, Workspace]:
-    if len(rules.subcarriers) == len(stack):
-        return stack, work
-    part, work = reserve(work, (len(rules.subcarriers), *stack.shape[1:]), np.complex128)
-    _pick(rules, stack, part)
-    return part, work
-
-
-@inlined
-def _scored_modes(work: Workspace, rules: Rules, modes: Modes) -> tuple[Modes, Workspace]:
-    if len(rules.subcarriers) == len(modes.floors):
-        return modes, work
-    part, work = room_for_modes(work, len(rules.subcarriers), modes.directions.shape[1], modes.directions.shape[2])
-    _pick(rules, modes.floors, part.floors)
-    _pick(rules, modes.directions, part.directions)
-    _pick(rules, modes.gains, part.gains)
-    return Modes(part.floors, part.directions, part.gains, modes.errors, modes.open_floor), work
-
-
-@inlined
 def _fit_to_radio(work: Workspace, limits: Limits | None, trials: Beams, trial: int, rule: int) -> None:
     if limits is not None:
         fit_slot(work, limits, trials, trial, rule)
@@ -108,19 +90,19 @@ def record(
         rivals.board[link],
         rivals.labels[link, trial],
     )
-    model, work = _scored_modes(work, rules, model)
+    model, work = scored_modes(work, rules, model)
     other, work = room_for_modes(work, len(model.floors), model.directions.shape[1], model.directions.shape[2])
     if label[OF_ALL] or label[SENT] == NEWEST:
-        report, rest = _scored_part(work, rules, rivals.newest[link])
+        report, rest = scored_part(work, rules, rivals.newest[link])
         report_modes(rest, settings.limits, report, board.kind == CODEWORD, other)
     for rule in range(len(rules.sources)):
         source, rank = rules.sources[rule], rules.ranks[rule]
         if not _takes_part(rules, label, rule):
             continue
         if source == LEARNER and settings.limits is None:
-            _pick(rules, rivals.covariances[link, rank], trials.directions[trial, rule])
+            pick(rules, rivals.covariances[link, rank], trials.directions[trial, rule])
         elif source == LEARNER and board.learning:  # they come last, so the newest report's modes are done with
-            covariances, rest = _scored_part(work, rules, rivals.covariances[link, rank])
+            covariances, rest = scored_part(work, rules, rivals.covariances[link, rank])
             covariance_modes(rest, settings, covariances, other)
             send(work, settings, other, settings.streams, pacer, False, trials, trial, rule)
         elif source in (MODEL, NEWEST):
@@ -177,7 +159,7 @@ def score(work: Workspace, settings: Settings, rivals: Rivals, report: Array, tr
         rivals.board[link],
         rivals.labels[link, trial],
     )
-    report, work = _scored_part(work, rules, report)
+    report, work = scored_part(work, rules, report)
     rates, work = reserve(work, rules.sources.shape, np.float64)
     for rule in range(len(rates)):
         if not _takes_part(rules, label, rule):

@@ -69,7 +69,7 @@ def _hear(work: Workspace, settings: Settings, rivals: Rivals, slot: int, report
         trials.score(work, settings, rivals, report, tried % len(labels), link)
     if rivals.covariances.size and (board.learning or (settings.rules.guarded and age > 0.0)):
         board.steps += 1
-        learners.learn(work, rivals.covariances[link], flat(board.scales), board.steps, report, settings.avg_power)
+        learners.learn(work, rivals.covariances[link], flat(board.sizes), board.steps, report, settings.avg_power)
     board.learning = False
 
 
