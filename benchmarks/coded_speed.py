@@ -27,13 +27,13 @@ def channel(rx, panel, subcarriers):
     return 10 ** (5 / 20) * txcov.models.CDL("C", rx=rx, panel=panel, subcarriers=subcarriers).draw(SLOTS, seed=0)[0]
 
 
-def microseconds(*jobs, repeats=7):
+def microseconds(*jobs, repeats=15):
     """For a slot of each job: the least of some runs, which take turns."""
     times = np.empty((repeats, len(jobs)))
     for repeat, place in np.ndindex(times.shape):
-        start = time.process_time()
+        start = time.thread_time()
         jobs[place]()
-        times[repeat, place] = time.process_time() - start
+        times[repeat, place] = time.thread_time() - start
     return 1e6 * times.min(0) / SLOTS
 
 

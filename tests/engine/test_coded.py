@@ -87,6 +87,19 @@ def test_a_grant_expects_the_sinr_of_the_newest_report():
     assert (grant.slot, grant.bits) == (3, 2 * table.bits[grant.mcs])
 
 
+def test_the_expected_sinr_follows_each_change_of_report_or_beams():
+    one, other = ({"precoder": np.eye(4)[:, [column]]} for column in range(2))
+    quiet, forecast = {"precoder": one["precoder"] / 2}, {"channel": H[9]}
+    choices = [one, one, other, one, quiet, one, one, forecast, one]
+    reports = [H[0], None, None, None, None, None, H[99], H[199], None]
+    live, newest = controller(txcov.Custom(lambda setup: lambda report: choices[live.slot], 1)), None
+    for choice, report in zip(choices, reports, strict=True):
+        newest = newest if report is None else report
+        grant = live.schedule(report)
+        sinr_db = effective_db(lmmse_sinr(choice.get("channel", newest), grant.precoder))
+        assert_allclose(grant.sinr_db, sinr_db[mcs.table("nr256").modulation[grant.mcs]])
+
+
 def test_a_users_own_forecast_sets_the_mcs():
     def clairvoyant(setup):
         future = iter(H)

@@ -7,8 +7,9 @@ from plain_link import lmmse_sinr
 from truth import gaussian
 
 import txcov
-from txcov.link.sinr import allow_for_error
+from txcov.link.sinr import quick_sinrs, sinr_workspace
 from txcov.simd.jit import Entry
+from txcov.simd.workspace import side_by_side
 
 
 @pytest.mark.parametrize(
@@ -36,14 +37,15 @@ def test_sinr_refuses(w, message):
 
 
 @Entry
-def _allow(sinrs, powers, error, rx, spare):
-    allow_for_error(sinrs, powers, error, rx, spare)
+def _expect(work, received, errors, out):
+    quick_sinrs(side_by_side(work), received, errors, out)
 
 
 @pytest.mark.parametrize("gains", [[30.0], [40.0, 10.0], [30.0, 20.0, 5.0], [0.0, 0.0]])
 @pytest.mark.parametrize("error", [0, 0.1, 1, 4])
 def test_the_expected_sinr_is_near_the_mean_over_errors(gains, error):
-    layers, expected = len(gains), np.array(gains)
-    h = np.eye(4, layers) * np.sqrt(gains) + np.sqrt(error) * gaussian(4000, 4, layers)
-    _allow(expected, np.ones(layers), np.full(layers, float(error)), 4, np.empty(layers))
-    assert_allclose(expected, lmmse_sinr(h, np.eye(layers)).mean(0), rtol=0.12, atol=1e-12)
+    layers, expected = len(gains), np.empty((1, len(gains)))
+    forecast = np.eye(4, layers, dtype=complex)[None] * np.sqrt(gains)
+    h = forecast + np.sqrt(error) * gaussian(4000, 4, layers)
+    _expect(sinr_workspace(1, 4, 4, layers), forecast, np.full((1, layers), float(error)), expected)
+    assert_allclose(expected[0], lmmse_sinr(h, np.eye(layers)).mean(0), rtol=0.12, atol=1e-12)

@@ -192,9 +192,7 @@ class Controller:
         assert self._transmit
         arrival = self._advance(report, age, self._nothing)
         self._transmit(self._radio_fixed, True, out)
-        layers, mcs, sinr_db, bits = scheduler.choose(slot, *arrival, self._own_forecast)
-        precoder = out[:, :, :layers] if len(self._report_shape) == 3 else out[0, :, :layers]
-        return Grant(slot, layers, mcs, precoder, sinr_db, bits)
+        return scheduler.grant(slot, arrival, self._own_forecast, out)
 
     def acknowledge(self, slot: int, received: bool) -> None:
         """Say whether the block of an earlier ``schedule`` got through. The next one takes account of it.
@@ -211,7 +209,7 @@ class Controller:
         arrival = self._advance(report, age, self._nothing)
         transmit(self._radio_fixed, as_precoder, out)
         if self._scheduler:
-            self._scheduler.pass_over(self._slot - 1, *arrival, self._own_forecast)
+            self._scheduler.pass_over(self._slot - 1, arrival, self._own_forecast, out)
         return out if len(self._report_shape) == 3 else out[0]
 
     def _advance(

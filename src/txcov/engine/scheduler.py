@@ -11,7 +11,8 @@ from txcov.kernels.beams import Beams
 from txcov.link import adaptation
 from txcov.link.code import Code
 from txcov.link.information import ORDERS
-from txcov.link.sinr import expected_sinr, sinr_workspace
+from txcov.link.mcs import MAX_LAYERS
+from txcov.link.sinr import Latest, expected_sinr, reported_sinr, sinr_workspace
 from txcov.policies.base import Expectation, Group
 from txcov.simd.held import Held, held
 from txcov.simd.jit import Entry
@@ -54,21 +55,31 @@ class Scheduler:
     def __init__(self, code: Code, group: Group, beams: Beams, expected: Expectation, silence: Array) -> None:
         self._settings, adapting = adaptation.start(code, 1, code.ack_delay + _PATIENCE)
         self.state = State(adapting, np.zeros((1 - len(expected.channel), *group.size), np.complex128))
-        self._channel = expected.channel if len(expected.channel) else self.state.report
         self._marks = adapting.blocks["mcs"][0]
-        columns = beams.powers.shape[-1]
-        work, error = sinr_workspace(*group.size[1:], columns), expected.error.reshape(-1, columns)
-        self._fixed = Held(work, self._settings, self.state, beams, error)
-        self._choose = _choose.machine_code(self._fixed, 0, silence, 0.0, 0.0, self._channel)
+        (_, subcarriers, rx, tx), columns = group.size, beams.powers.shape[-1]
+        work, error = sinr_workspace(subcarriers, rx, tx, columns), expected.error.reshape(-1, columns)
+        self._forecast = expected.channel if len(expected.channel) else np.zeros((1, *group.size), np.complex128)
+        self._forecasts, latest = len(expected.channel) > 0, Latest.none_yet(1, subcarriers, tx, columns)
+        self._fixed = Held(work, self._settings, self.state, beams, (self._forecast, error, latest))
+        self._choose = _choose.machine_code(self._fixed, 0, silence, 0.0, 0.0, False)
         self._acknowledge = _acknowledge.machine_code(self._fixed, 0, True)
+        band = slice(None) if silence.ndim == 3 else 0
+        self._in_use = [(band, slice(None), slice(layers)) for layers in range(MAX_LAYERS + 1)]
 
-    def choose(self, slot: int, report: Array, gain: float, age: float, forecast: Array | None) -> _Choice:
-        """A gain of 0 means that no report has arrived. `forecast` is a Custom policy's, if it gave one."""
-        return self._choose(self._fixed, slot, report, gain, age, self._channel if forecast is None else forecast)
+    def grant(self, slot: int, arrival: tuple[Array, float, float], forecast: Array | None, precoders: Array) -> Grant:
+        """`arrival` is the report, its gain (0 if there is none) and its age. `forecast` is a Custom policy's."""
+        report, gain, age = arrival
+        if forecast is not None:
+            self._forecast[...] = forecast
+        layers, mcs, sinr_db, bits = self._choose(
+            self._fixed, slot, report, gain, age, self._forecasts or forecast is not None
+        )
+        # Grant's own __new__ is written in Python, and would take longer than the choice on a small link.
+        return tuple.__new__(Grant, (slot, layers, mcs, precoders[self._in_use[layers]], sinr_db, bits))
 
-    def pass_over(self, slot: int, *arrival: Any) -> None:
+    def pass_over(self, slot: int, *arguments: Any) -> None:
         """For a slot whose MCS the caller does not ask for, so that no acknowledgement can be about it."""
-        self.choose(slot, *arrival)
+        self.grant(slot, *arguments)
         self._marks[slot % len(self._marks)] = adaptation.SETTLED
 
     def acknowledge(self, slot: Any, received: Any, slots: int) -> None:
@@ -100,13 +111,17 @@ def _checked_outcome(received: Any) -> bool:
 
 
 @Entry
-def _choose(fixed: Held, slot: int, report: Array, gain: float, age: float, channel: Array) -> _Choice:
-    work, settings, state, beams, error = held(fixed)
+def _choose(fixed: Held, slot: int, report: Array, gain: float, age: float, by_forecast: bool) -> _Choice:
+    work, settings, state, beams, (forecast, error, latest) = held(fixed)
     if gain > 0.0:
         arrays.copy_scaled(report, gain, state.report)
     sinr_db, work = reserve(work, (len(ORDERS),), np.float64)
-    directions, powers = beams.directions[0, 0], beams.powers[0, 0]
-    layers = expected_sinr(work, settings.table.curves, channel[0, 0], error, directions, powers, sinr_db)
+    curve, directions, powers = settings.table.curves, beams.directions[0, 0], beams.powers[0, 0]
+    if by_forecast:
+        layers = expected_sinr(work, curve, forecast[0, 0], error, directions, powers, sinr_db)
+        latest.powers[0, 0, 0] = -1.0  # they may miss a report meanwhile
+    else:
+        layers = reported_sinr(work, curve, state.report[0, 0], gain > 0.0, directions, powers, latest, 0, sinr_db)
     age = age if gain > 0.0 else -1.0
     mcs, corrected_db = adaptation.choose(settings, state.adaptation, 0, slot, layers, sinr_db, age)
     return layers, mcs, corrected_db, layers * settings.table.bits[mcs]

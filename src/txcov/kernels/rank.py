@@ -54,10 +54,15 @@ def level_ranks(work: Workspace, streams: int, directions: Array, powers: Array)
     each = arrays.total(powers) / (subcarriers * rank)
     order, work = reserve(work, (columns,), np.intp)
     for k in range(subcarriers):
-        in_use = strongest_first(powers[k], order)
-        for place in range(in_use):
-            powers[k, order[place]] = each if place < rank else 0.0
+        in_use = 0
         for j in range(columns):
+            in_use += powers[k, j] > 0.0
+        if in_use > rank:
+            for place in range(rank, strongest_first(powers[k], order)):
+                powers[k, order[place]] = 0.0
+        for j in range(columns):
+            powers[k, j] = each if powers[k, j] > 0.0 else 0.0
+        for j in range(columns if in_use < rank else 0):
             if in_use < rank and not powers[k, j] > 0.0:
                 _add_column(work, directions[k], powers[k], j)
                 powers[k, j], in_use = each, in_use + 1

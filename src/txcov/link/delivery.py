@@ -12,7 +12,7 @@ from txcov.link import adaptation
 from txcov.link.code import Code
 from txcov.link.information import ORDERS, curves
 from txcov.link.mcs import best_mcs, margin_db
-from txcov.link.sinr import expected_sinr, sinr_workspace, true_sinr
+from txcov.link.sinr import Latest, expected_sinr, reported_sinr, sinr_workspace, true_sinr
 from txcov.simd.jit import Entry
 from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array, Workspace
@@ -32,7 +32,7 @@ class Assessor:
 
     def __init__(self, size: tuple[int, int, int, int], columns: int) -> None:
         self._work, self._newest = sinr_workspace(*size[1:], columns), np.zeros(size, np.complex128)
-        self._assess = _assess.bound()
+        self._latest, self._assess = Latest.none_yet(*size[:2], size[3], columns), _assess.bound()
 
     def blocks(self, sent: Beams, sinrs: Array, ages: Array, channel: Array, error: Array, *, forecast: bool) -> Blocks:
         """From fitted Beams, their columns' true SINRs, and the channel that the policy went by.
@@ -41,7 +41,7 @@ class Assessor:
         """
         expected_db, true_db = np.empty((2, *ages.shape, len(ORDERS)))
         blocks = Blocks(np.empty(ages.shape, np.int64), expected_db, true_db, ages)
-        self._assess(self._work, curves(), sent, sinrs, channel, error, forecast, self._newest, blocks)
+        self._assess(self._work, curves(), sent, sinrs, channel, error, forecast, self._newest, self._latest, blocks)
         return blocks
 
 
@@ -55,15 +55,20 @@ def _assess(
     error: Array,
     forecast: bool,
     newest: Array,
+    latest: Latest,
     out: Blocks,
 ) -> None:
     for t in range(len(sinrs)):
         for link in range(sinrs.shape[1]):
-            if not forecast and out.ages[t, link] >= 0.0:
-                arrays.copy(channel[t, link], newest[link])
-            h = channel[t, link] if forecast else newest[link]
             directions, powers, expected_db = sent.directions[t, link], sent.powers[t, link], out.expected_db[t, link]
-            out.layers[t, link] = expected_sinr(work, curve, h, error[t, link], directions, powers, expected_db)
+            h, is_new = channel[t, link], out.ages[t, link] >= 0.0
+            if forecast:
+                layers = expected_sinr(work, curve, h, error[t, link], directions, powers, expected_db)
+            else:
+                if is_new:
+                    arrays.copy(h, newest[link])
+                layers = reported_sinr(work, curve, newest[link], is_new, directions, powers, latest, link, expected_db)
+            out.layers[t, link] = layers
             true_sinr(work, curve, sinrs[t, link], powers, out.true_db[t, link])
 
 

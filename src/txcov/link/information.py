@@ -59,21 +59,31 @@ def _inverse_db(curve: Array, modulation: int, bits: float) -> float:
 
 
 @kernel
-def effective_db(work: Workspace, curve: Array, sinrs: Flat, out: Array) -> None:
-    """γ_eff of some linear SINRs, in dB, for each modulation. `curve` is from ``curves``."""
-    places, work = reserve(work, (len(sinrs) + WIDTH,), np.float64)  # on the grid
-    arrays.set_all(places[len(sinrs) :], 0.0)
+def mean_information(work: Workspace, curve: Array, sinrs: Flat, out: Array) -> None:
+    """The mean of I over some linear SINRs, for each modulation. `curve` is from ``curves``."""
+    places, work = reserve(work, (len(sinrs) + 2 * WIDTH,), np.float64)  # on the grid
+    arrays.set_all(places[len(sinrs) : len(sinrs) + WIDTH], 0.0)
     arrays.copy_scaled(sinrs, 10 ** (-_LEAST_DB / 10), places[: len(sinrs)])
     for i in range(0, len(sinrs), WIDTH):
         steps = log1p(maximum(read_lanes(places, i) - 1.0, 0.0)) * (10 / math.log(10) / _STEP_DB)
         write_lanes(minimum(maximum(steps, 0.0), _POINTS - 1.000001), places, i)
 
-    # Two neighbouring points of all four curves fill one vector, of which the first half is wanted.
-    total = 0.0
+    # One vector holds all four curves at the point below an SINR, and then at the point above it.
+    below, above = 0.0, 0.0
     for i in range(len(sinrs)):
         point = int(places[i])
-        below, above = read_lanes(curve, point * len(ORDERS)), read_lanes(curve, (point + 1) * len(ORDERS))
-        total += below + (places[i] - point) * (above - below)
-    write_lanes(total * (1.0 / max(len(sinrs), 1)), places, 0)
+        both, part = read_lanes(curve, point * len(ORDERS)), places[i] - point
+        below, above = below + (1.0 - part) * both, above + part * both
+    share = 1.0 / max(len(sinrs), 1)
+    write_lanes(below * share, places, 0)
+    write_lanes(above * share, places, WIDTH)
     for modulation in range(len(ORDERS)):
-        out[modulation] = _inverse_db(curve, modulation, places[modulation])
+        out[modulation] = places[modulation] + places[WIDTH + len(ORDERS) + modulation]
+
+
+@kernel
+def effective_db(work: Workspace, curve: Array, sinrs: Flat, out: Array) -> None:
+    """γ_eff of some linear SINRs, in dB, for each modulation."""
+    mean_information(work, curve, sinrs, out)
+    for modulation in range(len(ORDERS)):
+        out[modulation] = _inverse_db(curve, modulation, out[modulation])

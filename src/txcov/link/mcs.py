@@ -15,6 +15,8 @@ from txcov.simd.views import Flat
 from txcov.simd.workspace import Array, Workspace, reserve
 
 MAX_LAYERS = 4  # that one codeword spans
+DOUBT_DB = 1.0  # the standard error of a block's effective SINR, when ranks are compared
+_WORTH_STEPS = 256  # for each bit of mutual information
 
 # TS 38.214, tables 5.1.3.1-2 and -1: code rates × 1024, by bits a symbol. Indices count from 0 in this order.
 SCHEMES: dict[str, dict[int, tuple[float, ...]]] = {
@@ -74,13 +76,14 @@ _MEASURED: dict[tuple[int, float], tuple[float, float]] = {
 
 
 class Table(NamedTuple):
-    """An MCS table as compiled code sees it. All but `curves` have an entry for each MCS."""
+    """An MCS table as compiled code sees it. The first four have an entry for each MCS."""
 
     bits: Array  # of data in a symbol
     modulation: Array  # its place in ``information.ORDERS``
     threshold_db: Array
     width_db: Array
     curves: Array
+    worth: Array  # (modulation, step): the expected bits of its best MCS, against the mean mutual information
 
 
 @cache
@@ -89,7 +92,12 @@ def table(name: str) -> Table:
     thresholds, widths = np.array([_MEASURED[scheme] for scheme in schemes]).T.copy()
     bits = np.array([order * rate / 1024 for order, rate in schemes])
     modulation = np.array([information.ORDERS.index(order) for order, _ in schemes])
-    return Table(bits, modulation, thresholds, widths, information.curves())
+    curves, means = information.curves(), np.arange(max(information.ORDERS) * _WORTH_STEPS + 2) / _WORTH_STEPS
+    effective = np.array([np.interp(means, curve, information.GRID_DB) for curve in curves.T])
+    shortfalls = (thresholds[:, None] - effective[modulation]) * (math.pi / math.sqrt(3) / DOUBT_DB)
+    each = bits[:, None] / (1.0 + np.exp(shortfalls))
+    worth = np.array([each[modulation == place].max(0, initial=0.0) for place in range(len(effective))])
+    return Table(bits, modulation, thresholds, widths, curves, worth)
 
 
 @inlined
@@ -121,4 +129,17 @@ def expected_bits(work: Workspace, table: Table, sinrs: Flat, doubt_db: float) -
         shortfall = -sharpness * margin_db(table, effective, mcs)
         if table.bits[mcs] > most and (shortfall < 5.0 or mcs == 0):
             most = max(most, table.bits[mcs] / (1.0 + math.exp(min(shortfall, 700.0))))
+    return most
+
+
+@inlined
+def tabulated_bits(work: Workspace, table: Table, sinrs: Flat) -> float:
+    """``expected_bits`` at ``DOUBT_DB``, with no search for the effective SINR or the MCS."""
+    means, work = reserve(work, (len(information.ORDERS),), np.float64)
+    information.mean_information(work, table.curves, sinrs, means)
+    most = 0.0
+    for modulation in range(len(information.ORDERS)):
+        place, worth = means[modulation] * _WORTH_STEPS, table.worth[modulation]
+        step = int(place)
+        most = max(most, worth[step] + (place - step) * (worth[step + 1] - worth[step]))
     return most

@@ -5,46 +5,48 @@ Only a power that underflows can upset that, and its layer then has an SINR of z
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from txcov.kernels import arrays
 from txcov.kernels.algebra import factor, multiply_hermitian, substitute
-from txcov.link.information import effective_db
+from txcov.link.information import ORDERS, effective_db
 from txcov.link.mcs import MAX_LAYERS
-from txcov.simd.lanes import WIDTH, conj, read_lanes, times_i, write_lanes
-from txcov.simd.matrix import load, scatter, scratch
+from txcov.simd.lanes import WIDTH, conj, maximum, read_lanes, times_i, write_lanes
+from txcov.simd.matrix import Matrix, gather, load, scatter, scratch
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, Workspace, reals, reserve, side_by_side
+from txcov.simd.views import Flat
+from txcov.simd.workspace import Array, Workspace, flat, reals, reserve, side_by_side
 
 _ABREAST = WIDTH // 2  # columns of a precoder in one vector
 
 
 def sinr_workspace(subcarriers: int, rx: int, tx: int, columns: int) -> Workspace:
-    extra = 16 * (MAX_LAYERS * (subcarriers + WIDTH) * (rx + 2) + (tx + rx) * (columns + _ABREAST))
+    extra = 16 * (MAX_LAYERS * (subcarriers + WIDTH) * (rx + 2) + (tx + rx + _ABREAST) * (columns + _ABREAST))
+    extra += 8 * subcarriers * columns
     return Workspace(1, 1, batch=1, square=False, extra=extra)
 
 
 @inlined
-def allow_for_error(sinrs: Array, powers: Array, error: Array, rx: int, spare: Array) -> None:
-    """From one subcarrier's SINRs γ on a forecast to those that it can expect, given the forecast's error.
+def _allow_for_error(work: Workspace, streams: Matrix, rx: int) -> None:
+    """From the SINRs γ on a forecast to those that it can expect. `streams` is a row of γ + j e.
 
     The error gives layer j the power e_j = p_j error_j at each receive antenna, in a random direction. The receiver
     knows the true channel, so it nulls another layer k with the strength s_k / (1 + s_k), where s_k = γ_k + rx e_k.
     That costs layer j a share of its forecast part, and one dimension of its random part:
 
         γ_j Π_k (1 - e_k / (1 + s_k)) + e_j (rx - Σ_k s_k / (1 + s_k)),  over k ≠ j.
-
-    `spare` is scratch, as long as `sinrs`.
     """
+    spare, work = scratch(work, 1, streams.cols)
     kept, nulled = 1.0, 0.0
-    for k in range(len(sinrs)):
-        spare[k] = 1.0 / (1.0 + sinrs[k] + rx * powers[k] * error[k])
-        kept *= max(1.0 - powers[k] * error[k] * spare[k], 1e-9)
-        nulled += 1.0 - spare[k]
-    for j in range(len(sinrs)):
-        own = powers[j] * error[j]
-        sinrs[j] = sinrs[j] * kept / max(1.0 - own * spare[j], 1e-9) + own * (rx - nulled + 1.0 - spare[j])
+    for k in range(streams.cols):
+        left = 1.0 / (1.0 + streams[0, k].real + rx * streams[0, k].imag)
+        keeps = maximum(1.0 - streams[0, k].imag * left, 1e-9)
+        spare[0, k], kept, nulled = complex(left, keeps), kept * keeps, nulled + (1.0 - left)
+    for j in range(streams.cols):
+        random_part = streams[0, j].imag * (rx - nulled + 1.0 - spare[0, j].real)
+        streams[0, j] = streams[0, j].real * kept / spare[0, j].imag + random_part
 
 
 @inlined
@@ -61,35 +63,46 @@ def _through_channel(h: Array, directions: Array, columns: int, first: int, out:
 
 
 @kernel
-def _received_layers(work: Workspace, channel: Array, directions: Array, powers: Array, out: Array) -> None:
-    """H W, (subcarrier, rx, layer), for the columns that have power."""
+def _received_layers(
+    work: Workspace, channel: Array, error: Array, directions: Array, powers: Array, out: Array, errors: Array
+) -> None:
+    """H W, (subcarrier, rx, layer), for the columns that have power; and the power of any errors."""
     (subcarriers, tx, columns), rx = directions.shape, channel.shape[1]
-    padded, work = reserve(work, (2 * tx * columns + WIDTH,), np.float64)
+    padded, work = reserve(work, (tx + _ABREAST, columns), np.complex128)
     every, work = reserve(work, (rx, columns + _ABREAST), np.complex128)
-    arrays.set_all(padded[2 * tx * columns :], 0.0)
+    arrays.set_all(padded[tx:], 0.0)
     arrays.set_all(out, 0.0)
+    arrays.set_all(errors, 0.0)
     for k in range(subcarriers):
-        arrays.copy(directions[k], padded[: 2 * tx * columns])
-        layer, done = 0, 0
+        v, layer, done = directions[k], 0, 0
+        if (subcarriers - 1 - k) * tx * columns < _ABREAST:  # the vector of its last row would run past the array
+            arrays.copy(v, padded[:tx])
+            v = padded[:tx]
         for j in range(columns):
             if powers[k, j] > 0.0 and layer < out.shape[2]:
                 if j >= done:
-                    _through_channel(channel[k], padded, columns, j, every)
+                    _through_channel(channel[k], reals(v), columns, j, every)
                     done = j + _ABREAST
                 amplitude = math.sqrt(powers[k, j])
                 for i in range(rx):
                     out[k, i, layer] = complex(every[i, j].real * amplitude, every[i, j].imag * amplitude)
+                if len(errors):
+                    errors[k, layer] = powers[k, j] * error[k, j]
                 layer += 1
 
 
 @kernel
-def _quick_sinrs(work: Workspace, received: Array, out: Array) -> None:
-    """1 / [(I + Eᴴ E)⁻¹]ⱼⱼ - 1, by one factorisation. An expectation does not need the digits of ``stream_rates``."""
+def quick_sinrs(work: Workspace, received: Array, errors: Array, out: Array) -> None:
+    """1 / [(I + Eᴴ E)⁻¹]ⱼⱼ - 1, by one factorisation. An expectation does not need the digits of ``stream_rates``.
+
+    `errors` is the power e that the forecast's error gives each layer, (subcarrier, layer), or empty.
+    """
     subcarriers, rx, layers = received.shape
     e, work = scratch(work, rx, layers)
     gram, work = scratch(work, layers, layers)
     left, work = scratch(work, layers, layers)
     right, work = scratch(work, layers, layers)
+    streams, work = scratch(work, 1, layers)
     for first in range(0, subcarriers, WIDTH):
         load(received, first, e)
         multiply_hermitian(e.H, e, gram)
@@ -102,31 +115,33 @@ def _quick_sinrs(work: Workspace, received: Array, out: Array) -> None:
             mean_square_error = 0.0
             for i in range(j, layers):
                 mean_square_error += (conj(left[i, j]) * right[i, j]).real
-            scatter(1.0 / mean_square_error - 1.0, out, first, j)
+            streams[0, j] = 1.0 / mean_square_error - 1.0
+        if len(errors):
+            for j in range(layers):
+                streams[0, j] = complex(streams[0, j].real, gather(work, errors, first, j))
+            _allow_for_error(work, streams, rx)
+        for j in range(layers):
+            scatter(streams[0, j].real, out, first, j)
 
 
 @inlined
-def _of_layers(work: Workspace, values: Array, powers: Array) -> tuple[Array, Workspace]:
-    """From (subcarrier, column) to (subcarrier, layer), for the columns that have power."""
+def _layers(powers: Array) -> int:
     layers = 0
     for j in range(powers.shape[1]):
         layers += powers[0, j] > 0.0
-    kept, work = reserve(work, (len(powers), layers), np.float64)
-    arrays.set_all(kept, 0.0)
-    for k in range(len(powers)):
-        layer = 0
-        for j in range(powers.shape[1]):
-            if powers[k, j] > 0.0 and layer < layers:
-                kept[k, layer] = values[k, j]
-                layer += 1
-    return kept, work
+    return layers
 
 
 @kernel
-def true_sinr(work: Workspace, curve: Array, sinrs: Array, powers: Array, out: Array) -> None:
+def true_sinr(work: Workspace, curve: Array, sinrs: Flat, powers: Array, out: Array) -> None:
     """The effective SINR in dB for each modulation, from each column's, (subcarrier, column)."""
-    sent, work = _of_layers(work, sinrs, powers)
-    effective_db(work, curve, sent, out)
+    sent, work = reserve(work, (powers.size,), np.float64)
+    count, wanted = 0, len(powers) * _layers(powers)
+    for i in range(powers.size):
+        sent[count] = sinrs[i]
+        count += flat(powers)[i] > 0.0
+    arrays.set_all(sent[count:wanted], 0.0)
+    effective_db(work, curve, sent[:wanted], out)
 
 
 @kernel
@@ -134,17 +149,47 @@ def expected_sinr(
     work: Workspace, curve: Array, forecast: Array, error: Array, directions: Array, powers: Array, out: Array
 ) -> int:
     """The same from a forecast, and an Expectation's error, which is empty if there is none. Returns the layers."""
-    layer_powers, work = _of_layers(work, powers, powers)
-    (subcarriers, layers), rx = layer_powers.shape, forecast.shape[1]
+    (subcarriers, rx, _), layers = forecast.shape, _layers(powers)
     received, work = reserve(work, (subcarriers, rx, layers), np.complex128)
+    errors, work = reserve(work, (subcarriers if error.size else 0, layers), np.float64)
     sinrs, work = reserve(work, (subcarriers, layers), np.float64)
     if layers:
-        _received_layers(work, forecast, directions, powers, received)
-        _quick_sinrs(side_by_side(work), received, sinrs)
-    if error.size:
-        layer_error, work = _of_layers(work, error, powers)
-        spare, work = reserve(work, (layers,), np.float64)
-        for k in range(subcarriers):
-            allow_for_error(sinrs[k], layer_powers[k], layer_error[k], rx, spare)
+        _received_layers(work, forecast, error, directions, powers, received, errors)
+        quick_sinrs(side_by_side(work), received, errors, sinrs)
     effective_db(work, curve, sinrs, out)
     return layers
+
+
+class Latest(NamedTuple):
+    """Each link's latest beams, and the effective SINRs that they have on its newest report."""
+
+    directions: Array
+    powers: Array
+    sinr_db: Array
+
+    @classmethod
+    def none_yet(cls, links: int, subcarriers: int, tx: int, columns: int) -> "Latest":
+        directions = np.zeros((links, subcarriers, tx, columns), np.complex128)
+        return cls(directions, np.full((links, subcarriers, columns), -1.0), np.zeros((links, len(ORDERS))))
+
+
+@kernel
+def reported_sinr(
+    work: Workspace,
+    curve: Array,
+    report: Array,
+    is_new: bool,
+    directions: Array,
+    powers: Array,
+    latest: Latest,
+    link: int,
+    out: Array,
+) -> int:
+    """``expected_sinr`` on the newest report. Most policies keep their beams until the next, and then it stands."""
+    old_directions, old_powers, sinr_db = latest.directions[link], latest.powers[link], latest.sinr_db[link]
+    if is_new or arrays.distance(powers, old_powers) != 0.0 or arrays.distance(directions, old_directions) != 0.0:
+        expected_sinr(work, curve, report, powers[:0], directions, powers, sinr_db)
+        arrays.copy(directions, old_directions)
+        arrays.copy(powers, old_powers)
+    arrays.copy(sinr_db, out)
+    return _layers(powers)

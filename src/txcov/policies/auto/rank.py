@@ -9,22 +9,25 @@ import math
 import numpy as np
 
 from txcov.kernels import arrays
-from txcov.kernels.elementary import exp, log1p
+from txcov.kernels.elementary import log1p
 from txcov.link import mcs
 from txcov.policies.auto.modes import Modes
-from txcov.simd.lanes import maximum, minimum, where
+from txcov.simd.lanes import Complex, Real, maximum, minimum, where
 from txcov.simd.matrix import Matrix, gather, scatter, scratch
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
 
 _FADING_COST, _DEEPEST_FADING = 0.38, 1.3  # nats for each unit of an SINR's relative variance, up to so many units
-DOUBT_DB = 1.0  # the standard error of a block's effective SINR, when ranks are compared
+DOUBT_DB = mcs.DOUBT_DB
 _WORTH_A_LAYER = 0.015  # of the bits: a rank that flickers makes the acknowledgements harder to learn from
 
 
 @kernel
-def _expected_nats(work: Workspace, modes: Modes, rx: int, first: int, rank: int, streams: Matrix) -> None:
-    """Replace the powers of the first `rank` streams by their expected log(1 + SINR)."""
+def _expected_sinrs(work: Workspace, modes: Modes, rx: int, first: int, rank: int, streams: Matrix) -> None:
+    """Replace the powers of the first `rank` streams by their mean SINR + j cost.
+
+    The cost is what fading takes from log(1 + SINR), in nats.
+    """
     parts, work = scratch(work, 2, rank)
     cancelled, leaked = 0.0, 0.0
     for j in range(rank):
@@ -41,7 +44,15 @@ def _expected_nats(work: Workspace, modes: Modes, rx: int, first: int, rank: int
         sinr = known + unknown
         variance = (unknown * (unknown + 2.0 * known) + known * known * (1.0 - kept)) / dimensions
         fading = minimum(variance, _DEEPEST_FADING * sinr * sinr) / ((1.0 + sinr) * (1.0 + sinr))
-        streams[0, j] = maximum(log1p(sinr) - _FADING_COST * fading, 0.0)
+        streams[0, j] = complex(sinr, _FADING_COST * fading)
+
+
+@inlined
+def _steady_sinr(stream: Complex) -> Real:
+    """(1 + SINR) exp(-cost) - 1, which carries as much without fading. Padé's fraction is good to 1e-4 here."""
+    sinr, cost = stream.real, stream.imag
+    even, odd = 12.0 + cost * cost, 6.0 * cost
+    return maximum((sinr * (even - odd) - 2.0 * odd) / (even + odd), 0.0)
 
 
 @kernel
@@ -57,10 +68,10 @@ def choose_ranks(work: Workspace, modes: Modes, rx: int, power: float, floors: A
             filled += height
             for j in range(rank):
                 streams[0, j] = maximum(filled * (1.0 / rank) - (gather(work, floors, first, j) - bottom), 0.0)
-            _expected_nats(work, modes, rx, first, rank, streams)
+            _expected_sinrs(work, modes, rx, first, rank, streams)
             rate = bottom * 0.0
             for j in range(rank):
-                rate += streams[0, j].real
+                rate += maximum(log1p(streams[0, j].real) - streams[0, j].imag, 0.0)
             better = where(filled > height * rank, rate, 0.0) > best
             best, best_rank = where(better, rate, best), where(better, 1.0 * rank, best_rank)
         for j in range(1, floors.shape[1]):
@@ -90,10 +101,10 @@ def _expected_bits(
     for first in range(0, len(shares), work.width):
         for j in range(layers):
             streams[0, j] = gather(work, shares, first, j)
-        _expected_nats(work, modes, rx, first, layers, streams)
+        _expected_sinrs(work, modes, rx, first, layers, streams)
         for j in range(layers):
-            scatter(exp(minimum(streams[0, j].real, 50.0)) - 1.0, sinrs, first, j)
-    return layers * mcs.expected_bits(one_at_a_time(work), table, sinrs, DOUBT_DB)
+            scatter(_steady_sinr(streams[0, j]), sinrs, first, j)
+    return layers * mcs.tabulated_bits(one_at_a_time(work), table, sinrs)
 
 
 @kernel
@@ -110,7 +121,8 @@ def choose_layers(work: Workspace, table: mcs.Table, modes: Modes, rx: int, powe
             best, layers = bits, tried
     equal = layers
     for tried, leaning in ((equal, -1), (equal, 1), (equal + 1, 1)):
-        bits = _expected_bits(work, table, modes, rx, power, tried, leaning) if tried <= most else 0.0
+        is_new = tried <= most and tried * len(modes.floors) > 1  # a single power has no tilt
+        bits = _expected_bits(work, table, modes, rx, power, tried, leaning) if is_new else 0.0
         if bits > best * (1.0 + _WORTH_A_LAYER):
             best, layers, tilt = bits, tried, leaning
     return layers, tilt
