@@ -68,6 +68,12 @@ def test_uneven_ranks_become_the_mean_rank_on_the_strongest_modes():
     assert_allclose(np.sort(txcov.sinr(h, grant.precoder)), np.sort(gains)[:, 1:] / 2, atol=1e-12)
 
 
+@pytest.mark.parametrize(("most", "every_fourth", "layers"), [(1, 0.01, 2), (0.01, 1, 1)])
+def test_autos_rank_suits_the_whole_band_and_not_the_subcarriers_that_it_samples(most, every_fourth, layers):
+    h = np.array([10 * np.diag([1, every_fourth if k % 4 == 2 else most]) for k in range(32)])
+    assert txcov.Controller(txcov.Auto(1), 2, 2, 32, code=CODE).schedule(h).layers == layers
+
+
 def test_a_silent_slot_has_no_block_and_its_acknowledgement_teaches_nothing():
     told, untold = controller(), controller()
     for each in (told, untold):

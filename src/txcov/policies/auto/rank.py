@@ -11,8 +11,9 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.elementary import log1p
 from txcov.link import mcs
-from txcov.policies.auto.modes import Modes
-from txcov.simd.lanes import Complex, Real, maximum, minimum, where
+from txcov.policies.auto.modes import Modes, pick
+from txcov.policies.auto.settings import Rules
+from txcov.simd.lanes import WIDTH, Complex, Real, maximum, minimum, read_lanes, where, write_lanes
 from txcov.simd.matrix import Matrix, gather, scatter, scratch
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
@@ -105,6 +106,44 @@ def _expected_bits(
         for j in range(layers):
             scatter(_steady_sinr(streams[0, j]), sinrs, first, j)
     return layers * mcs.tabulated_bits(one_at_a_time(work), table, sinrs)
+
+
+@kernel
+def _steady_gains(work: Workspace, gains: Array, power: float, out: Array) -> None:
+    """For each mode, the one gain that would carry as much as its (subcarrier, mode) `gains` do, times `power`."""
+    nats, work = reserve(work, (gains.size + WIDTH,), np.float64)
+    arrays.copy_scaled(gains, power, nats[: gains.size])
+    arrays.set_all(nats[gains.size :], 0.0)
+    for i in range(0, gains.size, WIDTH):
+        write_lanes(log1p(read_lanes(nats, i)), nats, i)
+    for j in range(len(out)):
+        total = 0.0
+        for k in range(len(gains)):
+            total += nats[k * len(out) + j]
+        out[j] = math.expm1(total / len(gains))
+
+
+@inlined
+def sample_of_band(work: Workspace, rules: Rules, modes: Modes, power: float) -> tuple[Modes, Workspace]:
+    """The floors and gains of a few subcarriers, with each mode's gains scaled to carry what the whole band's do.
+
+    Unscaled, a channel that stands still would keep its sample's luck, and lose up to 16% by the wrong rank.
+    """
+    (subcarriers, columns), sampled = modes.gains.shape, len(rules.subcarriers)
+    if sampled == subcarriers:
+        return modes, work
+    floors, work = reserve(work, (sampled, columns), np.float64)
+    gains, work = reserve(work, (sampled, columns), np.float64)
+    steady, work = reserve(work, (2, columns), np.float64)
+    pick(rules, modes.floors, floors)
+    pick(rules, modes.gains, gains)
+    _steady_gains(one_at_a_time(work), modes.gains, power / columns, steady[0])
+    _steady_gains(one_at_a_time(work), gains, power / columns, steady[1])
+    for j in range(columns):
+        scale = steady[0, j] / steady[1, j] if steady[1, j] > 1e-6 * steady[0, j] else 1.0
+        for k in range(sampled):
+            gains[k, j] *= scale
+    return Modes(floors, modes.directions, gains, modes.errors, modes.open_floor), work
 
 
 @kernel

@@ -11,9 +11,9 @@ from txcov.kernels.eigen import diagonalise
 from txcov.kernels.radio import Limits, fit_slot
 from txcov.kernels.water import depth_for, fill, lowest
 from txcov.link import mcs
-from txcov.policies.auto.modes import Modes, scored_modes
+from txcov.policies.auto.modes import Modes
 from txcov.policies.auto.pacer import Pacer, pace, spend
-from txcov.policies.auto.rank import choose_layers, choose_ranks, tilt_powers
+from txcov.policies.auto.rank import choose_layers, choose_ranks, sample_of_band, tilt_powers
 from txcov.policies.auto.settings import AS_IT_IS, BEST_RANK, Settings
 from txcov.simd.matrix import count, load, scatter, scratch, store
 from txcov.simd.subroutine import inlined, kernel
@@ -118,8 +118,8 @@ def _limit_rank(
     tilt = 0
     if table is not None:
         if rank == BEST_RANK:
-            sample, work = scored_modes(work, settings.rules, modes)
-            rank, tilt = choose_layers(any_size(work), table, sample, settings.rx, settings.avg_power)
+            sample, rest = sample_of_band(any_size(work), settings.rules, modes, settings.avg_power)
+            rank, tilt = choose_layers(rest, table, sample, settings.rx, settings.avg_power)
     elif rank == BEST_RANK:
         _best_rank(work, settings.limits, settings, modes, floors)
     rank = rank if rank > 0 else settings.streams
