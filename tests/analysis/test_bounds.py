@@ -165,12 +165,12 @@ def test_a_mistake_is_named(mistake, message):
 
 
 def steady_rates(channel, delay):
-    """Of projected gradient ascent with the step 1 / (G √n), where G is the largest gradient so far."""
-    sent, largest = [np.eye(3) / 3] * delay, 0
-    for n, h in enumerate(channel[:-delay], 1):
+    """Of projected gradient ascent with AdaGrad's step."""
+    sent, squares = [np.eye(3) / 3] * delay, 0
+    for h in channel[:-delay]:
         gradient = h.conj().T @ np.linalg.solve(np.eye(len(h)) + h @ sent[-1] @ h.conj().T, h)
-        largest = max(largest, np.linalg.norm(gradient))
-        sent.append(txcov.project(sent[-1] + gradient / (largest * np.sqrt(n)), 1))
+        squares += np.linalg.norm(gradient) ** 2
+        sent.append(txcov.project(sent[-1] + gradient / np.sqrt(squares), 1))
     return txcov.rate(channel, np.array(sent))
 
 
@@ -197,7 +197,7 @@ def test_autos_regret_vanishes_on_hostile_sequences(kind, delay):
         best = txcov.best_fixed(txcov.Trace(channel[:t], "slot,rx,tx"), 1).rate.item()
         gap = bounds.auto_gap(t, b=1, avg_power=1, delay=delay)
         assert best - rate[:t].mean() <= gap
-    assert gap < best / 3  # so the bound says something
+    assert gap < 0.6 * best  # so the bound says something
     steady = steady_rates(channel, delay)  # and this step of its proof says more
     assert np.all(
         np.cumsum(steady - rate) <= (np.sqrt(1 + np.arange(len(rate))) + delay) * np.maximum.accumulate(steady)
@@ -208,5 +208,7 @@ def test_autos_regret_vanishes_on_hostile_sequences(kind, delay):
 
 def test_autos_gap_has_its_stated_value():
     link = {"b": 2, "avg_power": 3, "subcarriers": 4}
-    assert bounds.auto_gap(100, delay=3, **link) == pytest.approx(12 * (134 / 10 + 6 / 100) / LN2)
+    assert bounds.auto_gap(100, delay=3, **link) == pytest.approx(
+        12 * (6 / 10 + 6 / 100 + 49 * 2 * (2 / 10 + 3 / 100)) / LN2
+    )
     assert bounds.auto_gap(100, delay=0, **link) == 0

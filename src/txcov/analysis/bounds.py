@@ -126,17 +126,18 @@ def fixed_gap(
 def auto_gap(t: ArrayLike, *, b: float, avg_power: float, delay: int = 1, subcarriers: int = 1) -> NDArray[np.float64]:
     """How far Auto's mean rate over its first t slots can fall below any fixed covariance's, in bit/s/Hz.
 
-    With K subcarriers and a delay of T, the gap in nats is at most::
+    With K subcarriers, a delay of T and G = P̄ B², the gap in nats is at most::
 
-        P̄ B² ((K + 2 + 64 (T − 1)) / √t  +  2T / t)
+        G ((K + 2) / √t  +  2T / t)  +  G (1 + K G) (T − 1) (2 / √t  +  T / t)
 
     Like Theorem 2, it holds on any sequence of channels. It needs an exact report of every slot, no radio or code,
     no peak above the average, and at most 16 transmit antennas. At a delay of 0 Auto water-fills, and there is no gap.
     """
     t, delay = _checked_slots(t), _checks.integer("delay", delay, least=0)
     most = _checks.positive("avg_power", avg_power) * _checks.number("b", b, least=0) ** 2  # of any slot's rate
-    share = (_checks.integer("subcarriers", subcarriers) + 2 + 64 * (delay - 1)) / np.sqrt(t) + 2 * delay / t
-    return most * share * _BITS_PER_NAT * (delay > 0)
+    band = _checks.integer("subcarriers", subcarriers)
+    lateness = (1 + band * most) * (delay - 1) * (2 / np.sqrt(t) + delay / t)
+    return most * ((band + 2) / np.sqrt(t) + 2 * delay / t + lateness) * _BITS_PER_NAT * (delay > 0)
 
 
 def _drift(avg_power: float, peak_power: float) -> float:

@@ -9,6 +9,7 @@ CHANNEL, ANGLES, CODEWORD = range(3)
 
 _TOLERANCE = 0.05  # of a codeword's |entry|²: three decimals of an entry of 0.03 are within it
 _REAL = 1e-3  # radians
+_NEXT_MODE = 0.3  # of the gain of the mode before it, as in Rayleigh fading on a few antennas
 
 
 @inlined
@@ -55,3 +56,14 @@ def kind_of(report: Array) -> int:
     if matrix.shape[1] == 1:
         return CHANNEL
     return CODEWORD if _is_codeword(matrix) else ANGLES if _is_angles(matrix) else CHANNEL
+
+
+@kernel
+def hidden_gain(report: Array) -> float:
+    """A guess at the gain in each direction that Wi-Fi feedback leaves out, if it has fewer streams than modes."""
+    (subcarriers, rx, tx), matrix, streams, weakest = report.shape, _first_in_use(report), 1, 0.0
+    while streams < rx and arrays.energy(matrix[streams]) > 0.0:
+        streams += 1
+    for k in range(subcarriers):
+        weakest += arrays.energy(report[k, streams - 1]) / subcarriers
+    return _NEXT_MODE * weakest / (tx - streams) if streams < min(rx, tx) else 0.0

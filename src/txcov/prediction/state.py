@@ -56,6 +56,7 @@ STATS = np.dtype(
         # What the clocks do (``alignment``)
         ("feedback_votes", np.int64),  # positive while the reports are quantised feedback
         ("jumping", np.int64),  # whether they share no phase
+        ("next_try", np.int64),  # the count of reports from which aligning may be tried without proof of that
         ("turns", complex, _MOST_TAPS),  # by place: the phase that was taken out of each kept report,
         ("slopes", float, _MOST_TAPS),  # and the slope
         ("pairs", np.int64),  # of neighbouring reports, so far; the next three hold the last few

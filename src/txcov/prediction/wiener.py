@@ -15,7 +15,7 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve, side_by_side
 
 ERROR, KNOWN = 0, 1  # the rows of a filter's variances
-_NEGLIGIBLE = 0.02  # of the error: what may be left out of a forecast, to save time. It costs up to 0.5% of the rate.
+NEGLIGIBLE = 0.02  # of the error: what may be left out of a forecast, to save time. It costs up to 0.5% of the rate.
 
 
 @kernel
@@ -85,7 +85,7 @@ def _prune(link: Link, index: int) -> None:
     """Leave out the last classes and beams, as far as their forecasts are negligible beside the error."""
     by_class, by_beam, tx = link.class_variances[index], link.beam_variances[index], link.reports.shape[-1]
     beams = len(link.beams)
-    allowance = _NEGLIGIBLE * (arrays.total(by_beam[ERROR][:beams]) + (tx - beams) * by_beam[ERROR, beams])
+    allowance = NEGLIGIBLE * (arrays.total(by_beam[ERROR][:beams]) + (tx - beams) * by_beam[ERROR, beams])
     classes, dropped = len(by_class), 0.0
     while classes > 1:
         size = link.class_starts[classes] - link.class_starts[classes - 1]

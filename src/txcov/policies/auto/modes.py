@@ -13,7 +13,7 @@ from txcov.policies.auto.settings import Rules, Settings
 from txcov.policies.auto.uncertainty import Weighing, mean_variance, weigh
 from txcov.policies.follow import read_layers
 from txcov.prediction.forecasting import Forecasts
-from txcov.prediction.wiener import ERROR, KNOWN
+from txcov.prediction.wiener import ERROR, KNOWN, NEGLIGIBLE
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, any_size, one_at_a_time, reserve
 
@@ -145,12 +145,15 @@ def covariance_modes(work: Workspace, settings: Settings, covariances: Array, ou
 
 
 @inlined
-def _needs_beams(weighing: Weighing, errors: Array, tones: Array, rx: int, tx: int, streams: int) -> bool:
-    """Whether to single out beams of the error, which makes the eigenproblem larger.
+def _lacks_directions(variances: Array, rx: int, tx: int, streams: int) -> bool:
+    """Whether the forecast may have fewer modes than there are streams, as that of a line of sight has."""
+    weak = mean_variance(variances[KNOWN], tx) * tx - arrays.total(variances[KNOWN][: streams - 1])
+    return streams < tx and (rx < streams or weak < 2 * NEGLIGIBLE * mean_variance(variances[ERROR], tx) * tx)
 
-    It is not needed if the error is about the same everywhere, or small beside the forecast's modes, unless it must
-    give directions to streams that the forecast lacks.
-    """
+
+@inlined
+def _is_uneven(weighing: Weighing, errors: Array, tones: Array, rx: int, tx: int) -> bool:
+    """Whether the error differs among directions or subcarriers by much, beside the forecast's modes."""
     strongest, weakest_tone = 0.0, 1.0
     for error in errors:
         strongest = max(strongest, error)
@@ -158,8 +161,7 @@ def _needs_beams(weighing: Weighing, errors: Array, tones: Array, rx: int, tx: i
         weakest_tone = min(weakest_tone, tone)
     unevenness = weighing.error_weight * (strongest - weakest_tone * weighing.error)
     mode_gain = weighing.known_weight * weighing.known * max(rx, tx) + weighing.error_weight * weighing.error
-    lacking = streams < tx and (rx < streams or weighing.known < 1e-5 * weighing.error)
-    return lacking or unevenness > _UNEVEN * mode_gain
+    return unevenness > _UNEVEN * mode_gain
 
 
 @kernel
@@ -176,7 +178,7 @@ def forecast_modes(
     """The modes of ĤᴴĤ / (1 + δ̃) + δ E, with `caution` added to the error's variance in every direction.
 
     That sum is FᴴF plus a *background* in every direction. F has the rows of Ĥ, and then the strongest beams, each
-    scaled by its error above the background.
+    scaled by its error above the background. The beams make the eigenproblem larger, so they come only where needed.
     """
     channel, tones, beams = forecasts.channel[t, link], forecasts.tones[t, link], forecasts.beams[t, link]
     (subcarriers, rx, tx), variances = channel.shape, forecasts.variances[t, link]
@@ -184,7 +186,8 @@ def forecast_modes(
     for b in range(len(errors)):
         errors[b] = variances[ERROR, b] + caution
     weigh(one_at_a_time(work), weighing, variances[KNOWN], errors, rx, tx, settings.avg_power)
-    extra = len(beams) if _needs_beams(weighing, errors, tones, rx, tx, settings.streams) else 0
+    needed = _lacks_directions(variances, rx, tx, settings.streams) or _is_uneven(weighing, errors, tones, rx, tx)
+    extra = len(beams) if needed else 0
     background = weighing.error_weight * (errors[extra] if extra else mean_variance(errors, tx))
     f, work = reserve(work, (subcarriers, rx + extra, tx), np.complex128)
     for k in range(subcarriers):

@@ -30,10 +30,10 @@ SCOREBOARD = np.dtype(
         ("newest_time", float),
         ("last_gap", float),  # between reports,
         ("period", float),  # and the same if the one before was equal, or else 0
-        ("kind", np.int64),  # of the newest report
+        ("kind", np.int64),  # of the newest report,
+        ("hidden", float),  # and the gain of the streams that it leaves out, which no score can show
         ("learning", np.int64),  # whether the learners take steps,
-        ("steps", np.int64),  # how many they have taken,
-        ("sizes", float, LEARNERS + 1),  # and the sizes of their gradients
+        ("sizes", float, LEARNERS),  # and the sizes of their gradients
         ("last_trial", np.int64),  # of all the rules: its slot,
         ("tried_nmse", float),  # its forecast's NMSE,
         ("noise_margin", float),  # and the margin for its report's noise,
@@ -74,7 +74,7 @@ def leading_rule(board: Scoreboard, rules: Rules, nmse: float) -> int:
         return steady_rule(rules)
     is_fresher = board.period > 1.0 and board.lead < _CLOSE and nmse < board.tried_nmse - _FRESHER
     is_fresher &= board.kind != ANGLES  # aligning Wi-Fi feedback makes even unrelated reports seem alike
-    if not board.scored or (is_fresher and rules.sources[board.leader] >= UNIFORM):
+    if not board.scored or board.hidden or (is_fresher and rules.sources[board.leader] >= UNIFORM):
         return _favourite(board)
     return board.leader
 

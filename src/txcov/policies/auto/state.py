@@ -59,13 +59,14 @@ class State(NamedTuple):
         counts = (
             self.memory.stats["heard"][0],
             pacer["seen"],
-            *(board[name] for name in ("reports", "steps", "scored", "guarded")),
+            *(board[name] for name in ("reports", "scored", "guarded")),
         )
         chosen = board["leader"], *self.rivals.labels[0, :, SENT]
         if not (all(0 <= count <= slot for count in counts) and all(0 <= rule < rules for rule in chosen)):
             raise ValueError(f"Its counts of reports and trials do not fit {slot} slots.")
         powers = [pacer[name] for name in ("level", "start", "lower", "upper")] + [
             board["sizes"],
+            board["hidden"],
             self.rivals.leads[0, 1],
         ]
         if any(np.min(values) < 0 for values in powers + list(self.weighing[0])):

@@ -12,7 +12,7 @@ from txcov.policies.auto.state import State
 from txcov.policies.auto.trials import OF_ALL, SENT, SLOT, Rivals
 from txcov.policies.auto.uncertainty import mean_variance
 from txcov.policies.base import Expectation, update_for
-from txcov.prediction.feedback import CODEWORD, kind_of
+from txcov.prediction.feedback import ANGLES, CODEWORD, hidden_gain, kind_of
 from txcov.prediction.forecasting import Forecasts
 from txcov.prediction.wiener import ERROR, KNOWN
 from txcov.simd.subroutine import inlined
@@ -21,6 +21,7 @@ from txcov.simd.workspace import Array, Workspace, flat
 FRESH_WEIGHTS = ("constant", "paced")
 LATE_WEIGHTS = ("newest", "predicted", "mean-4", "mean-32", "mean-512", "gradient", "uniform")
 
+_LEAST_DOUBT = 0.1  # the share of untold noise that counts as error. Rician fading under LMMSE gains 6% at 25 dB.
 _POOR = 0.3  # the NMSE from which the learners are worth their time, where the regret bound does not need them
 
 
@@ -64,12 +65,12 @@ def _hear(work: Workspace, settings: Settings, rivals: Rivals, slot: int, report
     if scoreboard.note_time(board, slot - age):
         arrays.copy(report, rivals.newest[link])
         board.kind = kind_of(report)
+        board.hidden = hidden_gain(report) if board.kind == ANGLES and not settings.linear else 0.0
     tried = slot - max(int(age + 0.5), 1)
     if tried >= 0 and labels[tried % len(labels), SLOT] == tried:
         trials.score(work, settings, rivals, report, tried % len(labels), link)
     if rivals.covariances.size and (board.learning or (settings.rules.guarded and age > 0.0)):
-        board.steps += 1
-        learners.learn(work, rivals.covariances[link], flat(board.sizes), board.steps, report, settings.avg_power)
+        learners.learn(work, rivals.covariances[link], flat(board.sizes), report, settings.avg_power)
     board.learning = False
 
 
@@ -107,7 +108,8 @@ def _decide(
     modes, work = room_for_modes(work, out.directions.shape[2], out.directions.shape[3], out.directions.shape[4])
     if source == MODEL or (trial >= 0 and rivals.labels[link, trial, OF_ALL]):
         # What seems to be noise may be the channel's own. The nearer the guard is to acting, the more it is error.
-        caution = min(2.0 * scoreboard.alarm(board), 1.0) * forecasts.noise[t, link]
+        doubt = min(max(2.0 * scoreboard.alarm(board), 0.0 if settings.noise_share else _LEAST_DOUBT), 1.0)
+        caution = doubt * forecasts.noise[t, link] + board.hidden
         forecast_modes(work, settings, state.weighing[link], forecasts, caution, t, link, modes)
     if trial >= 0:
         trials.record(work, settings, rivals, pacer, modes, trial, link)
