@@ -76,7 +76,7 @@ class PlainPredictor:
         self.order, self.powers = np.arange(layout.cells), np.zeros(layout.cells)
         self.pooled, self.tilts, self.class_powers = PRIOR, np.zeros((layout.classes, ATOMS)), np.ones(layout.classes)
         self.gap, self.first_bin = 1.0, -BINS // 2
-        self.gain = self.floor = self.noise = self.ridge = self.chance = 0.0
+        self.gain = self.floor = self.noise = self.ridge = self.chance = self.continuity = self.aliasing = 0.0
         self.measured = self.claimed = self.surprise = self.unexplained = 0.0
         self.feedback_votes, self.jumping, self.pairs, self.last_pairs = 0, False, 0, {}
         self.likeness = self.strength = self.jitter = 0.0
@@ -134,10 +134,12 @@ class PlainPredictor:
         fading = np.moveaxis(self.atoms(np.subtract.outer(times, times)) @ self.spectra().T, -1, 0)
         return fading + (self.floor / self.class_powers + self.ridge)[:, None, None] * np.eye(len(times))
 
-    def lingering(self, lags):
-        """The correlation that fading which is white from report to report keeps for less than a gap."""
-        continuity = np.clip(2.5 * (self.likeness / self.chance - 1), ambiguities._LEAST_LINGERING, 1)
-        return np.where(lags == 0, 1, continuity * np.cos(np.pi / 2 * lags / self.gap) ** 2 * (abs(lags) < self.gap))
+    def between_reports(self, lags):
+        """The atoms for a slot off the reports' grid: white fading lingers, and all fading is trusted less."""
+        atoms, phases = self.atoms(lags), np.pi * lags / self.gap
+        atoms[:, WHITE] += self.continuity * np.cos(phases / 2) ** 2 * (abs(lags) < self.gap) * (lags != 0)
+        atoms[:, np.arange(ATOMS) != STATIC] *= 1 - self.aliasing * min(2 * np.sin(phases[0]) ** 2, 1)
+        return atoms
 
     def wiener(self, time):
         """Each class's taps r R⁻¹, and the variances of its error and of its forecast."""
@@ -145,9 +147,7 @@ class PlainPredictor:
         spectra[:, WHITE] += (self.floor - self.noise) / self.class_powers  # the part of the floor that is channel
         signal = np.maximum(1 - self.noise / self.class_powers, 0.01)  # no class has more than was measured
         spectra *= np.minimum(signal / np.maximum(spectra.sum(axis=1), 1e-9), 1)[:, None]
-        atoms = self.atoms(lags)
-        atoms[:, WHITE] = self.lingering(lags)
-        r = spectra @ atoms.T
+        r = spectra @ self.between_reports(lags).T
         taps = np.linalg.solve(self.covariances(self.times), r.conj()[..., None])[..., 0].conj()
         known = np.sum(taps * r.conj(), axis=1).real
         return taps, *(np.maximum([spectra.sum(axis=1) - known, known], 0) * self.class_powers)
@@ -233,10 +233,11 @@ class PlainPredictor:
         if self.feedback_votes <= 0 and self.seems_jumping() != self.jumping:
             self.switch_alignment()
             self.start_again(doubt=1)
-        if abs(self.surprise) > checking._SURPRISING and self.age > self.layout.taps:
+        surprising = min(0.7 + 2 / np.sqrt(self.layout.classes), checking._SURPRISING)
+        if abs(self.surprise) > surprising and self.age > self.layout.taps:
             if self.surprise > 0:
                 self.forget_beyond(learning._AFTER_A_CHANGE)
-            self.pairs = min(self.pairs, PAIRS)
+            self.pairs, self.jitter = min(self.pairs, PAIRS + self.pairs % PAIRS), self.jitter * self.jumping
             self.start_again(doubt=0.5)
 
     def start_again(self, doubt):
@@ -250,7 +251,7 @@ class PlainPredictor:
         step = min(0.02 / self.chance, 0.25)
         self.measured = towards(self.measured, (errors * self.series) @ np.minimum(misses / variances, 100), step)
         self.claimed = towards(self.claimed, errors @ self.series, step)
-        ratio = np.clip(np.mean((misses + trifle) / (variances + trifle)), max(0.1 * self.chance, 0.02), 50)
+        ratio = np.clip(np.mean((misses + trifle) / (variances + trifle)), max(0.3 * self.chance, 0.02), 50)
         self.surprise = towards(self.surprise, np.log(ratio), 1 / checking._SURPRISE_MEMORY)
         share = min(misses @ self.series / energy(cells), 2)
         self.unexplained = towards(self.unexplained, share, 1 / np.clip(self.age - 1, 1, 7))
@@ -363,6 +364,8 @@ class PlainPredictor:
             self.fit_spectra()
         self.cut_band()
         self.estimate_noise()
+        self.continuity = np.clip(2.5 * (self.likeness / self.chance - 1), ambiguities._LEAST_LINGERING, 1)
+        self.aliasing = ambiguities._ALIASING * np.clip(2.5 * (self.unexplained - self.noise / self.gain - 0.5), 0, 1)
         pause = np.clip(learning._PAUSE_ENTRIES // np.prod(self.layout), *learning._PAUSE_RANGE)
         self.next_fit = self.heard + np.clip(self.age // learning._FITS, 1, pause)
 
@@ -437,7 +440,7 @@ class PlainPredictor:
         counts, total = np.minimum(self.series, min(fitting._SERIES, self.series[-1])), self.series.sum()
         seen, expected, squares = self.score(counts)
         youth = np.clip(np.sqrt(fitting._WINDOW / self.age), 1 / 3, 1)
-        step, leak = fitting._POOLED_STEP * youth * total / (total + 8), fitting._LEAK * youth
+        step, leak = fitting._POOLED_STEP * youth * np.sqrt(total / (total + 20)), fitting._LEAK * youth
 
         weights = (counts * self.class_powers / self.class_powers[0])[:, None] * self.spectra()
         ratios = (np.sum(weights * seen, axis=0) + 1e-200) / (np.sum(weights * expected, axis=0) + 1e-200)

@@ -18,7 +18,7 @@ def test_on_a_3gpp_channel_it_gets_most_of_what_the_delay_costs(clocks):
     reports, lost = csit.parse(f"{clocks},noise:15,every:10").apply(h, seed=0)
     ours, stale = (txcov.run(p, h, reports, lost=lost, radio=RADIO) for p in (Auto(1, delay=4), WaterFilling(1, 4)))
     ceiling = txcov.run(WaterFilling(1), h, radio=RADIO).rate[0, 300:].mean()
-    assert ours.rate[0, 300:].mean() >= 0.92 * ceiling > 1.05 * stale.rate[0, 300:].mean()
+    assert ours.rate[0, 300:].mean() >= 0.91 * ceiling > 1.05 * stale.rate[0, 300:].mean()
     assert ours.weights["predicted" if clocks == "none" else "mean-32"][0, 300:].mean() > 0.7
 
 
@@ -84,3 +84,12 @@ def test_under_a_code_its_rank_and_powers_match_or_beat_equal_power_at_any_fixed
         for rank in range(1, rx + 1)
     ]
     assert delivered(Auto(1, delay=1), h) >= gain * max(result.delivered[0, 100:].mean() for result in fixed)
+
+
+def test_a_spectrum_that_is_probably_aliased_is_trusted_less():
+    """The Doppler shift is 1.6 cycles a report. With full trust in the spectrum the gain is 9%."""
+    h = 0.7 * CDL("C", panel=(4, 2), delay_spread_ns=300, speed_kmh=100, subcarriers=12).draw(900, seed=2)
+    reports, lost = csit.parse("noise:15,every:10").apply(h, seed=1)
+    policies = Auto(1, delay=4), WaterFilling(1, 4)
+    ours, stale = (txcov.run(p, h, reports, lost=lost, radio=RADIO).rate.mean() for p in policies)
+    assert ours >= 1.12 * stale

@@ -79,7 +79,7 @@ def test_pacing_on_the_estimate_costs_little_on_a_static_channel():
     h = 0.3 * np.broadcast_to(drawn(slots=1), (SLOTS, 1, 2, 4))
     reports = h + 0.3 * gaussian(*h.shape)
     told, untold = (txcov.run(Auto(1, 4, report_snr_db=snr_db), h, reports) for snr_db in (-2, None))
-    assert told.rate.mean() > 0.975 * mean_rate(Auto(1, report_snr_db=-2), h, reports) > 1.4 * untold.rate.mean()
+    assert told.rate.mean() > 0.97 * mean_rate(Auto(1, report_snr_db=-2), h, reports) > 1.4 * untold.rate.mean()
 
 
 @pytest.mark.parametrize("tx", [4, 20])

@@ -132,3 +132,16 @@ def test_a_codewords_own_columns_are_sent_however_it_was_rounded(delay, decimals
 def test_an_exact_moving_line_of_sight_is_predicted(rx):
     h = np.exp(0.07j * np.arange(6) * TIME[:1200]) * np.exp(1j * np.arange(rx))[:, None]
     assert txcov.run(Auto(1, delay=4), h).rate.mean() >= 0.98 * txcov.run(WaterFilling(1), h).rate.mean()
+
+
+def test_a_line_of_sight_among_scatter_gets_its_second_stream():
+    """The scatter looks like the reports' noise, and the forecast may have only one mode."""
+    h = at_snr(drawn(2, 4, k_factor=1), 25)
+    ours, stale = (txcov.run(policy, h, radio=LMMSE).rate.mean() for policy in (Auto(1, delay=4), WaterFilling(1, 4)))
+    assert ours >= 1.02 * stale
+
+
+def test_streams_that_wifi_feedback_leaves_out_still_get_power():
+    h = at_snr(drawn(2, 4, 800, doppler=0.02, subcarriers=4, taps=2), 10)
+    reports, lost = csit.parse("wifi:streams=1,every:10").apply(h)
+    assert txcov.run(Auto(1, delay=3), h, reports, lost=lost).rate.mean() >= txcov.run(Uniform(1), h).rate.mean()

@@ -8,12 +8,13 @@ from txcov.kernels import arrays
 from txcov.prediction.doppler import atoms_at, series_of
 from txcov.prediction.state import ATOMS, BINS, STATIC, WHITE, Link, Stats
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Workspace, reserve
+from txcov.simd.workspace import Array, Workspace, reserve
 
 _GAP_SHAPE = np.hanning(20)[1:-1] / np.hanning(20).sum()
 _CENTRED = 0.5  # nats by which a gap must be emptier, for the band to move all the way round
 _NOISIEST = 8.0  # how many times the slowly changing power the noise can be: reports at -9 dB
 _DOUBT = 4.0  # how many times the told noise the reports' own white level may make it
+_ALIASING = 0.33  # of a correlation. It gains 5% on CDL-C at 100 km/h; twice that loses 6% near 0.4 cycles a report.
 _LEAST_LINGERING = 0.3  # where neighbours are no more alike than chance. At 1, independent slots lose 1.5%.
 
 
@@ -77,13 +78,22 @@ def estimate_noise(work: Workspace, link: Link, told: float) -> None:
 
 
 @inlined
-def lingering(stats: Stats, lag: float) -> float:
-    """The correlation that fading which is white from report to report is taken to keep, for less than a gap.
+def judge_spacing(stats: Stats) -> None:
+    """Guess from how the forecasts fare whether the reports are too rare for the channel. Two things follow.
 
-    It may be fading that the reports are too rare for, or slots that are independent. The first leaves neighbours a
-    little more alike than chance would.
+    Fading that is white from report to report may be too fast for them, or independent from slot to slot. The first
+    leaves neighbours a little more alike than chance would. And a spectrum that predicts little is probably aliased.
     """
-    if lag == 0.0 or abs(lag) >= stats.gap:
-        return 1.0 * (lag == 0.0)
-    continuity = min(max(2.5 * (stats.likeness / stats.chance - 1.0), _LEAST_LINGERING), 1.0)
-    return continuity * math.cos(0.5 * math.pi * lag / stats.gap) ** 2
+    stats.continuity = min(max(2.5 * (stats.likeness / stats.chance - 1.0), _LEAST_LINGERING), 1.0)
+    stats.aliasing = _ALIASING * min(max(2.5 * (stats.unexplained - stats.noise / stats.gain - 0.5), 0.0), 1.0)
+
+
+@inlined
+def between_reports(stats: Stats, lags: Array, atoms: Array) -> None:
+    """Amend the atoms at the lags from a slot to the kept reports, for a slot that lies off the reports' grid."""
+    trust = 1.0 - stats.aliasing * min(2.0 * math.sin(math.pi * lags[0] / stats.gap) ** 2, 1.0)
+    for i in range(len(lags)):
+        if 0.0 < abs(lags[i]) < stats.gap:
+            atoms[i, WHITE] = stats.continuity * math.cos(0.5 * math.pi * lags[i] / stats.gap) ** 2
+        arrays.copy_scaled(atoms[i], trust, atoms[i])
+        atoms[i, STATIC] = 1.0

@@ -44,16 +44,16 @@ def check_forecast(link: Link, variances: Array, expected: Array, cells: Array) 
     step = min(0.02 / stats.chance, 0.25)
     stats.measured += step * (measured - stats.measured)
     stats.claimed += step * (claimed - stats.claimed)
-    ratio = min(max(ratios / len(variances), 0.1 * stats.chance, 0.02), 50.0)
+    ratio = min(max(ratios / len(variances), 0.3 * stats.chance, 0.02), 50.0)
     stats.surprise += (math.log(ratio) - stats.surprise) * (1.0 / _SURPRISE_MEMORY)
     share = min(missed / arrays.energy(cells), 2.0)
     stats.unexplained += (share - stats.unexplained) / max(min(stats.age - 1, 7), 1)
 
 
 @inlined
-def has_changed(stats: Stats) -> bool:
-    """Whether the forecasts have been far worse, or far better, than they claimed."""
-    return abs(stats.surprise) > _SURPRISING
+def has_changed(link: Link) -> bool:
+    """Whether the forecasts have been far worse, or far better, than they claimed. Many classes leave less to chance."""
+    return abs(link.stats.surprise) > min(0.7 + 2.0 / math.sqrt(len(link.tilts)), _SURPRISING)
 
 
 @inlined

@@ -142,7 +142,7 @@ def fit_spectra(work: Workspace, link: Link) -> None:
     _score(work, link, series, seen, expected, squares)
 
     youth, total = min(max(math.sqrt(_WINDOW / stats.age), 1 / 3), 1.0), cells * link.reports.shape[2]
-    step, leak = _POOLED_STEP * youth * total / (total + 8.0), _LEAK * youth
+    step, leak = _POOLED_STEP * youth * math.sqrt(total / (total + 20.0)), _LEAK * youth
     tilting = leak * _TILTING * (min(cells, 1024) / 128) ** 0.3
     for c in range(classes):
         steps[c, 0] = min(tilting * math.sqrt(min(series_of(link, c), count) / 4), 0.9)

@@ -112,6 +112,7 @@ def _fit(work: Workspace, link: Link, told: float) -> None:
     doppler.compose_spectra(lanes, link)
     ambiguities.cut_band(work, link)
     ambiguities.estimate_noise(work, link, told)
+    ambiguities.judge_spacing(stats)
     link.fresh.factors = False
     pause = min(max(_PAUSE_ENTRIES // link.reports[0].size, _PAUSE_RANGE[0]), _PAUSE_RANGE[1])
     stats.next_fit = stats.heard + min(max(stats.age // _FITS, 1), pause)
@@ -161,9 +162,9 @@ def _study(work: Workspace, link: Link, time: float, report: Array, energy: floa
         alignment.switch(work, link)
         refresh_cells(work, link)
         _start_again(link, 1.0)
-    if checking.has_changed(stats) and stats.age > len(link.reports):
+    if checking.has_changed(link) and stats.age > len(link.reports):
         stats.kept = min(stats.kept, _AFTER_A_CHANGE) if stats.surprise > 0.0 else stats.kept
-        stats.pairs = min(stats.pairs, PAIRS)
+        stats.pairs, stats.jitter = min(stats.pairs, PAIRS + stats.pairs % PAIRS), stats.jitter * stats.jumping
         _start_again(link, 0.5)
 
 

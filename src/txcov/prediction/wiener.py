@@ -5,7 +5,7 @@ import numpy as np
 from txcov.kernels import arrays
 from txcov.kernels.algebra import solve
 from txcov.kernels.vectors import padded, weighted_sum
-from txcov.prediction.ambiguities import lingering
+from txcov.prediction.ambiguities import between_reports
 from txcov.prediction.cells import columns_of
 from txcov.prediction.doppler import atoms_at, correlations, factor_covariance, lag_table
 from txcov.prediction.state import ATOMS, WHITE, Link
@@ -38,8 +38,7 @@ def _design(work: Workspace, link: Link, time: float, taps: Array, errors: Array
     for i in range(kept + 1):
         lags[i] = time - stats.times[i] if i < kept else 0.0
     atoms_at(stats, lags, atoms)
-    for i in range(kept):
-        atoms[i, WHITE] = lingering(stats, lags[i])
+    between_reports(stats, lags[:kept], atoms)
     factors, work = scratch(work, size, size)
     r, work = scratch(work, kept + 1, 1)
     column, work = scratch(work, size, 1)
