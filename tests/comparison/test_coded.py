@@ -67,6 +67,7 @@ def test_tables_and_plots_lead_with_delivered_megabits():
     running, cdf = (found.plot(kind).axes[0] for kind in ("running", "cdf"))
     assert running.lines[0].get_ydata()[-1] == pytest.approx(20 * row["delivered"])
     assert "delivered" in running.get_ylabel() and "Mbit/s" in cdf.get_xlabel()
+    assert [line.get_label() for line in running.lines[1:]] == ["best_fixed (ideal code)", "ceiling (ideal code)"]
 
 
 def test_a_study_sweeps_the_code_with_intervals():
@@ -78,6 +79,9 @@ def test_a_study_sweeps_the_code_with_intervals():
     assert row["delivered_ci95"] == pytest.approx(stats.sem(each) * stats.t.ppf(0.975, 10), abs=1e-6)
     assert axes.lines[0].get_ydata()[1] == pytest.approx(20 * each.mean())
     assert f"{20 * each.mean():.2f}" in str(found)
+    for beside in (f"{row['bler']:.1%}", f"{row['layers']:.2f}", f"{20 * row['best_delivered']:.2f}"):
+        assert beside in str(found).partition("Lost blocks")[2]
+    assert [line.get_label() for line in axes.lines[1:]] == ["ceiling (ideal code)", "best_fixed (ideal code)"]
     (row,) = txcov.sweep(study | {"code": CODE})["rows"]
     assert row["delivered"] == pytest.approx(whole(txcov.WaterFilling(1, 2)).delivered.mean())
 

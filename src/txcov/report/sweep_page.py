@@ -1,14 +1,19 @@
 """A sweep's page: what ``txcov sweep`` prints, and a notebook shows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from txcov.report.document import Section, Table
+from txcov.report.document import Block, Section, Table
 from txcov.report.sweep_table import Row, in_rate_unit, leading_measure, point_in_words, spelled
 from txcov.report.text import Summary, in_one_format
 
 _MOST_CELLS = 60
 _MOST_LINES = 10
+_BESIDE_DELIVERED: dict[str, tuple[str, Callable[[list[float]], Sequence[str]]]] = {
+    "bler": ("Lost blocks:", lambda values: [f"{value:.1%}" for value in values]),
+    "layers": ("Layers:", lambda values: [f"{value:.2f}" for value in values]),
+    "best_delivered": ("With the best MCS in each slot:", in_one_format),
+}
 
 
 def rates_section(grid: Mapping[str, Sequence[Any]], rows: Sequence[Row]) -> Section:
@@ -30,7 +35,21 @@ def rates_section(grid: Mapping[str, Sequence[Any]], rows: Sequence[Row]) -> Sec
     caveat = " There are no retransmissions, and the ceiling is for an ideal code." * coded
     align = "".join("<" if isinstance(values[0], str) else ">" for values in grid.values()) + ">" * len(rates)
     table = Table([*grid, *policies, "ceiling"], list(zip(*columns, *rates, strict=True)), align, names=len(grid))
-    return [f"Mean {'delivered ' * coded}rate in {unit}, with {fixed}.{caveat}{overspent}", table]
+    section: list[Block] = [f"Mean {'delivered ' * coded}rate in {unit}, with {fixed}.{caveat}{overspent}", table]
+    for name, (heading, texts) in _BESIDE_DELIVERED.items() if coded else ():
+        found = [_column(list(cells.values()), policy, name, texts) for policy in policies]
+        lines = list(zip(*columns, *found, strict=True))
+        section += [heading, Table([*grid, *policies], lines, align[:-1], names=len(grid))]
+    return section
+
+
+def _column(
+    cells: Sequence[Mapping[str, Row]], policy: str, measure: str, texts: Callable[[list[float]], Sequence[str]]
+) -> list[str]:
+    values = [getattr(cell[policy].measures, measure, None) if policy in cell else None for cell in cells]
+    known = [value for value in values if value is not None]
+    shown = iter(texts(known) if known else ())
+    return ["-" if value is None else next(shown) for value in values]
 
 
 def remarks_section(summary: Summary) -> Section:

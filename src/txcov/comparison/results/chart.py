@@ -42,6 +42,7 @@ def chart_of(found: Scores) -> Chart:
         repeats=isinstance(found.experiment.source, Drawn),
         power_unit="mW" if options.in_dbm else "",
         warm_up=options.warm_up,
+        coded=bool(options.code),
     )
 
 

@@ -74,7 +74,8 @@ class Canvas(NamedTuple):
             handles, labels = self.panels[0].get_legend_handles_labels()
             ours = set(legend.values())
             drawn = [each for each in zip(labels, handles, strict=True) if _first_part(each[1]) not in ours]
-            earlier = [each for each in drawn if each[0] not in OPTIMA.keys() & legend.keys()]  # those look the same
+            optima = {label for label in legend if label.partition(" (")[0] in OPTIMA}
+            earlier = [each for each in drawn if each[0] not in optima]  # those look the same
             small: Any = {} if is_set("legend.fontsize") else {"fontsize": "small"}
             add_legend(self.panels[0], [*earlier, *legend.items()], **small)
         elif isinstance(self.figure, Plot):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov.analysis.running import Curve
-from txcov.report.plots.styles import OPTIMA, Style, styles_of
+from txcov.report.plots.styles import OPTIMA, Style, optimum_label, styles_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +44,7 @@ class Chart:
         repeats: whether the `links` are runs of one experiment, whose spread is the uncertainty of their mean.
         measure: what the rates are, with their unit.
         warm_up: the slots that went before the curves.
+        coded: whether the rates are those that a code delivered.
     """
 
     title: str
@@ -56,6 +57,7 @@ class Chart:
     power_unit: str = ""
     measure: str = "rate (bit/s/Hz)"
     warm_up: int = 0
+    coded: bool = False
 
     def styled(self, axes: "Axes") -> list[tuple[Series, Style]]:
         styles = styles_of((series.label for series in self.series), axes)
@@ -64,6 +66,6 @@ class Chart:
     def levels(self) -> list[tuple[str, float, Style]]:
         """The optima, with their labels and styles."""
         return [
-            (name + " (from a sample)" * (name in self.sampled), rate, OPTIMA[name])
+            (optimum_label(name, coded=self.coded, sampled=name in self.sampled), rate, OPTIMA[name])
             for name, rate in self.optima.items()
         ]

@@ -101,3 +101,9 @@ def _turned(items: Sequence[Any], steps: int) -> list[Any]:
 def variant(style: Style, number: int) -> Style:
     """For one policy under up to three conditions in one figure: its own style, then two that no policy has."""
     return (style, Style("#1B1B7A", DOTTED, "", 1.3), Style("#17BECF", LONG_DASHED, ""))[number]
+
+
+def optimum_label(name: str, *, coded: bool, sampled: bool = False) -> str:
+    """Beside delivered rates, an optimum must not pass for one."""
+    remarks = ["ideal code"] * coded + ["from a sample"] * sampled
+    return f"{name} ({', '.join(remarks)})" if remarks else name

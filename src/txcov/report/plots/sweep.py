@@ -10,7 +10,7 @@ import numpy as np
 
 from txcov.report.plots.axis import Quantity, axis_of, point_in_units
 from txcov.report.plots.canvas import USUAL, Look, canvas
-from txcov.report.plots.styles import OPTIMA, OVERSPENT, Style, styles_of
+from txcov.report.plots.styles import OPTIMA, OVERSPENT, Style, optimum_label, styles_of
 from txcov.report.sweep_table import Row, in_rate_unit, spelled
 from txcov.report.text import shortened
 
@@ -80,6 +80,7 @@ def plot_sweep(
             placed = sorted(((places[repr(row.settings[setting])], row) for row in panels[point]), key=lambda p: p[0])
             curves = _points(placed, measure)
             optima = _optima(placed) if is_rate and look.optima else {}
+            optima = {optimum_label(name, coded=measure == "delivered"): best for name, best in optima.items()}
             leftmost = index % sheet.across == 0
             if sizes:
                 legend |= _curves(axes, curves, optima, styles)
@@ -142,7 +143,8 @@ def _curves(
         (legend[policy],) = axes.plot(x, value, label=policy, **styles[policy].marked())
         axes.vlines(x, value - interval, value + interval, color=styles[policy].color, linewidth=1)
     for name, best in optima.items():
-        line = OPTIMA[name].line() if len(best) > 1 else OPTIMA[name].marked()
+        style = OPTIMA[name.split()[0]]
+        line = style.line() if len(best) > 1 else style.marked()
         (legend[name],) = axes.plot(list(best), list(best.values()), label=name, **line)
     if overspent := [point[:2] for points in curves.values() for point in points if point.overspent]:
         (legend["overspent"],) = axes.plot(*np.transpose(overspent), **OVERSPENT.marked(), **_RING)
@@ -181,7 +183,7 @@ def _bars(
                     value[overspent > 0], y[overspent > 0], **OVERSPENT.marked(), **_RING
                 )
     for name, best in optima.items():
-        y, style = np.array(list(best)), OPTIMA[name]
+        y, style = np.array(list(best)), OPTIMA[name.split()[0]]
         legend[name] = axes.vlines(list(best.values()), y - 0.45, y + 0.45, ink, style.linestyle, label=name, lw=1)
     axes.grid(visible=False, axis="y")
     return legend
