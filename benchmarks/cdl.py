@@ -40,13 +40,14 @@ def sionna_twin(model):
     return draw
 
 
-def seconds(draw):
-    times = []
-    for _ in range(3):
+def seconds(*draws, repeats=9):
+    """For each, the least of some runs, which take turns."""
+    times = np.empty((repeats, len(draws)))
+    for repeat, place in np.ndindex(times.shape):
         start = time.process_time()
-        draw(SLOTS)
-        times.append(time.process_time() - start)
-    return min(times)
+        draws[place](SLOTS)
+        times[repeat, place] = time.process_time() - start
+    return times.min(0)
 
 
 def correlations(h):
@@ -62,9 +63,9 @@ def main():
     print(f"| CDL-C, {SLOTS} slots | txcov, ms | Sionna, ms | ratio |\n|---|---|---|---|")
     for rx, panel, subcarriers in SIZES:
         model = CDL("C", rx=rx, panel=panel, subcarriers=subcarriers, heading_deg=60)
-        ours, theirs = seconds(partial(model.draw, seed=0)), seconds(sionna_twin(model))
+        ours, theirs = seconds(partial(model.draw, seed=0), sionna_twin(model))
         size = f"{rx} × {model.tx}, {subcarriers} subcarriers"
-        print(f"| {size} | {1e3 * ours:.0f} | {1e3 * theirs:.0f} | {theirs / ours:.0f} |")
+        print(f"| {size} | {1e3 * ours:.0f} | {1e3 * theirs:.0f} | {theirs / ours:.1f} |")
     for profile in "ABCDE":
         model = CDL(profile, panel=(2, 2), speed_kmh=60, heading_deg=60, subcarriers=8)
         ours, theirs = model.draw(8, 1000, seed=0), sionna_twin(model)(8, 1000)
