@@ -132,6 +132,34 @@ def test_a_file_of_version_1_has_the_layout_of_today(predict):
         assert_array_equal(txcov.load(DATA / "forecasts_v1.npz", variable="forecast").channel, kept["forecast"])
 
 
+@pytest.mark.parametrize("filling", ["NaN", "zero", "the newest"])
+def test_a_file_that_has_the_slots_between_is_led_to_its_soundings(predict, filling):
+    dense = np.repeat(H[SOUNDED], PERIOD, axis=1) if filling == "the newest" else spread(H[SOUNDED])
+    dense = (np.nan_to_num(dense) if filling == "zero" else dense)[:, 3:]
+    (warning,) = predict(dense, "--json")["warnings"]
+    assert warning.endswith("--select slot=2::5 --period 5")
+    cured, plain = predict(dense, "--select", "slot=2::5", "--json"), predict(H[:, 5::PERIOD], "--json")
+    assert (cured["warnings"], cured["nmse_db"]) == ([], pytest.approx(plain["nmse_db"]))
+
+
+@pytest.mark.parametrize("lost", [np.nan, 0])
+def test_lost_soundings_lengthen_the_horizon_and_leave_the_snr_and_the_warnings(predict, lost):
+    soundings = H[SOUNDED].copy()
+    soundings[:, :, 0] = 0
+    soundings[:, 2::3] = lost
+    found = predict(soundings, "--json")
+    assert found["mean_horizon"] == pytest.approx((40 * 5 + 39 * 10) / 79)
+    gain = np.mean(abs(np.delete(soundings, np.s_[2::3], axis=1)) ** 2)
+    assert found["settings"]["snr_db"] == pytest.approx(10 * np.log10(gain))
+    (warning,) = found["warnings"]
+    assert "Subcarrier 0 is zero" in warning
+    assert "in fact 7.5 slots ahead" in predict(soundings)
+
+
+def test_rounding_is_no_gain_or_loss(predict):
+    assert "auto gets the same rate" in predict(H[:, ::PERIOD, :1, :1, :1])
+
+
 def test_inspect_points_to_it_with_the_same_options(command):
     soundings = H[0, ::PERIOD, 0].copy()
     soundings[7] = np.nan
@@ -145,7 +173,8 @@ def test_inspect_points_to_it_with_the_same_options(command):
     [
         (H[SOUNDED], ["--period", 0], "--period must be"),
         (H[SOUNDED], ["--warm-up", 600], "no sounding left to score. One must lie after --warm-up"),
-        (H[:, :1], [], "no sounding left to score"),
+        (H[:, :1], [], "No link has two soundings"),
+        (H[SOUNDED] * 1e-170, [], "Scale them up"),
         (H[SOUNDED] * np.nan, [], "Every sounding is NaN or zero"),
         (H[SOUNDED] * [1, 1, 1, np.nan], [], "Only a lost report may hold NaN"),
         (H[SOUNDED], ["--save", "out.csv"], "must end in one of .npz, .mat, .h5"),

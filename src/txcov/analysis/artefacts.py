@@ -29,11 +29,14 @@ class Artefact(NamedTuple):
     cause: str
 
 
-def find(gains: Gains, shape: Shape) -> list[Artefact]:
-    """The zeros, and the first other kind of artefact. That one distorts the gains, so look again without it."""
+def find(gains: Gains, shape: Shape, *, reports: bool = False) -> list[Artefact]:
+    """The zeros, and the first other kind of artefact. That one distorts the gains, so look again without it.
+
+    Among `reports`, a slot that is all zero is a lost one, and no artefact.
+    """
     if not gains.live:
         return []
-    zeros = [*_padding(gains), *_silence(gains, shape)]
+    zeros = [*_padding(gains), *(() if reports else _silence(gains, shape))]
     for search in (_dominant_slots, _junk_tones, _guard_tones, _dead_antennas):
         known = {artefact.axis for artefact in zeros}
         if found := [artefact for artefact in search(gains, shape) if artefact.axis not in known]:

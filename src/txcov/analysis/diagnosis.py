@@ -28,26 +28,26 @@ class Diagnosis:
     """The selection that leaves out every artefact, in place of any that is in force."""
 
 
-def diagnose(trace: Trace, *, late: bool = False) -> Diagnosis:
+def diagnose(trace: Trace, *, late: bool = False, reports: bool = False) -> Diagnosis:
     """What is doubtful in a trace. A sound one is read once, in bounded memory; NaN or infinity is a ValueError.
 
-    Uneven packet spacing matters only to `late` reports.
+    Uneven packet spacing matters only to `late` reports. If the trace itself holds `reports`, some may be lost.
     """
     try:
-        measured = gains.measure(trace)
+        measured = gains.measure(trace, reports=reports)
     except NotFiniteError as error:
         raise NotFiniteError(error.cause, _cure_not_finite(trace)) from None
     mean_gain = float(measured.entries.sum()) / math.prod(trace.shape)
 
     part, cure, symptoms = trace, _Cure(trace), dict[str, list[str]]()
     for passes in range(1, _MOST_PASSES + 1):
-        found = artefacts.find(measured, part.shape)
+        found = artefacts.find(measured, part.shape, reports=reports)
         for artefact in found:
             symptoms.setdefault(artefact.cause, []).append(cure.describe(artefact))
             cure.leave_out(artefact.axis, artefact.where)
         if not found or passes == _MOST_PASSES:
             break
-        measured = gains.measure(part := cure.part())
+        measured = gains.measure(part := cure.part(), reports=reports)
 
     warnings = list(origin(trace).doubts)
     warnings += [" ".join([*sentences, cause, cure.advice()]) for cause, sentences in symptoms.items()]

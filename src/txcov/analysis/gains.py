@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txcov.analysis.outliers import Floats, count_outliers
-from txcov.channels.checked import read_finite, require_no_overflow
+from txcov.channels.checked import read_finite, read_reports, require_no_overflow, silenced
 from txcov.channels.indices import Positions
 from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace, pieces
@@ -40,13 +40,15 @@ class Gains:
         return self.entries.sum(axis=tuple(other for other in range(3) if INNER[other] != axis))
 
 
-def measure(trace: Trace) -> Gains:
+def measure(trace: Trace, *, reports: bool = False) -> Gains:
+    """A slot of `reports` may be all NaN, and then counts as zero."""
     shape = trace.shape
     entries = np.zeros(2 * math.prod(shape[2:]))
     zeros = {axis: np.zeros(length, int) for axis, length in zip(INNER, shape[2:], strict=True)}
     slots = _SlotGains(shape)
     for link_span, slot_span in pieces(shape):
-        piece = read_finite(trace, link_span, slot_span)
+        place = trace, link_span, slot_span
+        piece = silenced(*read_reports(*place)) if reports else read_finite(*place)
         parts = piece.view(float).reshape(-1, len(entries))
         with np.errstate(over="ignore"):
             entries += np.einsum("ij,ij->j", parts, parts)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _GOES_BY = {"auto": ("the forecast", "nmse_db"), "waterfill": ("the newest sounding", "stale_nmse_db")}
+_NO_GAIN = 5e-4  # of the rate: it would be printed as 0.0%
 _FEW = 100  # soundings of a link, of which the predictor's learning takes a large share
 
 
@@ -54,6 +55,8 @@ def _horizon(summary: Summary) -> str:
 
 def _gain(summary: Summary) -> str:
     gain, stale, mbits = summary["gain"], summary["policies"]["waterfill"]["rate"], summary["gain_mbit_per_s"]
+    if abs(gain) <= _NO_GAIN * stale:
+        return "auto gets the same rate as precoding on the newest sounding."
     amount = f"{abs(gain):.3g} bit/s/Hz" if mbits is None else f"{abs(mbits):,.{1 if abs(mbits) >= 1 else 3}f} Mbit/s"
     share = f" ({abs(gain) / stale:.1%})" if stale else ""
     return f"auto {'loses' if gain < 0 else 'gains'} {amount}{share} against precoding on the newest sounding."
@@ -66,6 +69,8 @@ def _caveats(summary: Summary) -> Iterator[str]:
             f"Only the sounded slots can be scored. In use, a slot's newest sounding is {settings['delay']:,} to "
             f"{settings['delay'] + period - 1:,} slots old. Younger ones usually mean less error and less gain."
         )
+    if summary["mean_horizon"] > 1.05 * summary["horizon"]:
+        yield f"Since soundings are lost, the scores are in fact {summary['mean_horizon']:,.1f} slots ahead on average."
     yield "The soundings stand in for the true channel, so their own noise is in both NMSEs and in the rates."
     if count := summary["links_without_phase"]:
         where = f" of {counted(count, 'link')}" * (count < shape.links)

@@ -60,6 +60,7 @@ def score(soundings: Soundings, saved: SavedForecasts | None, progress: Callable
         "lost": int(soundings.lost.sum()),
         "links_without_phase": without_phase,
         **levels[ahead],
+        "mean_horizon": soundings.mean_horizon(),
         "policies": policies,
         "gain": gain,
         "gain_mbit_per_s": options.bandwidth_mhz and gain * options.bandwidth_mhz,
