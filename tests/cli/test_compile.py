@@ -1,5 +1,6 @@
 """``txcov compile``."""
 
+import ctypes
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import pytest
 
 from txcov.cli.precompile import Job, jobs_for
 
+WINE = os.name == "nt" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 COMMAND = "from txcov.cli.app import main; main()"
 USE = """
 import txcov
@@ -23,6 +25,7 @@ with on_compile(lambda: print("compiling")):
 """
 
 
+@pytest.mark.skipif(WINE, reason="under Wine 8, ProcessPoolExecutor hangs on the empty message that wakes its thread")
 def test_nothing_is_left_to_compile(tmp_path):
     def python(*words):
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
