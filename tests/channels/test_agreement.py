@@ -77,3 +77,15 @@ def test_extreme_values():
     assert "12000 dB stronger" in warning(1e-300 * h, 1e300 * h)
     assert warning(1e300 * h, 1e300 * h) is warning(1e-310 * h, 1e-310 * h) is warning(0 * h, h) is None
     assert warning(h, np.where(h.real > 0, np.inf, h)) is None
+
+
+@pytest.mark.parametrize("part", [abs, np.real, lambda h: 20 * np.log10(abs(h))])
+def test_reports_that_have_lost_their_phase(part):
+    h = np.random.default_rng(0).normal(size=(50, 2, 4, 2)) @ [1, 1j]
+    with pytest.warns(UserWarning, match="are real and the channel is not"):
+        txcov.run(txcov.WaterFilling(1), h, part(h))
+
+
+def test_transposed_reports_of_another_shape_are_named():
+    with pytest.raises(ValueError, match="Swap its rx and tx"):
+        txcov.run(txcov.WaterFilling(1), np.ones((50, 2, 4)), np.ones((50, 4, 2)))

@@ -20,6 +20,7 @@ _CALIBRATION_DB = 5  # an error in gain that real reports may have
 _LEAST_LIKENESS = 1e-3  # of reports that are still worth their name: noise 30 dB above the channel
 _SAFETY = 1.5  # an estimator's idea of the channel's power may be off too
 _FEWEST_MATRICES = 8
+_FEWEST_LEVELS = 16
 _CHANCE = 1e-6
 _LEAST_GAIN = 0.3
 
@@ -47,6 +48,11 @@ def disagreement(channel: Trace, csit: Trace) -> str | None:
     excess_db = 20 * (math.log10(scales[1]) - math.log10(scales[0]))
     excess_db += 10 * math.log10(_energy(reports).sum() / _energy(h).sum())
 
+    if _lost_a_part(h, reports):
+        return (
+            "The reports (csit) are real and the channel is not, so they may be magnitudes, decibels or real parts "
+            "alone. Give the complex estimates."
+        )
     likeness = _likeness(h, reports)
     found = [_in_other_units(h, reports, excess_db), None if likeness > 0.9 else _rearranged(h, reports, likeness)]
     return " ".join(filter(None, found)) or None
@@ -68,6 +74,13 @@ def _plainly_agree(h: Slots, reports: Slots) -> bool:
     """Three products clear good reports, at little cost to a short run."""
     power, reported, inner = (abs(complex(np.vdot(a, b))) for a, b in ((h, h), (reports, reports), (h, reports)))
     return power / 2 < reported < 2 * power and inner > 0.85 * math.sqrt(power) * math.sqrt(reported)
+
+
+def _lost_a_part(h: Slots, reports: Slots) -> bool:
+    """A codebook's reports may be real, but they have few different values."""
+    if reports.imag.any() or np.square(h.imag).sum() < 0.2 * _energy(h).sum():
+        return False
+    return len(np.unique(reports.real)) >= _FEWEST_LEVELS and not _has_one_norm(reports)
 
 
 def _in_other_units(h: Slots, reports: Slots, excess_db: float) -> str | None:

@@ -9,6 +9,8 @@ _INTEL = (
     ("they are packets from the Intel 5300 tool's MATLAB reader", "slot,tx,rx,subcarrier", 4),
 )
 _COMMON = (
+    ("it is one antenna's gain in each slot", "slot", 1),
+    ("it is one slot, with one receive antenna", "tx", 1),
     ("it is one matrix", "rx,tx", 2),
     ("each row is a slot, with one receive antenna", "slot,tx", 2),
     ("each column is a slot, with one receive antenna", "tx,slot", 2),
@@ -19,6 +21,7 @@ _COMMON = (
     ("it has transmit antennas before subcarriers", "slot,tx,subcarrier", 3),
     ("it has receive antennas before subcarriers", "slot,rx,subcarrier", 3),
     ("it has subcarriers before transmit antennas", "slot,subcarrier,tx", 3),
+    ("time is last, with one receive antenna", "tx,subcarrier,slot", 3),
     ("time is last", "rx,tx,subcarrier,slot", 4),
     ("time is first and subcarriers are last", "slot,rx,tx,subcarrier", 4),
     ("it is from DeepMIMO", "deepmimo", 4),
@@ -42,18 +45,17 @@ def guess(shape: tuple[int, ...], real: bool, but: Names = ()) -> Guesses:
 def with_parts(shape: tuple[int, ...]) -> Guesses:
     """The likeliest layouts with a reim axis. It is usually last, or else first or just after time."""
     places = {len(shape) - 1: "last", 0: "first", 1: "second"} if len(shape) > 2 else {}
-    found = []
+    found = []  # with its rank among those for the same axis, so that each axis is offered
     for axis, place in places.items():
         if shape[axis] == 2:
             rest = without(shape, axis)
             default = [("", ",".join(BARE[len(rest)]))] if len(rest) in BARE else []
             layouts = [(why, fitted(rest, axes)) for why, axes in (*default, *_layouts(rest))]
             found += [
-                (f"the parts are {place}{why and ' and '}{why}", ",".join(inserted(names, axis, "reim")))
-                for why, names in layouts
-                if _usual(rest, names)
+                (rank, (f"the parts are {place}{why and ' and '}{why}", ",".join(inserted(names, axis, "reim"))))
+                for rank, (why, names) in enumerate(each for each in layouts if _usual(rest, each[1]))
             ]
-    return tuple(found[:_MOST_PARTS])
+    return tuple(each for _, each in sorted(found, key=lambda ranked: ranked[0])[:_MOST_PARTS])
 
 
 def guess_paths(shape: tuple[int, ...], names: Names) -> Guesses:

@@ -134,9 +134,11 @@ def as_reports(csit: ArrayLike | Trace, channel: Shape, name: str = "csit") -> T
         array = numbers(name, csit)
         csit = holding(array, resolve(array.shape, None))
     if csit.shape != channel:
+        swapped = csit.shape == channel._replace(rx=channel.tx, tx=channel.rx)
         raise ValueError(
             f"{name} must have the channel's shape. As link × slot × subcarrier × rx × tx, the channel is "
             f"{dimensions(channel)} and {name} is {dimensions(csit.shape)}."
+            + (" Swap its rx and tx axes, as for an uplink's estimates." if swapped else "")
         )
     return csit
 

@@ -53,13 +53,20 @@ def _is_plainly_complex(array: NDArray[Any]) -> bool:
 
 
 def _shifted(parts: Floats) -> str | None:
+    means = parts.mean(axis=1)
     for centre in _CENTRES:
-        if (abs(parts.mean(axis=1) / centre - 1) < 0.1).all() and np.quantile(abs(parts / centre - 1), 0.99) <= 1:
-            return (
-                f"has values that centre on {centre:g} and not on 0, which acts as a strong fixed path. If they were "
-                f"shifted, as for a neural network or by an unsigned format, subtract {centre:g} from both parts"
-            )
-    return None
+        if (abs(means / centre - 1) < 0.1).all() and np.quantile(abs(parts / centre - 1), 0.99) <= 1:
+            return _centred_on(f"{centre:g}")
+    # Scaling the least part to 0 and the greatest to 1 puts the centre only near 0.5.
+    spans = len(parts) == 2 and 0 <= parts.min() < 0.15 and 0.85 < parts.max() <= 1
+    return _centred_on(f"{means.mean():.2f}") if spans and np.ptp(means) < 0.05 and 0.3 < means[0] < 0.7 else None
+
+
+def _centred_on(centre: str) -> str:
+    return (
+        f"has values that centre on {centre} and not on 0, which acts as a strong fixed path. If they were "
+        f"shifted, as for a neural network or by an unsigned format, subtract {centre} from both parts"
+    )
 
 
 def _polar(first: Floats, second: Floats) -> str | None:
@@ -72,7 +79,7 @@ def _decibels(values: Floats) -> str | None:
     """Fading in dB has a long lower tail, and path loss or a receiver's gain moves it far from zero."""
     spread = values.std()
     skew = np.mean(((values - values.mean()) / spread) ** 3) if spread else 0.0
-    tail = 3 < spread < 20 and skew < -0.6 - 8 / math.sqrt(len(values)) and _is_lopsided(values)
+    tail = 2 < spread < 20 and skew < -0.6 - 8 / math.sqrt(len(values)) and _is_lopsided(values)
     lost = np.mean(values < 0) > 0.9 and -250 < values.mean() < -3
     amplified = 0 < np.mean(values < 0) < 0.1 and 3 < values.mean() < 100 and skew < -0.3
     if tail or lost or amplified:
@@ -99,7 +106,11 @@ def _one_part(parts: Floats, may_be_two: bool) -> str | None:
 
 
 def _are_phases(values: Floats) -> bool:
-    """They fill one turn, from -π or from 0, and stop at its ends."""
+    """They fill one turn, in radians or degrees, and stop at its ends."""
+    return _fill_a_turn(values) or _fill_a_turn(np.radians(values))
+
+
+def _fill_a_turn(values: Floats) -> bool:
     low, high = values.min(), values.max()
     fills = any(start - 1e-3 <= low < start + 0.3 and -0.3 < high - start - math.tau <= 1e-3 for start in (-math.pi, 0))
     return fills and bool(values.std() > 1.5)
@@ -114,7 +125,7 @@ def _parts_on_an_axis(shape: tuple[int, ...], names: Names, named: bool) -> Gues
             if shape[axis] == 2 and name not in ("rx", "tx")
         )
     trace = lengths(shape, names)
-    flat = len(shape) == 3 or (len(shape) == 5 and trace.subcarriers == 1)
+    flat = len(shape) == 3 or (len(shape) == 5 and trace.subcarriers == 1 and trace.links <= 8)  # more may be slots
     if flat and 2 not in trace[:2] and trace.rx <= 4 and trace.tx <= 8:
         return ()
     return with_parts(shape)

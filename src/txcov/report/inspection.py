@@ -17,6 +17,7 @@ from txcov.channels.shape import Shape
 from txcov.channels.snr import snr_warning
 from txcov.formats.common.trace_file import TraceFile
 from txcov.formats.request import Request
+from txcov.report.document import as_text
 from txcov.report.text import printable
 
 _WINDOWS = os.name == "nt"
@@ -53,7 +54,7 @@ class Inspection:
         ]
         lines = [
             f"{self.path}: {self.opened.format}{variable}",
-            *(f"  {label:<16}{value}" for label, value in self._rows()),
+            *as_text([[dict(self._rows())]]).splitlines(),
             *(["", *remarks] if remarks else []),
             "",
             f"If it holds only soundings, one every N slots: {self.predict_command}",
