@@ -144,7 +144,7 @@ def test_a_delay_profile_shows_in_the_values_alone(tmp_path):
         (gains, None, "matlab-paths"),
         (gains.transpose(2, 3, 1, 0), "quadriga", "quadriga-paths"),
         (gains.transpose(2, 3, 1, 0)[None, :, None], "sionna", "sionna-paths"),
-        (taps, "slot,subcarrier,rx,tx", "slot,path,rx,tx"),
+        *((np.roll(taps, late, 1), "slot,subcarrier,rx,tx", "slot,path,rx,tx") for late in (-6, 0, 10)),
     ]:
         np.save(tmp_path / "a.npy", array)
         with pytest.warns(UserWarning, match=f"impulse response.*--axes {cure} --delays"):

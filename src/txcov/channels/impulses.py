@@ -71,8 +71,9 @@ def _decays(rows: NDArray[np.complex128]) -> bool:
 
 
 def _is_one_pulse(rows: NDArray[np.complex128]) -> bool:
-    """An inverse DFT puts nearly all the power in the first taps, and a little in the last, which wrap around."""
+    """An inverse DFT puts nearly all the power in the first taps. A timing error moves them, and they wrap around."""
     if len(rows) < _FEWEST_TAPS:
         return False
-    power = np.roll((abs(rows) ** 2).sum(axis=1), len(rows) // 16)
-    return bool(power[: len(rows) // 4].sum() > 0.95 * power.sum())
+    power, reach = (abs(rows) ** 2).sum(axis=1), len(rows) // 8
+    quarters = np.convolve(np.roll(power, reach)[: 2 * reach + len(rows) // 4], np.ones(len(rows) // 4), "valid")
+    return bool(quarters.max() > 0.95 * power.sum())
