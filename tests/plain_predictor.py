@@ -424,7 +424,7 @@ class PlainPredictor:
         self.floor = np.clip(self.floor, doppler._FAINTEST * self.gain, self.gain)
 
     def score(self, counts):
-        """For each class and atom A, the mean yᴴ R⁻¹ A R⁻¹ y over `counts` of its series y, and tr R⁻¹ A; and tr R⁻²."""
+        """For each class and atom A, the mean yᴴ R⁻¹ A R⁻¹ y over `counts` of its series y and tr R⁻¹ A; and tr R⁻²."""
         times = self.times[: fitting._WINDOW]
         cells = self.kept_cells()[: len(times)].reshape(len(times), -1)
         atoms, inverses = self.atoms(np.subtract.outer(times, times)), np.linalg.inv(self.covariances(times))

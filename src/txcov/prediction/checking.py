@@ -52,7 +52,7 @@ def check_forecast(link: Link, variances: Array, expected: Array, cells: Array) 
 
 @inlined
 def has_changed(link: Link) -> bool:
-    """Whether the forecasts have been far worse, or far better, than they claimed. Many classes leave less to chance."""
+    """Whether the forecasts have been far worse, or far better, than they claimed. Few classes need more proof."""
     return abs(link.stats.surprise) > min(0.7 + 2.0 / math.sqrt(len(link.tilts)), _SURPRISING)
 
 
