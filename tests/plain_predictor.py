@@ -448,7 +448,7 @@ class PlainPredictor:
         self.pooled = np.maximum(pooled / pooled.sum(), 1e-7 * PRIOR)
 
         tilting = leak * fitting._TILTING * (min(self.layout.cells, 1024) / 128) ** 0.3
-        steps = np.minimum(tilting * np.sqrt(counts / 4), 0.9)[:, None]
+        steps = np.minimum(tilting * np.sqrt((counts - 0.5) / 3.5), 0.9)[:, None]
         change = steps * (np.minimum(seen / expected, fitting._LARGEST_RATIO) - 1)
         self.tilts = (1 - leak) * self.tilts + 2 * change / (2 + change)
 

@@ -136,7 +136,7 @@ def test_with_jumps_in_phase_timing_and_gain(subcarriers):
 
 
 def test_when_aligning_is_tried_in_vain():
-    jumping = [plain.jumping for plain in in_lockstep(gaussian(30, 3, 2, 4), 5.0 * np.arange(30))]
+    jumping = [plain.jumping for plain in in_lockstep(gaussian(40, 3, 2, 4), 5.0 * np.arange(40))]
     assert any(jumping)
     assert not jumping[-1]
 

@@ -22,7 +22,7 @@ _LEAST_JITTER = 0.003  # what 2° of phase noise gives. Less is left in, and so 
 _MARGIN = 4.5  # over the jitter by chance, which coherent reports reach up to about 4 times
 _STEADY = 0.4  # the jitter, over the strength, below which the turns are surely steady
 _WIDE, _FAILING, _WORKING = 0.1, 0.92, 0.87  # see ``seems_jumping``: a `chance`, and two shares left `unexplained`
-_FIRST_TRY, _VERDICT, _LONGEST_WAIT = 6, 20, 2048  # the ages at which a try begins and ends; and reports between tries
+_FIRST_TRY, _VERDICT, _LONGEST_WAIT = 6, 32, 2048  # the ages at which a try begins and ends; and reports between tries
 _GAIN_MARGIN, _RAW_MARGIN, _GAIN_MEMORY, _LARGEST_JUMP = 3.0, 2.0, 20, 1.0  # see ``gain_correction``
 
 

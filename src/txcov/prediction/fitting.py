@@ -19,10 +19,8 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _WINDOW, _SERIES = 16, 8  # reports in one step, and series of a class, at most
-_POOLED_STEP, _LEAK = 0.4, 0.12  # while the link is young; they fall to a third. Half or twice either costs under 0.5%.
-_TILTING = (
-    7.0  # a tilt's step over its leak. CDL-C on 32 ports gains 3% from 1.5 to 6; measured tracks lose 2% beyond 9.
-)
+_POOLED_STEP, _LEAK = 0.6, 0.12  # while the link is young; they fall to a third. Half of either costs under 0.5%.
+_TILTING = 7.0  # a tilt's step over its leak. CDL-C gains 3% from 1.5 to 6; measured tracks lose 2% beyond 9.
 _SPARSITY = 0.03  # see ``_step_floor``. It gains 2% on reports at -5 dB; at 0.15 the floor swallows their signal.
 _LARGEST_RATIO = 4.0  # so that one loud window cannot undo the rest
 
@@ -145,7 +143,7 @@ def fit_spectra(work: Workspace, link: Link) -> None:
     step, leak = _POOLED_STEP * youth * math.sqrt(total / (total + 20.0)), _LEAK * youth
     tilting = leak * _TILTING * (min(cells, 1024) / 128) ** 0.3
     for c in range(classes):
-        steps[c, 0] = min(tilting * math.sqrt(min(series_of(link, c), count) / 4), 0.9)
+        steps[c, 0] = min(tilting * math.sqrt((min(series_of(link, c), count) - 0.5) / 3.5), 0.9)
     _step_pooled(work, link, seen, expected, count, step)
     _step_tilts(work, link, seen, expected, steps, leak)
     _step_floor(link, seen, expected, squares, 1.5 * step)
