@@ -314,8 +314,8 @@ class PlainPredictor:
         by_chance = (1 - self.strength) * self.chance / (2 - self.chance)
         if self.jitter > hysteresis * (margin * by_chance + alignment._LEAST_JITTER):
             return self.pairs >= 16 * self.chance
-        is_unsteady = self.jitter > hysteresis * alignment._STEADY * self.strength
-        return self.chance < alignment._WIDE and is_unsteady and (works or (fails and may_try and not self.jumping))
+        may_start = fails and may_try and self.chance < alignment._WIDE and not self.jumping
+        return self.jitter > hysteresis * alignment._STEADY * self.strength and (works or may_start)
 
     def switch_alignment(self):
         """Start aligning, with each kept report to the one before it, or stop and undo that."""

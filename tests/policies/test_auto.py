@@ -69,9 +69,7 @@ def test_with_instantaneous_reports_it_is_never_one_percent_behind_constant_powe
 def test_a_link_does_not_go_dark_when_its_gain_falls(fall_db, delay, period):
     h = CHANNELS["doppler"] * np.where(np.arange(2000) < 1200, 10, 10 ** (1 - fall_db / 20))[:, None, None, None]
     power = txcov.run(Auto(1, 4, delay), h, lost=np.arange(2000) % period > 0).power[0]
-    assert np.diff(np.flatnonzero(np.r_[power >= 0.5, True])).max() <= 100 + 3 * period + 15 * (
-        delay > 0
-    )  # to see the fall
+    assert np.diff(np.flatnonzero(np.r_[power >= 0.5, True])).max() <= 100 + 3 * period
 
 
 @pytest.mark.parametrize("snr_db", [-10, 25])

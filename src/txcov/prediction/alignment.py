@@ -121,7 +121,7 @@ def seems_jumping(stats: Stats, subcarriers: int) -> bool:
     if stats.jitter > hysteresis * (margin * by_chance + _LEAST_JITTER):
         return stats.pairs >= 16 * stats.chance
     is_unsteady = stats.jitter > hysteresis * _STEADY * stats.strength
-    return stats.chance < _WIDE and is_unsteady and (is_working or (is_failing and may_try))
+    return is_unsteady and (is_working or (is_failing and may_try and stats.chance < _WIDE))
 
 
 @kernel

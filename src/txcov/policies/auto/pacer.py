@@ -18,7 +18,7 @@ from txcov.simd.workspace import Array, Workspace
 _WINDOW = 256  # slots remembered
 _PERIOD = 16  # slots between searches for the level, once there are a few periods to look back on
 _RESERVE = 0.3  # × √slots × the spread of a slot's power
-_PATIENCE = 96  # slots in a row that are far too weak to take power, after which they get the average
+_PATIENCE = 80  # slots in a row that are far too weak to take power, after which they get the average
 _FAR = 30.0  # how many times the level such a slot's lowest floor is: no ordinary fade stays 15 dB under it
 _RISK = 0.009  # the share of constant power's rate that saving may lose
 _HORIZON = 5.0  # × √slots: how long it takes to close the gap to the reserve

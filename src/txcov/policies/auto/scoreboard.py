@@ -51,7 +51,7 @@ SCOREBOARD = np.dtype(
 
 
 @inlined
-def _favourite(board: Scoreboard) -> int:
+def favourite(board: Scoreboard) -> int:
     """A receiver chose its codeword knowing more than the report shows, so there the newest report is preferred."""
     return NEWEST if board.kind == CODEWORD else MODEL
 
@@ -75,7 +75,7 @@ def leading_rule(board: Scoreboard, rules: Rules, nmse: float) -> int:
     is_fresher = board.period > 1.0 and board.lead < _CLOSE and nmse < board.tried_nmse - _FRESHER
     is_fresher &= board.kind != ANGLES  # aligning Wi-Fi feedback makes even unrelated reports seem alike
     if not board.scored or board.hidden or (is_fresher and rules.sources[board.leader] >= UNIFORM):
-        return _favourite(board)
+        return favourite(board)
     return board.leader
 
 
@@ -118,21 +118,27 @@ def update_guard(board: Scoreboard, steady_rate: float, sent_rate: float) -> Non
     board.best_rate = max(board.best_rate, steady_rate)
 
 
+@inlined
+def add_to_lead(board: Scoreboard, rates: Array, rule: int, linear: bool, discount: float, leads: Array) -> None:
+    """Count a rule's rate against the favourite's, less its margin."""
+    margin = board.noise_margin + (_MARGIN if board.last_gap < 1.5 else _SPARSE_MARGIN)
+    if board.kind == CODEWORD:
+        margin = _WIDE_CODEWORD_MARGIN if linear or board.last_gap > 1.5 else _CODEWORD_MARGIN
+    par = rates[favourite(board)]
+    gain, handicap = rates[rule] - par, (_MARGIN if rule == NEWEST else margin) * par + board.noise_nats
+    leads[1, rule] = discount**2 * leads[1, rule] + gain * gain
+    leads[0, rule] = max(discount * leads[0, rule] + gain - handicap, -_HOPELESS * math.sqrt(leads[1, rule]))
+
+
 @kernel
 def update_leads(board: Scoreboard, rates: Array, linear: bool, leads: Array) -> None:
     """Add a trial's mean rates, in nats, and choose the leader. It must beat the favourite by more than chance."""
-    favourite, best, discount = _favourite(board), 0.0, board.discount
-    wide = board.noise_margin + (_MARGIN if board.last_gap < 1.5 else _SPARSE_MARGIN)
-    if board.kind == CODEWORD:
-        wide = _WIDE_CODEWORD_MARGIN if linear or board.last_gap > 1.5 else _CODEWORD_MARGIN
-    board.leader, board.scored, board.discount = favourite, board.scored + 1, _DISCOUNT
-    board.par, board.lead = discount * board.par + rates[favourite], 0.0
+    best, discount = 0.0, board.discount
+    board.leader, board.scored, board.discount = favourite(board), board.scored + 1, _DISCOUNT
+    board.par, board.lead = discount * board.par + rates[board.leader], 0.0
     for rule in range(len(rates)):
-        gain = rates[rule] - rates[favourite]
-        margin = (_MARGIN if rule == NEWEST else wide) * rates[favourite] + board.noise_nats
-        leads[1, rule] = discount**2 * leads[1, rule] + gain * gain
+        add_to_lead(board, rates, rule, linear, discount, leads)
         chance = math.sqrt(leads[1, rule])
-        leads[0, rule] = max(discount * leads[0, rule] + gain - margin, -_HOPELESS * chance)
         if leads[0, rule] - _SURE * chance > best:
             board.leader, best = rule, leads[0, rule] - _SURE * chance
             board.lead = leads[0, rule] / (board.par + 1e-300)

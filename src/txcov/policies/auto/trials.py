@@ -10,6 +10,7 @@ from txcov.kernels.capacity import beam_rates, covariance_rates
 from txcov.kernels.radio import Limits, fit_slot
 from txcov.kernels.receivers import stream_rates
 from txcov.link import mcs
+from txcov.policies.auto import scoreboard
 from txcov.policies.auto.modes import (
     Modes,
     covariance_modes,
@@ -21,7 +22,7 @@ from txcov.policies.auto.modes import (
 )
 from txcov.policies.auto.pacer import Pacer
 from txcov.policies.auto.rank import DOUBT_DB
-from txcov.policies.auto.scoreboard import SCOREBOARD, steady_rule, update_guard, update_leads
+from txcov.policies.auto.scoreboard import SCOREBOARD, steady_rule
 from txcov.policies.auto.sending import send, spread_evenly
 from txcov.policies.auto.settings import AS_IT_IS, LEARNER, MODEL, NEWEST, Rules, Settings
 from txcov.policies.base import Group
@@ -170,7 +171,9 @@ def score(work: Workspace, settings: Settings, rivals: Rivals, report: Array, tr
             rates[rule] = _nats(work, settings.limits, settings.table, report, trials, trial, rule) / len(report)
     if arrays.total(rates) < np.inf:
         if rules.guarded:
-            update_guard(board, rates[steady_rule(rules)], rates[label[SENT]])
+            scoreboard.update_guard(board, rates[steady_rule(rules)], rates[label[SENT]])
         if label[OF_ALL]:
-            update_leads(board, rates, settings.linear, rivals.leads[link])
+            scoreboard.update_leads(board, rates, settings.linear, rivals.leads[link])
+        elif label[SENT] == scoreboard.favourite(board):  # rare strong slots are too few among the trials of all
+            scoreboard.add_to_lead(board, rates, steady_rule(rules), settings.linear, 1.0, rivals.leads[link])
     label[SLOT] = -1
