@@ -11,6 +11,8 @@ from txcov.prediction.feedback import ANGLES, CODEWORD
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array
 
+LEAD, SQUARES = range(2)  # discounted sums of a rule's gains on the favourite, and of their squares
+
 _TRIAL_SPACING = 4  # slots between trials of all the rules, once the first hundred are in
 _DISCOUNT, _QUICK_DISCOUNT = 0.997, 0.9  # of the scores at each trial; the second while a rival's lead is beyond doubt
 _SURE, _BEYOND_DOUBT, _HOPELESS = 0.7, 6.0, 3.0  # standard errors: of a lead that counts, and of the most to trail by
@@ -51,7 +53,7 @@ SCOREBOARD = np.dtype(
 
 
 @inlined
-def favourite(board: Scoreboard) -> int:
+def _favourite(board: Scoreboard) -> int:
     """A receiver chose its codeword knowing more than the report shows, so there the newest report is preferred."""
     return NEWEST if board.kind == CODEWORD else MODEL
 
@@ -75,7 +77,7 @@ def leading_rule(board: Scoreboard, rules: Rules, nmse: float) -> int:
     is_fresher = board.period > 1.0 and board.lead < _CLOSE and nmse < board.tried_nmse - _FRESHER
     is_fresher &= board.kind != ANGLES  # aligning Wi-Fi feedback makes even unrelated reports seem alike
     if not board.scored or board.hidden or (is_fresher and rules.sources[board.leader] >= UNIFORM):
-        return favourite(board)
+        return _favourite(board)
     return board.leader
 
 
@@ -119,27 +121,28 @@ def update_guard(board: Scoreboard, steady_rate: float, sent_rate: float) -> Non
 
 
 @inlined
-def add_to_lead(board: Scoreboard, rates: Array, rule: int, linear: bool, discount: float, leads: Array) -> None:
-    """Count a rule's rate against the favourite's, less its margin."""
+def add_to_lead(board: Scoreboard, linear: bool, rates: Array, rule: int, against: int, leads: Array) -> None:
+    """Count one rule's rate against another's, less its margin."""
     margin = board.noise_margin + (_MARGIN if board.last_gap < 1.5 else _SPARSE_MARGIN)
     if board.kind == CODEWORD:
         margin = _WIDE_CODEWORD_MARGIN if linear or board.last_gap > 1.5 else _CODEWORD_MARGIN
-    par = rates[favourite(board)]
-    gain, handicap = rates[rule] - par, (_MARGIN if rule == NEWEST else margin) * par + board.noise_nats
-    leads[1, rule] = discount**2 * leads[1, rule] + gain * gain
-    leads[0, rule] = max(discount * leads[0, rule] + gain - handicap, -_HOPELESS * math.sqrt(leads[1, rule]))
+    par, gain = rates[against], rates[rule] - rates[against]
+    handicap = (_MARGIN if rule == NEWEST else margin) * par + board.noise_nats
+    leads[SQUARES, rule] += gain * gain
+    leads[LEAD, rule] = max(leads[LEAD, rule] + gain - handicap, -_HOPELESS * math.sqrt(leads[SQUARES, rule]))
 
 
 @kernel
-def update_leads(board: Scoreboard, rates: Array, linear: bool, leads: Array) -> None:
+def update_leads(board: Scoreboard, linear: bool, rates: Array, leads: Array) -> None:
     """Add a trial's mean rates, in nats, and choose the leader. It must beat the favourite by more than chance."""
-    best, discount = 0.0, board.discount
-    board.leader, board.scored, board.discount = favourite(board), board.scored + 1, _DISCOUNT
-    board.par, board.lead = discount * board.par + rates[board.leader], 0.0
+    favourite, best, discount = _favourite(board), 0.0, board.discount
+    board.leader, board.scored, board.discount = favourite, board.scored + 1, _DISCOUNT
+    board.par, board.lead = discount * board.par + rates[favourite], 0.0
     for rule in range(len(rates)):
-        add_to_lead(board, rates, rule, linear, discount, leads)
-        chance = math.sqrt(leads[1, rule])
-        if leads[0, rule] - _SURE * chance > best:
-            board.leader, best = rule, leads[0, rule] - _SURE * chance
-            board.lead = leads[0, rule] / (board.par + 1e-300)
-            board.discount = _QUICK_DISCOUNT if leads[0, rule] > _BEYOND_DOUBT * chance else _DISCOUNT
+        leads[LEAD, rule] *= discount
+        leads[SQUARES, rule] *= discount**2
+        add_to_lead(board, linear, rates, rule, favourite, leads)
+        lead, chance = leads[LEAD, rule], math.sqrt(leads[SQUARES, rule])
+        if lead - _SURE * chance > best:
+            board.leader, board.lead, best = rule, lead / (board.par + 1e-300), lead - _SURE * chance
+            board.discount = _QUICK_DISCOUNT if lead > _BEYOND_DOUBT * chance and rule != NEWEST else _DISCOUNT

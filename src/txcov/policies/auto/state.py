@@ -6,6 +6,7 @@ import numpy as np
 
 from txcov.kernels.arrays import MAX_MAGNITUDE
 from txcov.policies.auto.pacer import PACER
+from txcov.policies.auto.scoreboard import SQUARES
 from txcov.policies.auto.settings import Rules
 from txcov.policies.auto.trials import SENT, Rivals
 from txcov.policies.auto.uncertainty import WEIGHING
@@ -67,7 +68,7 @@ class State(NamedTuple):
         powers = [pacer[name] for name in ("level", "start", "lower", "upper")] + [
             board["sizes"],
             board["hidden"],
-            self.rivals.leads[0, 1],
+            self.rivals.leads[0, SQUARES],
         ]
         if any(np.min(values) < 0 for values in powers + list(self.weighing[0])):
             raise ValueError("Its statistics have negative powers.")

@@ -39,7 +39,7 @@ class Rivals(NamedTuple):
     board: Array
     newest: Array  # report
     covariances: Array  # the learners', (learner, subcarrier, tx, tx); empty without them
-    leads: Array  # (2, rule): the discounted sum of each rule's rate less the favourite's, and of its square
+    leads: Array  # (2, rule), as the scoreboard keeps them
     labels: Array  # (trial, 3)
     trials: Beams  # (trial, rule, scored subcarrier, ...). Without a radio, a learner's directions hold its Q.
 
@@ -170,10 +170,11 @@ def score(work: Workspace, settings: Settings, rivals: Rivals, report: Array, tr
         else:
             rates[rule] = _nats(work, settings.limits, settings.table, report, trials, trial, rule) / len(report)
     if arrays.total(rates) < np.inf:
+        steady, sent, leads = steady_rule(rules), label[SENT], rivals.leads[link]
         if rules.guarded:
-            scoreboard.update_guard(board, rates[steady_rule(rules)], rates[label[SENT]])
+            scoreboard.update_guard(board, rates[steady], rates[sent])
         if label[OF_ALL]:
-            scoreboard.update_leads(board, rates, settings.linear, rivals.leads[link])
-        elif label[SENT] == scoreboard.favourite(board):  # rare strong slots are too few among the trials of all
-            scoreboard.add_to_lead(board, rates, steady_rule(rules), settings.linear, 1.0, rivals.leads[link])
+            scoreboard.update_leads(board, settings.linear, rates, leads)
+        elif sent != steady:  # the trials of all would miss most of any rare, strong slots
+            scoreboard.add_to_lead(board, settings.linear, rates, steady, sent, leads)
     label[SLOT] = -1
