@@ -23,7 +23,7 @@ _SLOW = 1 / (1 + (_FREQUENCIES / 0.05) ** 2)
 PRIOR = np.r_[0.75 * _SLOW / _SLOW.sum() + 0.1 / BINS, 0.1, 0.05]  # slow fading: at first, follow the newest report
 
 _MOST_TAPS, _FEWEST_TAPS, _FEW_CELLS = 24, 16, 32  # few cells need more reports to average noise over
-_CLASSES, _OWN_CLASSES = 64, 48
+_CLASSES, _OWN_CLASSES = 128, 112
 _ALL_BEAMS_UP_TO, _BEAMS = 64, 32  # transmit antennas: beyond the first, only so many eigenbeams are followed
 _FILTERS = 40  # kept, one for each age of the newest report: periodic reports up to this far apart reuse them
 
