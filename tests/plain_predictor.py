@@ -353,14 +353,15 @@ class PlainPredictor:
 
     def fit(self):
         self.follow_spacing()
-        if self.heard >= self.next_basis:
+        moves = self.heard >= self.next_basis
+        if moves:
             self.choose_basis(remembered=max(1 - len(self.times) / min(self.age, self.memory), 0))
-            self.next_basis = self.heard + min(self.age // 2 + 1, 2 * self.memory)
+            self.next_basis = self.heard + min(self.age, learning._BASIS_PAUSE * self.memory * (1 + (self.gap < 2)))
         if self.heard == 1:
             self.floor = (self.told or learning._FIRST_FLOOR) * self.powers.mean()
         self.ridge = learning._RIDGES[not self.coherent]
         self.measure_classes()
-        if len(self.times) > 1:
+        if len(self.times) > 1 and not (moves and self.age > learning._FITS):
             self.fit_spectra()
         self.cut_band()
         self.estimate_noise()
@@ -394,7 +395,8 @@ class PlainPredictor:
         """To the largest sum of the cells' squared powers, which is a sinusoid in the shift. Returns the shift."""
         offset, reports, sums = self.offset, self.reports[:: 1 + len(self.reports) // basis._SHIFT_REPORTS], []
         for self.offset in offset + np.arange(3) / 3:
-            sums.append(energy(sum(np.sum(abs(self.to_cells(report)) ** 2, axis=1) for report in reports)))
+            powers = sum(np.sum(abs(self.to_cells(report)) ** 2, axis=1) for report in reports)
+            sums.append(energy(powers[self.order % self.layout.columns < min(self.layout.beams, basis._SHIFT_BEAMS)]))
         mean, swing, _ = np.fft.ifft(sums)
         shift = np.angle(swing) / (2 * np.pi) if abs(swing) - swing.real > basis._WORTH_A_SHIFT * mean.real else 0
         self.offset = offset + shift
@@ -415,7 +417,8 @@ class PlainPredictor:
         self.powers = powers[self.order]
         delay, column = np.divmod(self.order[self.starts[:-1]], layout.columns)
         weights = overlaps[column] * old_powers[delay]
-        self.tilts = np.einsum("cb,cba->ca", weights / (weights.sum(axis=1, keepdims=True) + 1e-300), old_tilts[delay])
+        shares = weights / (weights.sum(axis=1, keepdims=True) + 1e-300)
+        self.tilts = np.einsum("cb,cba->ca", shares * (shares > basis._TRACE), old_tilts[delay])
 
     def measure_classes(self):
         self.gain = self.powers.mean()

@@ -12,9 +12,9 @@ from txcov.kernels import arrays
 from txcov.kernels.algebra import factor, multiply_hermitian, substitute
 from txcov.kernels.columns import strongest_first
 from txcov.kernels.eigen import find_modes
-from txcov.kernels.fourier import turn_of
+from txcov.kernels.fourier import dft, turn_back, turn_of
 from txcov.kernels.vectors import inner, matrix_product, padded
-from txcov.prediction.cells import add_powers, columns_of, refresh_basis, refresh_cells, to_cells
+from txcov.prediction.cells import add_powers, columns_of, refresh_basis, refresh_cells
 from txcov.prediction.state import Link
 from txcov.simd.lanes import sqrt
 from txcov.simd.matrix import load, scratch, store
@@ -22,7 +22,8 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _SKETCHED_ROWS = 16  # of a report's subcarriers × rx, once the link is no longer new
-_SHIFT_REPORTS, _WORTH_A_SHIFT = 3, 0.01  # so many reports choose a shift, which must gain this share
+_SHIFT_REPORTS, _SHIFT_BEAMS, _WORTH_A_SHIFT = 3, 8, 0.01  # so many of each choose a shift, which must gain this share
+_TRACE = 0.01  # the share of a new cell below which an old one leaves it nothing
 _RIDGE = 1e-5  # keeps the directions in which nothing has been seen yet, and their order
 
 
@@ -102,20 +103,30 @@ def _shift_delays(work: Workspace, link: Link) -> float:
     The sum of the cells' squared powers is a sinusoid in the shift, so three shifts tell where it is largest. With
     noisy reports of CDL-C, the best and the worst grid are 6% of the rate apart.
     """
-    stats, (count, rx) = link.stats, (len(link.order), link.reports.shape[2])
-    cells, work = reserve(work, (count * rx,), np.complex128)
-    powers, work = reserve(work, (count,), np.float64)
-    offset, swing, mean, unit = stats.offset, 0j, 0.0, 1.0 / arrays.energy(link.reports[stats.places[0]])
+    stats, (_, subcarriers, rx, tx), delays = link.stats, link.reports.shape, len(link.roots)
+    width = min(link.to_beams.shape[1], _SHIFT_BEAMS)
+    beams, work = reserve(work, (tx, width), np.complex128)
+    tables, work = reserve(work, (3, delays, rx * width), np.complex128)
+    powers, work = reserve(work, (3, delays, width), np.float64)
+    for j in range(tx):
+        arrays.copy(link.to_beams[j], beams[j])
+    arrays.set_all(tables, 0.0)
+    arrays.set_all(powers, 0.0)
+    unit = 1.0 / math.sqrt(arrays.energy(link.reports[stats.places[0]]))
+    for i in range(0, stats.kept, 1 + stats.kept // _SHIFT_REPORTS):
+        matrix_product(flat(link.reports[stats.places[i]]), tx, subcarriers * rx, beams, flat(tables), width)
+        for third in range(3):
+            arrays.copy(tables[0], tables[1])
+            turn_back(tables[1], delays, unit + 0j, (stats.offset + third / 3) / delays)
+            cells = flat(dft(work, link.roots, True, tables[1], tables[2]))
+            for row in range(delays * rx):
+                add_powers(cells[row * width :], 1, 1.0, powers[third, row // rx])
+    swing, mean = 0j, arrays.energy(powers)
     for third in range(3):
-        stats.offset = offset + third / 3
-        arrays.set_all(powers, 0.0)
-        for i in range(0, stats.kept, 1 + stats.kept // _SHIFT_REPORTS):
-            to_cells(work, link, link.reports[stats.places[i]], cells)
-            add_powers(cells, rx, unit, powers)
-        swing, mean = swing + arrays.energy(powers) * turn_of(third / 3), mean + arrays.energy(powers)
+        swing += arrays.energy(powers[third]) * turn_of(third / 3)
     worth_it = abs(swing) - swing.real > _WORTH_A_SHIFT * mean
     shift = math.atan2(swing.imag, swing.real) / (2 * math.pi) if worth_it else 0.0
-    stats.offset = offset + shift
+    stats.offset += shift
     return shift
 
 
@@ -143,15 +154,18 @@ def _inherit(work: Workspace, link: Link, overlaps: Array, powers: Array, classe
     """Give each class the mean tilt of the old cells that its first cell is made of. Both tables are by old cell."""
     beams, columns = len(overlaps), columns_of(link)
     old, work = reserve(work, link.tilts.shape, np.float64)
+    weights, work = reserve(work, (beams,), np.float64)
     arrays.copy(link.tilts, old)
     for c in range(len(old)):
         cell = link.order[link.class_starts[c]]
         column, total = cell % columns, 1e-300
         arrays.copy_scaled(old[classes[cell]], column >= beams, link.tilts[c])
         for before in range(beams if column < beams else 0):
-            weight = overlaps[column, before] * powers[cell - column + before]
-            total += weight
-            arrays.blend(link.tilts[c], 1.0 - weight / total, old[classes[cell - column + before]], weight / total)
+            weights[before] = overlaps[column, before] * powers[cell - column + before]
+            total += weights[before]
+        for before in range(beams if column < beams else 0):
+            if weights[before] > _TRACE * total:
+                arrays.blend(link.tilts[c], 1.0, old[classes[cell - column + before]], weights[before] / total)
 
 
 @kernel

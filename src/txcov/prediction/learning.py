@@ -18,6 +18,7 @@ _ROWS_REMEMBERED, _MEMORY_RANGE = 1024, (64, 512)  # of subcarriers × rx, in th
 _LOUDEST = 8.0  # how many times the usual energy a report can count for
 _FITS = 16  # in the time that a young link's age takes to grow e-fold
 _PAUSE_ENTRIES, _PAUSE_RANGE = 1024, (16, 256)  # of reports between an old link's fits; and so many reports
+_BASIS_PAUSE = 2  # memories between an old link's choices of beams; twice that with a report in every slot
 _SKIMMING = 4  # an old link with a report in every slot learns from one in so many
 _RIDGES = 1e-9, 2e-4  # with a common phase, and without: aligning adds errors in proportion to the signal
 _FIRST_FLOOR = 0.02  # of the power, if the noise is not told
@@ -99,14 +100,15 @@ def _memory(link: Link) -> int:
 def _fit(work: Workspace, link: Link, told: float) -> None:
     stats, lanes = link.stats, side_by_side(work)
     _follow_spacing(work, link)
-    if stats.heard >= stats.next_basis:
+    moves = stats.heard >= stats.next_basis
+    if moves:
         basis.choose_basis(work, link, max(1.0 - stats.kept / min(stats.age, _memory(link)), 0.0))
-        stats.next_basis = stats.heard + min(stats.age // 2 + 1, 2 * _memory(link))
+        stats.next_basis = stats.heard + min(stats.age, _BASIS_PAUSE * _memory(link) * (2 if stats.gap < 2.0 else 1))
     if stats.heard == 1:
         stats.floor = (told or _FIRST_FLOOR) * arrays.total(link.powers) / len(link.powers)
     stats.ridge = _RIDGES[0] if alignment.is_coherent(stats) else _RIDGES[1]
     doppler.measure_classes(link)
-    if stats.kept > 1:
+    if stats.kept > 1 and not (moves and stats.age > _FITS):  # both in one slot would make it the slowest by far
         doppler.compose_spectra(lanes, link)
         fit_spectra(lanes, link)
     doppler.compose_spectra(lanes, link)
