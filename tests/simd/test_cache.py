@@ -83,7 +83,12 @@ def test_a_damaged_callee_is_compiled_again_and_mended(folder):
 
 
 def test_an_install_without_sources_compiles_and_caches(folder):
-    copy = shutil.copytree(Path(txcov.__file__).parent, folder / "txcov", ignore=shutil.ignore_patterns("__pycache__"))
+    copy = shutil.copytree(
+        Path(txcov.__file__).parent,
+        folder / "txcov",
+        ignore=shutil.ignore_patterns("__pycache__"),
+        copy_function=shutil.copy,
+    )  # Wine lacks CopyFile2
     compileall.compile_dir(folder, legacy=True, quiet=1)
     for source in [folder / "mine.py", *copy.rglob("*.py")]:
         source.unlink()

@@ -397,7 +397,7 @@ def test_plots_show_the_tables_rates(scratch):
 
 
 def test_a_later_txcov_keeps_the_cells_of_version_1_and_finds_the_same():
-    shutil.copytree(DATA / "sweep_v1", "out")
+    shutil.copytree(DATA / "sweep_v1", "out", copy_function=shutil.copy)  # Wine lacks CopyFile2
     found = txcov.sweep(DATA / "study_v1.toml", "out")
     assert (found["computed"], "last used by txcov 0.1.0" in found["notes"][0]) == (2, True)
     for old, new in zip(rows(DATA / "sweep_v1"), rows(), strict=True):
