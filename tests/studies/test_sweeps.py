@@ -373,11 +373,11 @@ def test_paths_start_from_the_studys_folder():
 
 def test_users_text_stays_text(monkeypatch):
     monkeypatch.setattr(sweeping, "save_figure", save_figure)
-    names = ["=1+2, x.npy", r"$\frac$ 信道.npy"]  # a formula, and mathematics that Matplotlib would choke on
+    names = ["=1+2, x.npy", "$^$ 信道.npy"]  # a formula, and mathematics that Matplotlib would choke on
     for name in names:
         np.save(name, H)
-    Path(r"$\sqrt$.toml").write_text(f'policies = ["uniform"]\n[grid]\nsnr_db = [-3]\nfile = {json.dumps(names)}')
-    found = txcov.sweep(r"$\sqrt$.toml", "out")
+    Path("$_$.toml").write_text(f'policies = ["uniform"]\n[grid]\nsnr_db = [-3]\nfile = {json.dumps(names)}')
+    found = txcov.sweep("$_$.toml", "out")
     assert [(row["file"], row["snr_db"]) for row in rows()] == [("'" + names[0], "-3"), (names[1], "-3")]
     assert [Path(plot).read_bytes()[:4] for plot in found["plots"]] == [b"\x89PNG"] * 2
 
