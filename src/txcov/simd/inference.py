@@ -37,12 +37,18 @@ def is_extremum(function: Any, arguments: tuple[Any, ...]) -> bool:
     return plain and getattr(function, "typing_key", None) in (min, max)
 
 
+class _Interpreter(interpreter.Interpreter):
+    def post_process(self, peepholes: Any, body: Any) -> Any:
+        """Numba's other clean-ups are for ``with``, ``try`` and dictionaries, which kernels do not have."""
+        return interpreter.peep_hole_list_to_tuple(body)
+
+
 def _untyped(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     if any(isinstance(constant, CodeType) for constant in function.__code__.co_consts):
         body = compiler.run_frontend(function, inline_closures=True)
     else:
         identity = bytecode.FunctionIdentity.from_function(function)
-        body = interpreter.Interpreter(identity).interpret(bytecode.ByteCode(identity))
+        body = _Interpreter(identity).interpret(bytecode.ByteCode(identity))
         body.blocks = transforms.canonicalize_cfg(body.blocks)
     analysis.rewrite_semantic_constants(body, arguments)
     analysis.dead_branch_prune(body, arguments)

@@ -112,6 +112,8 @@ class Lowering(lowering.Lower):
     def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
         if name in self._in_registers:
             self._values[name] = value
+            if calls.is_named(self.typeof(name)):  # stored once, where it is made, and not at every call
+                value.home = calls.home_of(self.builder, value)
         else:
             self.builder.store(value, self.getvar(name))
 
@@ -125,6 +127,10 @@ class Lowering(lowering.Lower):
             return self._next(kind, self.loadvar(expression.value.name))
         if step == "getattr" and expression.attr == "shape" and type(self.typeof(expression.value.name)) is types.Array:
             return self.builder.extract_value(self.loadvar(expression.value.name), SHAPE)
+        if step == "getattr" and calls.is_named(owner := self.typeof(expression.value.name)):
+            home = calls.home_of(self.builder, self.loadvar(expression.value.name))
+            field = cgutils.gep_inbounds(self.builder, home, 0, owner.fields.index(expression.attr))
+            return calls.read(self.context, self.builder, kind, field)
         return super().lower_expr(kind, expression)
 
     def lower_call(self, kind: Any, expression: Any) -> Any:

@@ -1,11 +1,18 @@
 """Numba's arrays and structures as LLVM values, made and read in registers."""
 
+from functools import cache
 from typing import Any
 
 from numba.core import cgutils
+from numba.np.numpy_support import as_dtype
 
 _INDEX = cgutils.intp_t
 _NITEMS, _ITEMSIZE, _DATA, SHAPE, _STRIDES = range(2, 7)  # an array's fields, after its two owners
+
+
+@cache
+def itemsize(kind: Any) -> int:
+    return as_dtype(kind.dtype).itemsize
 
 
 def structure(builder: Any, kind: Any, fields: list[Any]) -> Any:
@@ -38,7 +45,7 @@ def product(builder: Any, lengths: list[Any]) -> Any:
 def array_at(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
     """A C-contiguous array that owns nothing."""
     layout = context.get_value_type(kind)
-    strides = [_INDEX(context.get_abi_sizeof(layout.elements[_DATA].pointee))]
+    strides = [_INDEX(itemsize(kind))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     axes = [structure(builder, layout.elements[SHAPE], values) for values in (shape, strides)]

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 from numba import types
 from numba.core import cgutils
 
-from txcov.simd.values import array_at, data_of, product, shape_of, size_of
+from txcov.simd.values import array_at, data_of, itemsize, product, shape_of, size_of
 
 
 class View(NamedTuple):
@@ -28,7 +28,7 @@ class View(NamedTuple):
             lengths = shape_of(builder, array)
             shape = [product(builder, lengths[: -self.kept]), *lengths[-self.kept :]]
         else:
-            shape = [builder.mul(size_of(builder, array), cgutils.intp_t(_itemsize(context, kind) // 8))]
+            shape = [builder.mul(size_of(builder, array), cgutils.intp_t(itemsize(kind) // 8))]
         return array_at(context, builder, self.of(kind), data_of(builder, array), shape)
 
 
@@ -56,7 +56,3 @@ def viewed(context: Any, builder: Any, views: dict[int, View], arguments: tuple[
 
 def _applies(views: dict[int, View], position: int, kind: Any) -> bool:
     return position in views and isinstance(kind, types.Array)
-
-
-def _itemsize(context: Any, kind: Any) -> int:
-    return context.get_abi_sizeof(context.get_data_type(kind.dtype))

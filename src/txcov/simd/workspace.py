@@ -15,11 +15,10 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr_generic, models, register_model, unbox
-from numba.np.numpy_support import as_dtype
 
 from txcov.simd.lanes import WIDTH
 from txcov.simd.subroutine import inlined_if, kernel_if
-from txcov.simd.values import array_at, data_of, product, shape_of, size_of
+from txcov.simd.values import array_at, data_of, itemsize, product, shape_of, size_of
 
 Array: TypeAlias = Any  # a C-contiguous array in compiled code
 
@@ -90,10 +89,6 @@ def take(context: Any, builder: Any, work: Any, size: Any) -> tuple[Any, Any]:
     return start, builder.insert_value(work, rest, 0)
 
 
-def _itemsize(kind: Any) -> int:
-    return as_dtype(kind.dtype).itemsize
-
-
 @intrinsic
 def reserve(typing: Any, work: WorkspaceType, shape: Any, dtype: Any) -> Any:
     """An uninitialised array, and the workspace that is left."""
@@ -101,7 +96,7 @@ def reserve(typing: Any, work: WorkspaceType, shape: Any, dtype: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lengths = cgutils.unpack_tuple(builder, values[1])
-        size = product(builder, [cgutils.intp_t(_itemsize(kind)), *lengths])
+        size = product(builder, [cgutils.intp_t(itemsize(kind)), *lengths])
         address, rest = take(context, builder, values[0], size)
         return context.make_tuple(
             builder, signature.return_type, [array_at(context, builder, kind, address, lengths), rest]
@@ -136,7 +131,7 @@ def _flattening(dtype_of: Any) -> Any:
         kind = types.Array(dtype_of(array.dtype), 1, "C")
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            length = builder.mul(size_of(builder, values[0]), cgutils.intp_t(_itemsize(array) // _itemsize(kind)))
+            length = builder.mul(size_of(builder, values[0]), cgutils.intp_t(itemsize(array) // itemsize(kind)))
             return array_at(context, builder, kind, data_of(builder, values[0]), [length])
 
         return kind(array), lower
