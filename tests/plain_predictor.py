@@ -76,7 +76,7 @@ class PlainPredictor:
         self.order, self.powers = np.arange(layout.cells), np.zeros(layout.cells)
         self.pooled, self.tilts, self.class_powers = PRIOR, np.zeros((layout.classes, ATOMS)), np.ones(layout.classes)
         self.gap, self.first_bin = 1.0, -BINS // 2
-        self.gain = self.floor = self.noise = self.ridge = self.chance = self.continuity = self.aliasing = 0.0
+        self.gain = self.floor = self.noise = self.ridge = self.chance = self.aliasing = 0.0
         self.measured = self.claimed = self.surprise = self.unexplained = 0.0
         self.feedback_votes, self.jumping, self.pairs, self.last_pairs = 0, False, 0, {}
         self.likeness = self.strength = self.jitter = 0.0
@@ -137,7 +137,7 @@ class PlainPredictor:
     def between_reports(self, lags):
         """The atoms for a slot off the reports' grid: white fading lingers, and all fading is trusted less."""
         atoms, phases = self.atoms(lags), np.pi * lags / self.gap
-        atoms[:, WHITE] += self.continuity * np.cos(phases / 2) ** 2 * (abs(lags) < self.gap) * (lags != 0)
+        atoms[:, WHITE] += np.cos(phases / 2) ** 2 * (abs(lags) < self.gap) * (lags != 0)
         atoms[:, np.arange(ATOMS) != STATIC] *= 1 - self.aliasing * min(2 * np.sin(phases[0]) ** 2, 1)
         return atoms
 
@@ -353,10 +353,10 @@ class PlainPredictor:
 
     def fit(self):
         self.follow_spacing()
-        moves = self.heard >= self.next_basis
+        moves, stretch = self.heard >= self.next_basis, 1 + (self.gap < 2)
         if moves:
             self.choose_basis(remembered=max(1 - len(self.times) / min(self.age, self.memory), 0))
-            self.next_basis = self.heard + min(self.age, learning._BASIS_PAUSE * self.memory * (1 + (self.gap < 2)))
+            self.next_basis = self.heard + min(self.age, learning._BASIS_PAUSE * self.memory * stretch)
         if self.heard == 1:
             self.floor = (self.told or learning._FIRST_FLOOR) * self.powers.mean()
         self.ridge = learning._RIDGES[not self.coherent]
@@ -365,10 +365,9 @@ class PlainPredictor:
             self.fit_spectra()
         self.cut_band()
         self.estimate_noise()
-        self.continuity = np.clip(2.5 * (self.likeness / self.chance - 1), ambiguities._LEAST_LINGERING, 1)
         self.aliasing = ambiguities._ALIASING * np.clip(2.5 * (self.unexplained - self.noise / self.gain - 0.5), 0, 1)
         pause = np.clip(learning._PAUSE_ENTRIES // np.prod(self.layout), *learning._PAUSE_RANGE)
-        self.next_fit = self.heard + np.clip(self.age // learning._FITS, 1, pause)
+        self.next_fit = self.heard + np.clip(self.age // learning._FITS, 1, pause * stretch)
 
     def follow_spacing(self):
         gaps = np.sort([gap for gap in -np.diff(self.times) if gap > 0])

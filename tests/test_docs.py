@@ -3,6 +3,7 @@
 import re
 import shutil
 
+import matplotlib
 import pytest
 from places import ROOT
 
@@ -21,6 +22,7 @@ def blocks(page):
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", copy_function=shutil.copy)  # Wine lacks CopyFile2
     monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
     names = {}
     for block in blocks(page):
         exec(compile(block, page.name, "exec"), names)

@@ -8,7 +8,7 @@ import lazy_loader
 
 from txcov._pickles import alias_moved_modules as _alias_moved_modules
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 _alias_moved_modules()

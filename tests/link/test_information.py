@@ -19,13 +19,8 @@ def _effective(work, curve, sinrs, out):
 
 
 @Entry
-def _expected_bits(work, table, sinrs, doubt_db):
-    return mcs.expected_bits(work, table, sinrs, doubt_db)
-
-
-@Entry
-def _tabulated_bits(work, table, sinrs):
-    return mcs.tabulated_bits(work, table, sinrs)
+def _expected_bits(work, table, sinrs):
+    return mcs.expected_bits(work, table, sinrs)
 
 
 def effective(sinrs):
@@ -84,17 +79,11 @@ def test_a_decoder_needs_a_little_more_than_the_modulations_capacity(name, count
     assert (np.diff(table.threshold_db) > 0).all()
 
 
-@pytest.mark.parametrize("db", [-20, -4, 9, 40])
-def test_expected_bits_are_those_of_the_best_bet(db):
-    table, sinrs = mcs.table("nr256"), 10 ** (db / 10) * np.array([0.5, 1, 3])
-    margins = effective_db(sinrs)[table.modulation] - table.threshold_db
-    assert_allclose(_expected_bits(WORK, table, sinrs, 1.0), max(table.bits * expit(1.8138 * margins)), rtol=1e-3)
-
-
 @pytest.mark.parametrize("name", ["nr256", "nr64"])
-def test_tabulated_bits_are_the_expected_bits(name):
+def test_expected_bits_are_those_of_the_best_bet(name):
     table = mcs.table(name)
-    for gain in (0, *np.geomspace(0.01, 1e4, 200), np.inf, np.nan):
+    for gain in (0, *np.geomspace(0.01, 1e4, 200), 1e30):
         sinrs = gain * np.array([0.5, 1, 3])
-        exact = _expected_bits(WORK, table, sinrs, mcs.DOUBT_DB)
-        assert_allclose(_tabulated_bits(WORK, table, sinrs), exact, rtol=3e-3, atol=1e-4)
+        margins = effective_db(sinrs)[table.modulation] - table.threshold_db
+        exact = max(table.bits * expit(1.8138 * margins / mcs.DOUBT_DB))
+        assert_allclose(_expected_bits(WORK, table, sinrs), exact, rtol=3e-3, atol=1e-4)

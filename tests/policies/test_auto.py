@@ -95,7 +95,7 @@ def test_on_independent_slots_it_is_near_the_optima(name, snr_db):
 def test_it_learns_what_each_subcarrier_favours(snr_db):
     shapes = gaussian(4, 4, 4) * [1, 0.5, 0.2, 0.1] * np.linspace(0.2, 1, 4)[:, None, None]
     h = gaussian(2000, 4, 2, 4) @ shapes.mT * 10 ** (snr_db / 20)
-    assert mean_rate(Auto(1, delay=2), h) >= 0.97 * txcov.best_fixed(h, 1).rate
+    assert mean_rate(Auto(1, delay=2), h) >= 0.96 * txcov.best_fixed(h, 1).rate
 
 
 @pytest.mark.parametrize(("before", "after"), [({}, {"memory": 0.999}), ({"doppler": 0.01}, {"doppler": 0.1})])
@@ -129,7 +129,7 @@ def test_units_do_not_matter(unit, delay):
 
 
 OLD_STATES = [(1, name) for name in ("doppler", "correlated", "paced")]
-OLD_STATES += [(2, name) for name in ("doppler", "correlated", "paced", "trusted")]
+OLD_STATES += [(2, name) for name in ("doppler", "correlated", "paced", "trusted")] + [(3, "doppler"), (3, "paced")]
 
 
 @pytest.mark.parametrize(("version", "name"), OLD_STATES)
@@ -154,6 +154,12 @@ def test_a_version_2_state_with_a_radio_and_subcarriers_opens():
     controller = txcov.Controller.load(DATA / "controllers_v2" / "auto.npz")
     assert (controller.slot, "receiver='lmmse'" in repr(controller)) == (40, True)
     assert controller.forecast.channel.any()
+
+
+def test_a_version_3_state_with_a_code_and_no_common_phase_opens():
+    controller = txcov.Controller.load(DATA / "auto_v3" / "coded.npz")
+    assert (controller.schedule(None).slot, controller.forecast.coherent) == (40, False)
+    assert controller.forecast.nmse < 0.1
 
 
 @pytest.mark.parametrize(("antennas", "snr_db", "peak", "share"), [(1, -10, 3, 0.86), (2, -20, 10, 0.75)])

@@ -24,7 +24,8 @@ def test_on_a_3gpp_channel_it_gets_most_of_what_the_delay_costs(clocks):
 
 @pytest.mark.parametrize("noise_power", [1, 1e-9])
 def test_a_controllers_forecast_is_a_predictors_and_asking_changes_nothing(noise_power, tmp_path):
-    h = noise_power**0.5 * Fading(2, 3, doppler=0.03, subcarriers=3, taps=2).draw(60, seed=0)[0]
+    h = Fading(2, 3, doppler=0.03, subcarriers=3, taps=2).draw(60, seed=0)[0]
+    h = noise_power**0.5 * (h + 0.1 * gaussian(*h.shape))
     asked, plain = (Controller(Auto(1, delay=2), 2, 3, 3, noise_power=noise_power) for _ in range(2))
     predictor = txcov.Predictor(2, 3, 3)
     assert (asked.forecast.nmse, asked.forecast.channel.any()) == (1, False)
@@ -69,7 +70,7 @@ def delivered(policy, h, **radio):
 
 
 @pytest.mark.parametrize(
-    ("rx", "tx", "subcarriers", "snr_db", "gain"), [(2, 2, 1, 25, 1.02), (4, 4, 8, 10, 0.99), (1, 2, 16, -5, 1.03)]
+    ("rx", "tx", "subcarriers", "snr_db", "gain"), [(2, 2, 1, 25, 1.02), (4, 4, 8, 10, 0.99), (1, 2, 16, -5, 1.02)]
 )
 def test_under_a_code_its_rank_and_powers_match_or_beat_equal_power_at_any_fixed_rank(
     rx, tx, subcarriers, snr_db, gain

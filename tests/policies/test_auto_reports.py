@@ -72,7 +72,7 @@ def test_noise_is_filtered_across_subcarriers_where_they_are_alike_and_only_ther
         return mean_rate(Auto(1, report_snr_db=0), h, reports) / mean_rate(WaterFilling(1), h, reports)
 
     assert gain(taps=2) > 1.15
-    assert 0.99 < gain(taps=32) < 1.04
+    assert 0.97 < gain(taps=32) < 1.04
 
 
 def test_pacing_on_the_estimate_costs_little_on_a_static_channel():

@@ -2,50 +2,12 @@
 
 import numpy as np
 import pytest
+from odd_channels import CHANNELS, LMMSE, TIME, at_snr, drawn, share_of_best_rival, turning
 from truth import bits, gaussian
 
 import txcov
-from txcov import Auto, Controller, Follow, ProjectedGradient, Radio, Uniform, WaterFilling, csit
-from txcov.models import Fading, PaperPair
+from txcov import Auto, Controller, Follow, Uniform, WaterFilling, csit
 from txcov.policies.auto import scoreboard
-
-SLOTS = 2400
-TIME = np.arange(SLOTS).reshape(-1, 1, 1, 1)
-DRAWS = np.random.default_rng(4).random((2, SLOTS, 1, 1, 1))
-LMMSE = Radio(receiver="lmmse")
-
-
-def drawn(rx, tx, slots=SLOTS, seed=2, **model):
-    return Fading(rx, tx, **model).draw(slots, seed=seed)[0]
-
-
-def turning(tx):
-    return drawn(2, tx, tx_correlation=0.9) * np.exp(2j * np.arange(tx) * (TIME // 150))
-
-
-CHANNELS = {
-    "the paper's pair": PaperPair().draw(SLOTS, seed=1)[0],
-    "a rare strong state": np.where(DRAWS[0] < 0.04, 25 * drawn(2, 6, 1), drawn(2, 6, 1, 3)) * np.exp(7j * DRAWS[1]),
-    "log-normal gains": drawn(2, 6, tx_correlation=0.9) * np.exp(2 * gaussian(SLOTS, 1, 1, 1).real),
-    "turning": turning(6),
-    "block fading": drawn(2, 6, SLOTS // 8).repeat(8, 0),
-    "a moving keyhole": drawn(3, 1, doppler=0.05) @ drawn(1, 4, doppler=0.002),
-    "a covariance for each tone": gaussian(SLOTS, 4, 2, 4) @ (gaussian(4, 4, 4) * [1, 0.5, 0.2, 0.1]).mT,
-}
-
-
-def at_snr(h, snr_db):
-    return h * np.sqrt(10 ** (snr_db / 10) / np.mean(abs(h) ** 2))
-
-
-def share_of_best_rival(h, period, delay, radio=None):
-    def rate(policy, radio):
-        return txcov.run(policy, h, lost=TIME.ravel() % period > 0, radio=radio).rate.mean()
-
-    ranks = [Radio(receiver="lmmse", max_streams=rank) for rank in range(1, h.shape[-2])] if radio else []
-    rivals = [rate(WaterFilling(1, delay), each) for each in [radio, *ranks]] + [rate(Uniform(1), radio)]
-    rivals += [rate(ProjectedGradient(1, step, delay), radio) for step in (0.003, 0.03, 0.3)]
-    return rate(Auto(1, delay=delay), radio) / max(rivals)
 
 
 @pytest.mark.parametrize("radio", [None, LMMSE], ids=["optimal", "lmmse"])
@@ -53,11 +15,11 @@ def share_of_best_rival(h, period, delay, radio=None):
 @pytest.mark.parametrize("snr_db", [-5, 20])
 @pytest.mark.parametrize("name", CHANNELS)
 def test_it_is_near_the_best_plain_rule(name, snr_db, period, delay, least, radio):
-    assert share_of_best_rival(at_snr(CHANNELS[name], snr_db), period, delay, radio) >= least
+    assert share_of_best_rival(at_snr(CHANNELS[name], snr_db), f"every:{period}", delay, radio) >= least
 
 
 def test_an_array_too_wide_for_the_bound_still_follows_turning_directions():
-    assert share_of_best_rival(at_snr(turning(20), -5), 1, 2) >= 0.95
+    assert share_of_best_rival(at_snr(turning(20), -5), "every:1", 2) >= 0.95
 
 
 @pytest.mark.parametrize("radio", [None, LMMSE], ids=["optimal", "lmmse"])
@@ -145,3 +107,8 @@ def test_streams_that_wifi_feedback_leaves_out_still_get_power():
     h = at_snr(drawn(2, 4, 800, doppler=0.02, subcarriers=4, taps=2), 10)
     reports, lost = csit.parse("wifi:streams=1,every:10").apply(h)
     assert txcov.run(Auto(1, delay=3), h, reports, lost=lost).rate.mean() >= txcov.run(Uniform(1), h).rate.mean()
+
+
+def test_a_fresh_report_is_used_though_the_next_one_will_be_unrelated_to_it():
+    """At 0.4 cycles a report and with no phase, the reports look like independent slots."""
+    assert share_of_best_rival(at_snr(drawn(2, 8, 2000, 1, doppler=0.04), -5), "jump,every:10", 2) >= 0.9

@@ -29,7 +29,7 @@ STEPS = {
     "fitting": ["ridge", "floor", "pooled", "tilts"],
     "cutting the band": ["first_bin"],
     "estimating the noise": ["noise"],
-    "judging the spacing": ["continuity", "aliasing"],
+    "judging the spacing": ["aliasing"],
 }
 IN_UNITS_OF_POWER = "measured", "claimed", "floor", "noise"
 

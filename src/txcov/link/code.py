@@ -46,7 +46,7 @@ class Code:
         if self.target_bler is not None:
             vars(self)["target_bler"] = target = _checks.number("target_bler", self.target_bler)
             if not 0 < target < 1:
-                raise ArgumentError(f"%s must be between 0 and 1, such as 0.1 for 10%, not {target:g}.", "target_bler")
+                raise ArgumentError(f"%s must be between 0 and 1, such as 0.1 for 10%, not {target!r}.", "target_bler")
 
 
 def checked_code(code: object) -> Code | None:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from txcov.link import information
-from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.subroutine import inlined
 from txcov.simd.views import Flat
 from txcov.simd.workspace import Array, Workspace, reserve
 
 MAX_LAYERS = 4  # that one codeword spans
-DOUBT_DB = 1.0  # the standard error of a block's effective SINR, when ranks are compared
+DOUBT_DB = 1.0  # the standard error of a block's effective SINR, when ranks are compared. It hides the table's steps.
 _WORTH_STEPS = 256  # for each bit of mutual information
 
 # TS 38.214, tables 5.1.3.1-2 and -1: code rates × 1024, by bits a symbol. Indices count from 0 in this order.
@@ -116,25 +116,9 @@ def best_mcs(table: Table, effective_db: Array, offset_db: float, widths: float)
     return best
 
 
-@kernel
-def expected_bits(work: Workspace, table: Table, sinrs: Flat, doubt_db: float) -> float:
-    """What each layer can expect to deliver in a symbol, at the best MCS for a block with these linear SINRs.
-
-    Its effective SINR has a standard error of `doubt_db`. From about 0.7 dB the table's steps no longer show.
-    """
-    effective, work = reserve(work, (len(information.ORDERS),), np.float64)
-    information.effective_db(work, table.curves, sinrs, effective)
-    sharpness, most = math.pi / math.sqrt(3) / doubt_db, 0.0
-    for mcs in range(len(table.bits) - 1, -1, -1):
-        shortfall = -sharpness * margin_db(table, effective, mcs)
-        if table.bits[mcs] > most and (shortfall < 5.0 or mcs == 0):
-            most = max(most, table.bits[mcs] / (1.0 + math.exp(min(shortfall, 700.0))))
-    return most
-
-
 @inlined
-def tabulated_bits(work: Workspace, table: Table, sinrs: Flat) -> float:
-    """``expected_bits`` at ``DOUBT_DB``, with no search for the effective SINR or the MCS."""
+def expected_bits(work: Workspace, table: Table, sinrs: Flat) -> float:
+    """What each layer can expect to deliver in a symbol, at the best MCS for a block with these linear SINRs."""
     means, work = reserve(work, (len(information.ORDERS),), np.float64)
     information.mean_information(work, table.curves, sinrs, means)
     most = 0.0

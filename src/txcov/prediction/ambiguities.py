@@ -15,7 +15,6 @@ _CENTRED = 0.5  # nats by which a gap must be emptier, for the band to move all 
 _NOISIEST = 8.0  # how many times the slowly changing power the noise can be: reports at -9 dB
 _DOUBT = 4.0  # how many times the told noise the reports' own white level may make it
 _ALIASING = 0.33  # of a correlation. It gains 5% on CDL-C at 100 km/h; twice that loses 6% near 0.4 cycles a report.
-_LEAST_LINGERING = 0.3  # where neighbours are no more alike than chance. At 1, independent slots lose 1.5%.
 
 
 @kernel
@@ -69,7 +68,7 @@ def estimate_noise(work: Workspace, link: Link, told: float) -> None:
             correlation += atoms[0, a] * link.spectra[c, a]
         lasting = power * math.hypot(correlation.real, correlation.imag)
         rest = max(power * arrays.total(link.spectra[c]) + stats.floor - level, lasting, 1e-300)
-        smooth += series_of(link, c) * lasting * (lasting / rest) ** 3
+        smooth += series_of(link, c) * lasting * (lasting / rest) ** 3.0
     cells = len(link.powers)
     stats.noise = min(level, _NOISIEST * smooth / (cells * link.reports.shape[2])) * (stats.feedback_votes <= 0)
     if told:
@@ -79,21 +78,20 @@ def estimate_noise(work: Workspace, link: Link, told: float) -> None:
 
 @inlined
 def judge_spacing(stats: Stats) -> None:
-    """Guess from how the forecasts fare whether the reports are too rare for the channel. Two things follow.
-
-    Fading that is white from report to report may be too fast for them, or independent from slot to slot. The first
-    leaves neighbours a little more alike than chance would. And a spectrum that predicts little is probably aliased.
-    """
-    stats.continuity = min(max(2.5 * (stats.likeness / stats.chance - 1.0), _LEAST_LINGERING), 1.0)
+    """A spectrum that predicts little is probably aliased, because the reports are too rare for the channel."""
     stats.aliasing = _ALIASING * min(max(2.5 * (stats.unexplained - stats.noise / stats.gain - 0.5), 0.0), 1.0)
 
 
 @inlined
 def between_reports(stats: Stats, lags: Array, atoms: Array) -> None:
-    """Amend the atoms at the lags from a slot to the kept reports, for a slot that lies off the reports' grid."""
+    """Amend the atoms at the lags from a slot to the kept reports, for a slot that lies off the reports' grid.
+
+    Fading that is white from report to report is taken to linger for less than a gap. If slots are really independent,
+    that costs up to 7% of the rate. If the reports are just too rare, it gains up to 20%.
+    """
     trust = 1.0 - stats.aliasing * min(2.0 * math.sin(math.pi * lags[0] / stats.gap) ** 2, 1.0)
     for i in range(len(lags)):
         if 0.0 < abs(lags[i]) < stats.gap:
-            atoms[i, WHITE] = stats.continuity * math.cos(0.5 * math.pi * lags[i] / stats.gap) ** 2
+            atoms[i, WHITE] = math.cos(0.5 * math.pi * lags[i] / stats.gap) ** 2
         arrays.copy_scaled(atoms[i], trust, atoms[i])
         atoms[i, STATIC] = 1.0

@@ -18,7 +18,7 @@ _ROWS_REMEMBERED, _MEMORY_RANGE = 1024, (64, 512)  # of subcarriers × rx, in th
 _LOUDEST = 8.0  # how many times the usual energy a report can count for
 _FITS = 16  # in the time that a young link's age takes to grow e-fold
 _PAUSE_ENTRIES, _PAUSE_RANGE = 1024, (16, 256)  # of reports between an old link's fits; and so many reports
-_BASIS_PAUSE = 2  # memories between an old link's choices of beams; twice that with a report in every slot
+_BASIS_PAUSE = 2  # memories between an old link's choices of beams
 _SKIMMING = 4  # an old link with a report in every slot learns from one in so many
 _RIDGES = 1e-9, 2e-4  # with a common phase, and without: aligning adds errors in proportion to the signal
 _FIRST_FLOOR = 0.02  # of the power, if the noise is not told
@@ -100,10 +100,10 @@ def _memory(link: Link) -> int:
 def _fit(work: Workspace, link: Link, told: float) -> None:
     stats, lanes = link.stats, side_by_side(work)
     _follow_spacing(work, link)
-    moves = stats.heard >= stats.next_basis
+    moves, stretch = stats.heard >= stats.next_basis, 2 if stats.gap < 2.0 else 1  # dense reports bring less news
     if moves:
         basis.choose_basis(work, link, max(1.0 - stats.kept / min(stats.age, _memory(link)), 0.0))
-        stats.next_basis = stats.heard + min(stats.age, _BASIS_PAUSE * _memory(link) * (2 if stats.gap < 2.0 else 1))
+        stats.next_basis = stats.heard + min(stats.age, _BASIS_PAUSE * _memory(link) * stretch)
     if stats.heard == 1:
         stats.floor = (told or _FIRST_FLOOR) * arrays.total(link.powers) / len(link.powers)
     stats.ridge = _RIDGES[0] if alignment.is_coherent(stats) else _RIDGES[1]
@@ -117,7 +117,7 @@ def _fit(work: Workspace, link: Link, told: float) -> None:
     ambiguities.judge_spacing(stats)
     link.fresh.factors = False
     pause = min(max(_PAUSE_ENTRIES // link.reports[0].size, _PAUSE_RANGE[0]), _PAUSE_RANGE[1])
-    stats.next_fit = stats.heard + min(max(stats.age // _FITS, 1), pause)
+    stats.next_fit = stats.heard + min(max(stats.age // _FITS, 1), pause * stretch)
 
 
 @inlined

@@ -24,7 +24,7 @@ def _match_at(overlaps: Array, slope: float) -> tuple[complex, float]:
     turn, step = turn_of(slope * middle), turn_of(-slope)
     for k in range(len(overlaps)):
         term = overlaps[k] * turn
-        total, first, second = total + term, first + term * (k - middle), second + term * (k - middle) ** 2
+        total, first, second = total + term, first + term * (k - middle), second + term * (1.0 * k - middle) ** 2
         turn *= step
     curvature = (total.conjugate() * second).real - (first.real**2 + first.imag**2)
     return total, (total.conjugate() * first).imag / (2 * math.pi * curvature) if curvature > 0.0 else 0.0

@@ -21,8 +21,8 @@ def check_memory(memory: Memory) -> None:
         raise ValueError("Its reports are out of order.")
     positive = [stats["pooled"], stats["gap"], memory.class_powers]
     positive += [stats[name] for name in ("gain", "floor", "ridge", "chance") if stats["kept"]]
-    variances = memory.powers, memory.tones, stats["noise"], stats["gain_chance"], 1 - stats["likeness"] + 1e-12
-    variances += tuple(0.5 - abs(stats[name] - 0.5) for name in ("continuity", "aliasing"))
+    variances = [memory.powers, memory.tones, 1 - stats["likeness"] + 1e-12, 1 - stats["aliasing"]]
+    variances += [stats[name] for name in ("noise", "gain_chance", "aliasing")]
     if any(np.min(x) <= 0 for x in positive) or any(np.min(x) < 0 for x in variances):
         raise ValueError("Its statistics have negative powers.")
     if max(abs(memory.reports).max(), abs(memory.sketch).max()) > _LARGEST or abs(memory.tilts).max() > 100:

@@ -48,8 +48,7 @@ STATS = np.dtype(
         ("noise", float),  # that of the reports' noise
         ("ridge", float),  # the share of a class's power that counts as unpredictable, whatever the reports show
         ("chance", float),  # the mean likeness of two unrelated reports
-        ("continuity", float),  # the correlation that white fading keeps just after a report
-        ("aliasing", float),  # the share of any fading's correlation that is not trusted midway between reports
+        ("aliasing", float),  # the share of the fading's correlation that is not trusted midway between reports
         # How the forecasts for the reports' own times have fared, as running means (``checking``)
         ("measured", float),  # their error,
         ("claimed", float),  # what it was expected to be,

@@ -23,9 +23,9 @@ _FADING = 0.97  # of the quick learner's sum, at each report
 
 @kernel
 def learn(work: Workspace, covariances: Array, sizes: Array, report: Array, power: float) -> None:
-    """One step of both. `covariances` is (learner, subcarrier, tx, tx), and `sizes` holds each one's Σ|D|²."""
+    """One step of each. `covariances` is (learner, subcarrier, tx, tx), and `sizes` holds each one's Σ|D|²."""
     gradient, work = reserve(work, covariances.shape[1:], np.complex128)
-    for learner in range(LEARNERS):
+    for learner in range(len(covariances)):
         arrays.set_all(gradient, 0.0)
         add_gradient(work, report, covariances[learner], power, gradient)
         square = arrays.energy(gradient) / len(report)

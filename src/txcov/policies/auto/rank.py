@@ -19,7 +19,6 @@ from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, one_at_a_time, reserve
 
 _FADING_COST, _DEEPEST_FADING = 0.38, 1.3  # nats for each unit of an SINR's relative variance, up to so many units
-DOUBT_DB = mcs.DOUBT_DB
 _WORTH_A_LAYER = 0.015  # of the bits: a rank that flickers makes the acknowledgements harder to learn from
 
 
@@ -105,7 +104,7 @@ def _expected_bits(
         _expected_sinrs(work, modes, rx, first, layers, streams)
         for j in range(layers):
             scatter(_steady_sinr(streams[0, j]), sinrs, first, j)
-    return layers * mcs.tabulated_bits(one_at_a_time(work), table, sinrs)
+    return layers * mcs.expected_bits(one_at_a_time(work), table, sinrs)
 
 
 @kernel

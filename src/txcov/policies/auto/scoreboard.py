@@ -7,7 +7,7 @@ import numpy as np
 
 from txcov.policies.auto.learners import LEARNERS, STEADY
 from txcov.policies.auto.settings import MODEL, NEWEST, UNIFORM, Rules, Settings
-from txcov.prediction.feedback import ANGLES, CODEWORD
+from txcov.prediction.feedback import CODEWORD
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array
 
@@ -16,7 +16,10 @@ LEAD, SQUARES = range(2)  # discounted sums of a rule's gains on the favourite, 
 _TRIAL_SPACING = 4  # slots between trials of all the rules, once the first hundred are in
 _DISCOUNT, _QUICK_DISCOUNT = 0.997, 0.9  # of the scores at each trial; the second while a rival's lead is beyond doubt
 _SURE, _BEYOND_DOUBT, _HOPELESS = 0.7, 6.0, 3.0  # standard errors: of a lead that counts, and of the most to trail by
-_FRESHER, _CLOSE = 0.1, 0.05  # a slot whose NMSE is so much under that of the tried slots ignores a lead this small
+
+# Sparse reports score only the slots with the oldest forecasts. One whose NMSE is lower by so much ignores the scores:
+_FRESHER = 0.05
+_PER_LEAD = np.array([1.0, 1e9, 10.0])  # by the reports' kind. Aligning makes even unrelated feedback seem alike.
 
 # Shares of the favourite's rate by which a rival must beat it:
 _MARGIN = 0.002
@@ -74,8 +77,8 @@ def leading_rule(board: Scoreboard, rules: Rules, nmse: float) -> int:
     """For a slot whose forecast has this NMSE. The guard overrules the scores."""
     if rules.guarded and board.period <= 1.0 and alarm(board) > 1.0:
         return steady_rule(rules)
-    is_fresher = board.period > 1.0 and board.lead < _CLOSE and nmse < board.tried_nmse - _FRESHER
-    is_fresher &= board.kind != ANGLES  # aligning Wi-Fi feedback makes even unrelated reports seem alike
+    needed = _FRESHER + board.lead * _PER_LEAD[board.kind]
+    is_fresher = board.period > 1.0 and board.tried_nmse - nmse > needed
     if not board.scored or board.hidden or (is_fresher and rules.sources[board.leader] >= UNIFORM):
         return _favourite(board)
     return board.leader

@@ -11,6 +11,7 @@ from txcov.kernels.radio import Limits, fit_slot
 from txcov.kernels.receivers import stream_rates
 from txcov.link import mcs
 from txcov.policies.auto import scoreboard
+from txcov.policies.auto.learners import STEADY
 from txcov.policies.auto.modes import (
     Modes,
     covariance_modes,
@@ -21,7 +22,6 @@ from txcov.policies.auto.modes import (
     scored_part,
 )
 from txcov.policies.auto.pacer import Pacer
-from txcov.policies.auto.rank import DOUBT_DB
 from txcov.policies.auto.scoreboard import SCOREBOARD, steady_rule
 from txcov.policies.auto.sending import send, spread_evenly
 from txcov.policies.auto.settings import AS_IT_IS, LEARNER, MODEL, NEWEST, Rules, Settings
@@ -69,37 +69,36 @@ def _trials_of(rivals: Rivals, link: int) -> Beams:
 
 
 @inlined
-def _takes_part(rules: Rules, label: Array, rule: int) -> bool:
-    """Between the trials of all the rules, the guard still needs two of them."""
-    return label[OF_ALL] > 0 or rule == label[SENT] or rule == steady_rule(rules)
-
-
-@inlined
 def _fit_to_radio(work: Workspace, limits: Limits | None, trials: Beams, trial: int, rule: int) -> None:
     if limits is not None:
         fit_slot(work, limits, trials, trial, rule)
+
+
+@inlined
+def record_for_guard(rules: Rules, rivals: Rivals, sent: Beams, t: int, trial: int, link: int) -> None:
+    """Between the trials of all the rules, keep what was sent, and what the steady learner would have."""
+    trials, rule = _trials_of(rivals, link), rivals.labels[link, trial, SENT]
+    arrays.copy(rivals.covariances[link, STEADY], trials.directions[trial, steady_rule(rules)])
+    if rules.sources[rule] == LEARNER:
+        arrays.copy(rivals.covariances[link, rules.ranks[rule]], trials.directions[trial, rule])
+    else:
+        arrays.copy(sent.directions[t, link], trials.directions[trial, rule])
+        arrays.copy(sent.powers[t, link], trials.powers[trial, rule])
+        arrays.copy(sent.spread[t, link], trials.spread[trial, rule])
 
 
 @kernel
 def record(
     work: Workspace, settings: Settings, rivals: Rivals, pacer: Pacer, model: Modes, trial: int, link: int
 ) -> None:
-    """Each rule is tried at the average power."""
-    rules, trials, board, label = (
-        settings.rules,
-        _trials_of(rivals, link),
-        rivals.board[link],
-        rivals.labels[link, trial],
-    )
+    """Try each rule, at the average power."""
+    rules, trials, board = settings.rules, _trials_of(rivals, link), rivals.board[link]
     model, work = scored_modes(work, rules, model)
     other, work = room_for_modes(work, len(model.floors), model.directions.shape[1], model.directions.shape[2])
-    if label[OF_ALL] or label[SENT] == NEWEST:
-        report, rest = scored_part(work, rules, rivals.newest[link])
-        report_modes(rest, settings.limits, report, board.kind == CODEWORD, other)
+    report, rest = scored_part(work, rules, rivals.newest[link])
+    report_modes(rest, settings.limits, report, board.kind == CODEWORD, other)
     for rule in range(len(rules.sources)):
         source, rank = rules.sources[rule], rules.ranks[rule]
-        if not _takes_part(rules, label, rule):
-            continue
         if source == LEARNER and settings.limits is None:
             pick(rules, rivals.covariances[link, rank], trials.directions[trial, rule])
         elif source == LEARNER and board.learning:  # they come last, so the newest report's modes are done with
@@ -123,7 +122,7 @@ def _coded_nats(work: Workspace, table: mcs.Table | None, sinrs: Array, powers: 
     for i in range(len(sinrs)):
         sinrs[count] = sinrs[i]
         count += powers[i] > 0.0
-    return count * np.log(2.0) * mcs.expected_bits(work, table, sinrs[: max(count, 1)], DOUBT_DB)
+    return count * np.log(2.0) * mcs.expected_bits(work, table, sinrs[: max(count, 1)])
 
 
 @inlined
@@ -154,23 +153,19 @@ def _learner_nats(work: Workspace, limits: Limits | None, report: Array, covaria
 @kernel
 def score(work: Workspace, settings: Settings, rivals: Rivals, report: Array, trial: int, link: int) -> None:
     """Find each rule's rate, if the channel was as reported, and put it on the scoreboard."""
-    rules, trials, board, label = (
-        settings.rules,
-        _trials_of(rivals, link),
-        rivals.board[link],
-        rivals.labels[link, trial],
-    )
+    rules, trials, board = settings.rules, _trials_of(rivals, link), rivals.board[link]
+    label, leads = rivals.labels[link, trial], rivals.leads[link]
+    steady, sent = steady_rule(rules), label[SENT]
     report, work = scored_part(work, rules, report)
     rates, work = reserve(work, rules.sources.shape, np.float64)
     for rule in range(len(rates)):
-        if not _takes_part(rules, label, rule):
+        if not label[OF_ALL] and rule != sent and rule != steady:
             rates[rule] = 0.0
         elif rules.sources[rule] == LEARNER and settings.limits is None:
             rates[rule] = _learner_nats(work, settings.limits, report, trials.directions[trial, rule]) / len(report)
         else:
             rates[rule] = _nats(work, settings.limits, settings.table, report, trials, trial, rule) / len(report)
     if arrays.total(rates) < np.inf:
-        steady, sent, leads = steady_rule(rules), label[SENT], rivals.leads[link]
         if rules.guarded:
             scoreboard.update_guard(board, rates[steady], rates[sent])
         if label[OF_ALL]:

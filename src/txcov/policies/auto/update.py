@@ -22,7 +22,7 @@ FRESH_WEIGHTS = ("constant", "paced")
 LATE_WEIGHTS = ("newest", "predicted", "mean-4", "mean-32", "mean-512", "gradient", "uniform")
 
 _LEAST_DOUBT = 0.1  # the share of untold noise that counts as error. Rician fading under LMMSE gains 6% at 25 dB.
-_POOR = 0.3  # the NMSE from which the learners are worth their time, where the regret bound does not need them
+_POOR = 0.3  # the NMSE from which the learners are worth their time. The regret bound always needs the steady one.
 
 
 @inlined
@@ -69,8 +69,9 @@ def _hear(work: Workspace, settings: Settings, rivals: Rivals, slot: int, report
     tried = slot - max(int(age + 0.5), 1)
     if tried >= 0 and labels[tried % len(labels), SLOT] == tried:
         trials.score(work, settings, rivals, report, tried % len(labels), link)
-    if rivals.covariances.size and (board.learning or (settings.rules.guarded and age > 0.0)):
-        learners.learn(work, rivals.covariances[link], flat(board.sizes), report, settings.avg_power)
+    active = learners.LEARNERS if board.learning else 1 * (settings.rules.guarded and age > 0.0)  # the steady is first
+    if rivals.covariances.size and active:
+        learners.learn(work, rivals.covariances[link][:active], flat(board.sizes), report, settings.avg_power)
     board.learning = False
 
 
@@ -93,6 +94,12 @@ def _open_trial(
 
 
 @inlined
+def _doubt(settings: Settings, board: scoreboard.Scoreboard) -> float:
+    """The share of the reports' noise that may be the channel's own. It grows as the guard comes nearer to acting."""
+    return min(max(2.0 * scoreboard.alarm(board), 0.0 if settings.noise_share else _LEAST_DOUBT), 1.0)
+
+
+@inlined
 def _decide(
     work: Workspace, settings: Settings, state: State, slot: int, forecasts: Forecasts, out: Beams, t: int, link: int
 ) -> tuple[int, float]:
@@ -102,28 +109,31 @@ def _decide(
     if board.newest_time < slot:  # or else the slot has a noisy report of its own, and the scores say nothing of it
         rule = scoreboard.leading_rule(board, rules, nmse)
         trial = _open_trial(settings, rivals, slot, rule, forecasts, t, link)
-        board.learning = rules.guarded or rules.sources[rule] == LEARNER or nmse > _POOR
+        board.learning = rules.sources[rule] == LEARNER or nmse > _POOR
     source, rank = rules.sources[rule], rules.ranks[rule]
+    tries_all = trial >= 0 and rivals.labels[link, trial, OF_ALL] > 0
 
     modes, work = room_for_modes(work, out.directions.shape[2], out.directions.shape[3], out.directions.shape[4])
-    if source == MODEL or (trial >= 0 and rivals.labels[link, trial, OF_ALL]):
-        # What seems to be noise may be the channel's own. The nearer the guard is to acting, the more it is error.
-        doubt = min(max(2.0 * scoreboard.alarm(board), 0.0 if settings.noise_share else _LEAST_DOUBT), 1.0)
-        caution = doubt * forecasts.noise[t, link] + board.hidden
+    if source == MODEL or tries_all:
+        caution = _doubt(settings, board) * forecasts.noise[t, link] + board.hidden
         forecast_modes(work, settings, state.weighing[link], forecasts, caution, t, link, modes)
-    if trial >= 0:
+    if tries_all:
         trials.record(work, settings, rivals, pacer, modes, trial, link)
 
-    if source == UNIFORM:
-        spread_evenly(settings, out, t, link)
-        return source, 0.0
     if source == NEWEST:
         report_modes(work, settings.limits, rivals.newest[link], board.kind == CODEWORD, modes)
         rank = AS_IT_IS if rule == NEWEST and board.kind == CODEWORD else rank
     elif source == LEARNER:
         covariance_modes(work, settings, rivals.covariances[link, rank], modes)
         rank = settings.streams
-    return source, send(work, settings, modes, rank, pacer, source == MODEL or rank == AS_IT_IS, out, t, link)
+    paced = 0.0
+    if source == UNIFORM:
+        spread_evenly(settings, out, t, link)
+    else:
+        paced = send(work, settings, modes, rank, pacer, source == MODEL or rank == AS_IT_IS, out, t, link)
+    if trial >= 0 and not tries_all:
+        trials.record_for_guard(rules, rivals, out, t, trial, link)
+    return source, paced
 
 
 @inlined
