@@ -1,9 +1,7 @@
 """One pass of a source through several policies, beside the optima."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import repeat
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from txcov.channels.shape import Shape
 from txcov.channels.trace import Trace
 from txcov.comparison.options.checked import Options
 from txcov.comparison.scoring.experiment import Experiment
+from txcov.comparison.scoring.feeding import Feeder
 from txcov.comparison.scoring.optima import OptimumSlots
 from txcov.comparison.scoring.policy_run import PolicyRun
 from txcov.comparison.scoring.scores import Scores
@@ -47,22 +46,24 @@ def score(
     }
     ours = [each for each in runs.values() if not each.is_users]
     sampled_channel, done = np.empty(sample.shape, np.complex128), 0
-    with ThreadPoolExecutor(threads) as pool, collecting() as warnings:
-        feeding: Iterable[None] = ()
-        for tile in source.tiles(options.avg_power, noise_power):  # each is drawn while the one before is being run
+
+    def count(tile: Tile) -> None:
+        nonlocal done
+        done += tile.piece.channel.size
+        progress(done / math.prod(shape))
+
+    progress(0.0)
+    with collecting() as warnings, Feeder(ours, threads, count) as feeder:
+        for tile in source.tiles(options.avg_power, noise_power):
             met.add(tile)
             if scored := tile.after(options.warm_up):
                 sample.copy(scored, scored.piece.channel, sampled_channel)
-            list(feeding)
-            progress(done / math.prod(shape))
-            feeding = (pool.map if threads > 1 else map)(PolicyRun.feed, ours, repeat(tile))
             for each in runs.values():
                 if each.is_users:  # on the caller's thread and in order, for a debugger's sake and a global seed's
                     each.feed(tile)
-            done += tile.piece.channel.size
+            feeder.feed(tile)
         ceiling, optimum = sample.optima(sampled_channel, options, noise_power)
-        list(feeding)
-    progress(1.0)
+        feeder.finish()
 
     group, gain = Group(0, shape.links, *shape[2:], options.radio, options.coding), source.mean_gain / noise_power
     warnings += (text for policy in policies.values() for text in doubts(policy, group, noise_power, gain))

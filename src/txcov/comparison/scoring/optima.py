@@ -22,7 +22,7 @@ _MAX_ENTRIES = 2**21  # 32 MiB
 _LEAST_ENTRIES = 8  # what a smaller matrix counts as, since the solvers' work on it is no less
 _ENOUGH_SLOTS = 2000  # an optimum fitted to few slots flatters itself, so below this links are left out instead
 _SEARCH_WORK = 2**23  # entries × transmit antennas, beyond which a search for best_fixed leaves subcarriers out
-_ENOUGH_SUBCARRIERS = 4
+_ENOUGH_SUBCARRIERS = 3
 _TYPICAL = 0.8  # the least ratio, either way, of their ceiling to the band's. Empty tones among them would miss it.
 
 
