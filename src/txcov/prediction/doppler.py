@@ -12,7 +12,7 @@ from txcov.kernels import arrays
 from txcov.kernels.algebra import factor
 from txcov.kernels.elementary import exp
 from txcov.prediction.state import ATOMS, BINS, STATIC, WHITE, Link, Stats
-from txcov.simd.lanes import maximum
+from txcov.simd.lanes import WIDTH, maximum, read_lanes, write_lanes
 from txcov.simd.matrix import Matrix, gather, scatter, scratch
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve
@@ -41,16 +41,16 @@ def atoms_at(stats: Stats, lags: Array, out: Array) -> None:
 
 
 @kernel
-def correlations(work: Workspace, spectra: Array, first: int, atoms: Array, out: Matrix) -> None:
+def correlations(link: Link, first: int, atoms: Array, out: Matrix) -> None:
     """The column of correlations at the `atoms`' lags, for the classes from `first` on."""
-    spectrum, work = scratch(work, ATOMS, 1)
-    for a in range(ATOMS):
-        spectrum[a, 0] = gather(work, spectra, first, a)
-    for n in range(len(atoms)):
-        even, odd = 0j, 0j
-        for a in range(0, ATOMS, 2):
-            even, odd = even + atoms[n, a] * spectrum[a, 0].real, odd + atoms[n, a + 1] * spectrum[a + 1, 0].real
-        out[n, 0] = even + odd
+    spectra = link.spectra_in_lanes[first // WIDTH]
+    for n in range(0, len(atoms), 3):  # three sums at once hide each one's latency
+        middle, last = min(n + 1, len(atoms) - 1), min(n + 2, len(atoms) - 1)
+        x, y, z = 0j, 0j, 0j
+        for a in range(ATOMS):
+            power = read_lanes(spectra, a * WIDTH)
+            x, y, z = x + atoms[n, a] * power, y + atoms[middle, a] * power, z + atoms[last, a] * power
+        out[n, 0], out[middle, 0], out[last, 0] = x, y, z
 
 
 @kernel
@@ -86,7 +86,7 @@ def factor_covariance(work: Workspace, link: Link, first: int, atoms: Array, ind
     If `out` has room for more reports, those are unrelated to any.
     """
     by_lag, work = scratch(work, len(atoms), 1)
-    correlations(work, link.spectra, first, atoms, by_lag)
+    correlations(link, first, atoms, by_lag)
     for i in range(out.rows):
         for j in range(i, out.rows):
             out[i, j] = by_lag[index[i, j], 0] if j < len(index) else 0j
@@ -105,6 +105,7 @@ def compose_spectra(work: Workspace, link: Link) -> None:
         above = maximum(1.0 - link.stats.floor / gather(work, link.class_powers, first, 0), _LEAST_SIGNAL) / total
         for a in range(ATOMS):
             scatter(shape[a, 0].real * above, link.spectra, first, a)
+            write_lanes(shape[a, 0].real * above, link.spectra_in_lanes[first // WIDTH], a * WIDTH)
 
 
 @kernel

@@ -11,6 +11,7 @@ import numpy as np
 
 from txcov.kernels.fourier import quick_length, roots_of_unity
 from txcov.kernels.vectors import ENTRIES, aligned_zeros, padded
+from txcov.simd.lanes import WIDTH
 from txcov.simd.subroutine import inlined
 from txcov.simd.workspace import Array
 
@@ -132,7 +133,7 @@ class Layout(NamedTuple):
     def state_bytes(self) -> int:
         """Of one link, but for a few small arrays."""
         reports = self.taps * self.rx * (self.subcarriers * self.tx + self.cells)
-        filters = self.classes * self.taps * (self.taps + _FILTERS)
+        filters = self.taps * (max(self.classes, WIDTH) * self.taps + self.classes * _FILTERS)
         return 16 * (reports + filters + self.cells + 3 * self.beams * padded(self.tx) + self.classes * ATOMS)
 
     @property
@@ -183,7 +184,8 @@ class Cache(NamedTuple):
     places: Array  # (ranked cell, 2): its delay and its column
     to_beams: Array  # U, (tx, padded beam)
     spectra: Array  # (class, atom), over the class's power
-    factors: Array  # of the kept reports' covariance, (class, tap, tap)
+    spectra_in_lanes: Array  # the same as (block of classes, atom, lane), which saves transposing them for each filter
+    factors: Array  # of the kept reports' covariance, likewise: (block, tap, tap, real or imaginary, lane)
     taps: Array  # (filter, class, tap, 1), newest first
     class_variances: Array  # (filter, class, 2): of the error and of the forecast, over the class's power
     beam_variances: Array  # (filter, 2, beam + 1): the same for each beam, and for any direction beyond them
@@ -192,14 +194,15 @@ class Cache(NamedTuple):
 
     @classmethod
     def empty(cls, links: int, layout: Layout) -> "Cache":
-        classes, taps = layout.classes, layout.taps
+        classes, blocks, taps = layout.classes, -(-layout.classes // WIDTH), layout.taps
         return cls(
             np.zeros(links, _FRESHNESS),
             aligned_zeros((links, taps, padded(layout.cells * layout.rx) + ENTRIES)),
             np.zeros((links, layout.cells, 2), np.intp),
             aligned_zeros((links, layout.tx, padded(layout.beams))),
             np.zeros((links, classes, ATOMS)),
-            np.zeros((links, classes, taps, taps), np.complex128),
+            aligned_zeros((links, blocks, ATOMS, ENTRIES)).view(np.float64),
+            aligned_zeros((links, blocks, taps, taps, 2, ENTRIES)).view(np.float64),
             np.zeros((links, _FILTERS, classes, taps, 1), np.complex128),
             np.zeros((links, _FILTERS, classes, 2)),
             np.zeros((links, _FILTERS, 2, layout.beams + 1)),
@@ -225,6 +228,7 @@ class Link(NamedTuple):
     places: Array
     to_beams: Array
     spectra: Array
+    spectra_in_lanes: Array
     factors: Array
     taps: Array
     class_variances: Array
@@ -250,6 +254,7 @@ def link_at(memory: Memory, cache: Cache, i: int) -> Link:
         cache.places[i],
         cache.to_beams[i],
         cache.spectra[i],
+        cache.spectra_in_lanes[i],
         cache.factors[i],
         cache.taps[i],
         cache.class_variances[i],

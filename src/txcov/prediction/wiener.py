@@ -9,8 +9,8 @@ from txcov.prediction.ambiguities import between_reports
 from txcov.prediction.cells import columns_of
 from txcov.prediction.doppler import atoms_at, correlations, factor_covariance, lag_table
 from txcov.prediction.state import ATOMS, WHITE, Link
-from txcov.simd.lanes import conj, maximum, minimum
-from txcov.simd.matrix import gather, load, scatter, scratch, store
+from txcov.simd.lanes import WIDTH, conj, maximum, minimum, read_lanes, write_lanes
+from txcov.simd.matrix import gather, scatter, scratch, store
 from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.workspace import Array, Workspace, flat, reserve, side_by_side
 
@@ -22,9 +22,12 @@ NEGLIGIBLE = 0.02  # of the error: what may be left out of a forecast, to save t
 def _factor_all(work: Workspace, link: Link) -> None:
     atoms, index, work = lag_table(work, link.stats, link.stats.kept)
     factors, work = scratch(work, len(link.reports), len(link.reports))
-    for first in range(0, len(link.factors), work.width):
-        factor_covariance(work, link, first, atoms, index, factors)
-        store(factors, link.factors, first)
+    for block in range(len(link.factors)):
+        factor_covariance(work, link, block * WIDTH, atoms, index, factors)
+        for i in range(factors.rows):
+            for j in range(i, factors.rows):
+                write_lanes(factors[i, j].real, link.factors[block, i, j], 0)
+                write_lanes(factors[i, j].imag, link.factors[block, i, j], WIDTH)
     arrays.set_all(flat(link.fresh.ages), np.nan)
     link.fresh.factors = True
 
@@ -46,7 +49,7 @@ def _design(work: Workspace, link: Link, time: float, taps: Array, errors: Array
     for first in range(0, len(errors), work.width):
         unit = 1.0 / gather(work, link.class_powers, first, 0)
         white, measured = (stats.floor - stats.noise) * unit, maximum(1.0 - stats.noise * unit, 0.01)
-        correlations(work, link.spectra, first, atoms, r)
+        correlations(link, first, atoms, r)
         # A class under the floor keeps a spectrum in order to learn, but has no more signal than was measured.
         shrink = minimum(measured / maximum(r[kept, 0].real + white, 1e-9), 1.0)
         for i in range(kept + 1):
@@ -55,7 +58,10 @@ def _design(work: Workspace, link: Link, time: float, taps: Array, errors: Array
             column[i, 0] = conj(r[i, 0])
         for i in range(kept, size):
             column[i, 0] = 0.0
-        load(link.factors, first, factors)
+        for i in range(size):
+            for j in range(i, size):
+                entry = link.factors[first // WIDTH, i, j]
+                factors[i, j] = complex(read_lanes(entry, 0), read_lanes(entry, WIDTH))
         solve(factors, column, solved)
         known = 0.0
         for i in range(kept):
