@@ -5,12 +5,10 @@ BIN := .venv/bin
 .PHONY: demo test test-oldest lint docs figures bench
 
 demo: .venv/base
-	@echo "A moving user sends Wi-Fi feedback every 10 slots, which arrives 4 slots late. The radio has antenna limits"
-	@echo "and a linear receiver. follow sends what was reported, and auto predicts the channel."
-	$(BIN)/txcov simulate jakes --rx 2 --tx 8 --speed-kmh 12 --carrier-ghz 3.5 --slot-ms 0.5 --snr-db 0 --slots 4000 \
-		--csit-error wifi,every:10 --delay 4 --antenna-power 0.15 --receiver lmmse --policy auto,follow,uniform \
-		--plot-cdf demo.png
-	@echo
+	@echo "Delivered Mbit/s on 3GPP's CDL-C, from 16 ports to 4 antennas, with noisy soundings that are 2 ms late."
+	@echo "The loops are today's practice: the newest sounding's beams, and an outer loop for the MCS. This takes a minute."
+	@$(BIN)/python benchmarks/coded_link.py --draws 6 --reports 2.5 --plot demo.png
+	@echo "Wrote demo.png. docs/5g-link.md explains the columns, and docs/tutorial.md goes on from here."
 	@echo "For the paper's four figures: $(BIN)/txcov paper --out figures"
 
 test: .venv/test
@@ -42,6 +40,8 @@ bench: .venv/bench
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/files.py
 	$(BIN)/python benchmarks/feedback.py
+	$(BIN)/python benchmarks/coded_speed.py
+	$(BIN)/python benchmarks/prediction.py speed
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,6 @@
 """The tables and the figure of docs/5g-link.md: Auto against today's practice at its best, at four speeds.
 
-    python benchmarks/coded_link.py [--draws 16] [--snr-db 5] [--sionna] [--write]
+    python benchmarks/coded_link.py [--draws 16] [--snr-db 5] [--reports 2.5] [--plot FILE] [--sionna] [--write]
 
 With --sionna it runs the link of examples/sionna_link.py, and needs what that needs. With --write, it replaces the
 page's table.
@@ -118,7 +118,9 @@ def gain(ours, theirs):
 
 
 def markdown(heads, rows):
-    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (heads, ["---"] * len(heads), *rows))
+    widths = [max(len(str(cell)) for cell in column) for column in zip(heads, *rows, strict=True)]
+    heading, *lines = (f"| {' | '.join(map(str.ljust, map(str, row), widths))} |\n" for row in (heads, *rows))
+    return heading + re.sub(r"[^|\n]", "-", heading) + "".join(lines)
 
 
 def table(found):
@@ -132,13 +134,14 @@ def table(found):
 
 
 def figure(found):
-    drawing = Figure(figsize=(8, 3), dpi=130, layout="constrained")
+    kinds = list(dict.fromkeys(reports for reports, _ in found))
+    drawing = Figure(figsize=(3.5 + 1.5 * len(kinds), 3), dpi=130, layout="constrained")
     curves = {
         "auto": ("Auto", "#0072B2", "o-"),
         "tuned": ("tuned loop", "#D55E00", "s--"),
         "usual": ("usual loop", "0.45", "^:"),
     }
-    for axes, reports in zip(drawing.subplots(1, len(REPORTS), sharey=True), REPORTS, strict=True):
+    for axes, reports in zip(drawing.subplots(1, len(kinds), sharey=True, squeeze=False)[0], kinds, strict=True):
         for field, (label, colour, style) in curves.items():
             draws = [getattr(found[reports, speed], field) for speed in SPEEDS_KMH]
             axes.errorbar(
@@ -152,10 +155,11 @@ def figure(found):
     return drawing
 
 
-def by_txcov(snr_db, draws):
+def by_txcov(snr_db, draws, wanted):
     return {
         (reports, speed): Outcome(*np.transpose([one_draw(speed, reports, snr_db, seed) for seed in range(draws)]))
         for reports in REPORTS
+        if wanted in reports
         for speed in SPEEDS_KMH
     }
 
@@ -186,20 +190,26 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--draws", type=int, help="16, or 8 with --sionna")
     parser.add_argument("--snr-db", type=float, default=5)
+    parser.add_argument("--reports", choices=["soundings", "2.5", "Type I"], default="", help="only those rows")
+    parser.add_argument("--plot")
     parser.add_argument("--sionna", action="store_true")
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
     draws = (8 if options.sionna else 16) if options.draws is None else options.draws
     if draws < 2:
         parser.error("An interval needs at least two draws.")
-    if options.write and any(getattr(options, name) != parser.get_default(name) for name in ("draws", "snr_db")):
+    if options.write and any(
+        getattr(options, name) != parser.get_default(name) for name in ("draws", "snr_db", "reports")
+    ):
         parser.error("The page describes the default settings. Leave out --write, or the other options.")
 
-    found = None if options.sionna else by_txcov(options.snr_db, draws)
+    found = None if options.sionna else by_txcov(options.snr_db, draws, options.reports)
     text = table(found) if found else by_sionna(options.snr_db, draws)
     print(text)
+    if found and options.plot:
+        figure(found).savefig(options.plot)
     if options.write:
-        old = rf"(?m)^{re.escape(text[:8])}.*\n(\|.*\n)*"  # the table with the same first heading
+        old = rf"(?m)^{re.escape(text[:6])}.*\n(\|.*\n)*"  # the table with the same first heading
         PAGE.write_text(re.sub(old, lambda _: text, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
         if found:
             figure(found).savefig(PAGE.with_suffix(".png"))

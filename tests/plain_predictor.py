@@ -309,7 +309,7 @@ class PlainPredictor:
         noise, may_try = self.noise / (self.gain + 1e-300), self.heard >= self.next_try
         works = self.jumping and (self.unexplained < alignment._WORKING + 0.1 * noise or self.age < alignment._VERDICT)
         fails = self.unexplained > alignment._FAILING + 0.3 * noise and self.age >= alignment._FIRST_TRY
-        hysteresis = 0.5 if works else 1 if may_try else 1.5
+        hysteresis = 0.5 if works else 1 if may_try and (self.jumping or self.unexplained >= 1) else 1.6
         margin = (alignment._MARGIN + np.log(self.layout.subcarriers) / 2) * (1 + 4 / max(self.pairs, 1))
         by_chance = (1 - self.strength) * self.chance / (2 - self.chance)
         if self.jitter > hysteresis * (margin * by_chance + alignment._LEAST_JITTER):

@@ -163,3 +163,8 @@ def test_bad_input_is_named_and_changes_nothing(report, slot, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         predictor.observe(report, slot)
     assert_array_equal(predictor.predict(11).channel, before)
+
+
+def test_noise_is_no_jump_in_phase():
+    h = Fading(2, 4, doppler=0.05, subcarriers=4, taps=2).draw(2000, 4, seed=0)
+    assert txcov.predict(csit.Noise(-5).apply(h, seed=0).csit, report_snr_db=-5).coherent[:, LEARNT:].all()

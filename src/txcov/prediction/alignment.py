@@ -115,7 +115,8 @@ def seems_jumping(stats: Stats, subcarriers: int) -> bool:
     noise, may_try = stats.noise / (stats.gain + 1e-300), stats.heard >= stats.next_try
     is_working = stats.jumping > 0 and (stats.unexplained < _WORKING + 0.1 * noise or stats.age < _VERDICT)
     is_failing = not stats.jumping and stats.unexplained > _FAILING + 0.3 * noise and stats.age >= _FIRST_TRY
-    hysteresis = 0.5 if is_working else 1.0 if may_try else 1.5
+    is_content = not stats.jumping and stats.unexplained < 1.0  # very noisy reports come near the margin by chance
+    hysteresis = 0.5 if is_working else 1.0 if may_try and not is_content else 1.6
     margin = (_MARGIN + 0.5 * math.log(subcarriers)) * (1.0 + 4.0 / max(stats.pairs, 1))
     by_chance = (1.0 - stats.strength) * stats.chance / (2.0 - stats.chance)
     if stats.jitter > hysteresis * (margin * by_chance + _LEAST_JITTER):
