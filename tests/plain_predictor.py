@@ -392,7 +392,8 @@ class PlainPredictor:
 
     def shift_delays(self):
         """To the largest sum of the cells' squared powers, which is a sinusoid in the shift. Returns the shift."""
-        offset, reports, sums = self.offset, self.reports[:: 1 + len(self.reports) // basis._SHIFT_REPORTS], []
+        stride = 1 if self.floor > basis._NOISY * self.gain else 1 + len(self.reports) // basis._SHIFT_REPORTS
+        offset, reports, sums = self.offset, self.reports[::stride], []
         for self.offset in offset + np.arange(3) / 3:
             powers = sum(np.sum(abs(self.to_cells(report)) ** 2, axis=1) for report in reports)
             sums.append(energy(powers[self.order % self.layout.columns < min(self.layout.beams, basis._SHIFT_BEAMS)]))

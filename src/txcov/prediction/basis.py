@@ -23,6 +23,7 @@ from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _SKETCHED_ROWS = 16  # of a report's subcarriers × rx, once the link is no longer new
 _SHIFT_REPORTS, _SHIFT_BEAMS, _WORTH_A_SHIFT = 3, 8, 0.01  # so many of each choose a shift, which must gain this share
+_NOISY = 0.25  # the floor's share of the power from which all kept reports choose it. That gains 2% at -5 dB.
 _TRACE = 0.01  # the share of a new cell below which an old one leaves it nothing
 _RIDGE = 1e-5  # keeps the directions in which nothing has been seen yet, and their order
 
@@ -113,7 +114,8 @@ def _shift_delays(work: Workspace, link: Link) -> float:
     arrays.set_all(tables, 0.0)
     arrays.set_all(powers, 0.0)
     unit = 1.0 / math.sqrt(arrays.energy(link.reports[stats.places[0]]))
-    for i in range(0, stats.kept, 1 + stats.kept // _SHIFT_REPORTS):
+    stride = 1 if stats.floor > _NOISY * stats.gain else 1 + stats.kept // _SHIFT_REPORTS
+    for i in range(0, stats.kept, stride):
         matrix_product(flat(link.reports[stats.places[i]]), tx, subcarriers * rx, beams, flat(tables), width)
         for third in range(3):
             arrays.copy(tables[0], tables[1])
