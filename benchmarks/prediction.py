@@ -47,7 +47,11 @@ def soundings():
         h = model.draw(SLOTS, DRAWS, seed=0) * 10 ** (-5 / 20)
         coherent, lost = csit.parse(f"noise:{snr_db},every:{period}").apply(h, seed=0)
         auto = Auto(1, delay=DELAY, report_snr_db=snr_db)
-        runs = (WaterFilling(1, DELAY), coherent), (auto, coherent), (auto, csit.parse(CLOCKS).apply(coherent, seed=1).csit)
+        runs = (
+            (WaterFilling(1, DELAY), coherent),
+            (auto, coherent),
+            (auto, csit.parse(CLOCKS).apply(coherent, seed=1).csit),
+        )
         best = txcov.run(WaterFilling(1), h, radio=RADIO).rate[:, LEARNT:].mean(1)
         rates = (txcov.run(p, h, reports, lost=lost, radio=RADIO).rate[:, LEARNT:].mean(1) for p, reports in runs)
         found = txcov.predict(coherent, lost=lost, delay=DELAY, report_snr_db=snr_db)
