@@ -353,7 +353,7 @@ class PlainPredictor:
 
     def fit(self):
         self.follow_spacing()
-        moves, stretch = self.heard >= self.next_basis, 1 + (self.gap < 2)
+        moves, stretch = self.heard >= self.next_basis, learning._DENSE if self.gap < 2 else 1
         if moves:
             self.choose_basis(remembered=max(1 - len(self.times) / min(self.age, self.memory), 0))
             self.next_basis = self.heard + min(self.age, learning._BASIS_PAUSE * self.memory * stretch)

@@ -17,8 +17,9 @@ _VOTES = 4  # reports of another kind that it takes to change the verdict on wha
 _ROWS_REMEMBERED, _MEMORY_RANGE = 1024, (64, 512)  # of subcarriers × rx, in the long-run means; and so many reports
 _LOUDEST = 8.0  # how many times the usual energy a report can count for
 _FITS = 16  # in the time that a young link's age takes to grow e-fold
-_PAUSE_ENTRIES, _PAUSE_RANGE = 1024, (16, 256)  # of reports between an old link's fits; and so many reports
+_PAUSE_ENTRIES, _PAUSE_RANGE = 1024, (8, 256)  # between an old link's fits. At 16 reports, drifting paths lose 1%.
 _BASIS_PAUSE = 2  # memories between an old link's choices of beams
+_DENSE = 3  # how many times as long both pauses are with a report in every slot, when each brings less news
 _SKIMMING = 4  # an old link with a report in every slot learns from one in so many
 _RIDGES = 1e-9, 2e-4  # with a common phase, and without: aligning adds errors in proportion to the signal
 _FIRST_FLOOR = 0.02  # of the power, if the noise is not told
@@ -100,7 +101,7 @@ def _memory(link: Link) -> int:
 def _fit(work: Workspace, link: Link, told: float) -> None:
     stats, lanes = link.stats, side_by_side(work)
     _follow_spacing(work, link)
-    moves, stretch = stats.heard >= stats.next_basis, 2 if stats.gap < 2.0 else 1  # dense reports bring less news
+    moves, stretch = stats.heard >= stats.next_basis, _DENSE if stats.gap < 2.0 else 1
     if moves:
         basis.choose_basis(work, link, max(1.0 - stats.kept / min(stats.age, _memory(link)), 0.0))
         stats.next_basis = stats.heard + min(stats.age, _BASIS_PAUSE * _memory(link) * stretch)

@@ -14,6 +14,7 @@ from txcov.simd.workspace import Array
 LEAD, SQUARES = range(2)  # discounted sums of a rule's gains on the favourite, and of their squares
 
 _TRIAL_SPACING = 4  # slots between trials of all the rules, once the first hundred are in
+_SETTLED = 512  # trials, after which they come half as often while the favourite leads
 _DISCOUNT, _QUICK_DISCOUNT = 0.997, 0.9  # of the scores at each trial; the second while a rival's lead is beyond doubt
 _SURE, _BEYOND_DOUBT, _HOPELESS = 0.7, 6.0, 3.0  # standard errors: of a lead that counts, and of the most to trail by
 
@@ -104,7 +105,8 @@ def will_be_scored(board: Scoreboard, slot: int, age: float) -> bool:
 
 @inlined
 def is_time_for_all(board: Scoreboard, slot: int) -> bool:
-    return slot - board.last_trial >= min(1 + board.scored // 32, _TRIAL_SPACING)
+    is_settled = board.scored >= _SETTLED and board.leader == _favourite(board)
+    return slot - board.last_trial >= min(1 + board.scored // 32, _TRIAL_SPACING * (2 if is_settled else 1))
 
 
 @inlined
