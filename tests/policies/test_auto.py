@@ -150,6 +150,13 @@ def test_an_old_state_goes_on_at_its_old_rate_and_within_its_budget(version, nam
     assert overspent > 0 or credit < 1
 
 
+def test_a_version_1_state_from_before_any_report_goes_on_as_a_new_one():
+    old, new = txcov.Controller.load(DATA / "auto_v1" / "unused.npz"), txcov.Controller(Auto(1, delay=2), 2, 3)
+    assert old.slot == 0
+    for report in [None, None, *Fading(2, 3, doppler=0.02).draw(20, seed=0)[0, :, 0]]:
+        assert np.array_equal(old.step(report), new.step(report))
+
+
 def test_a_version_2_state_with_a_radio_and_subcarriers_opens():
     controller = txcov.Controller.load(DATA / "controllers_v2" / "auto.npz")
     assert (controller.slot, "receiver='lmmse'" in repr(controller)) == (40, True)

@@ -96,6 +96,8 @@ def _set_aside(state: State, slot: int, report: Array) -> tuple[Array, Array]:
 def _late_reports(old: Arrays, group: Group, delay: int, slot: int) -> tuple[Array, Array]:
     """The old ring holds forecasts where reports were missing. So if the last was, only the newest report is kept."""
     ring, newest = old["state.known.predictor.history"][0], old["state.known.newest"][0]
+    if not newest.any():
+        return np.empty(0), newest[None][:0]
     times = np.arange(max(slot - len(ring), slot - delay - _REPLAYED, 0), slot - delay)
     reports = ring[times % len(ring), : 2 * newest.size].copy().view(np.complex128).reshape(-1, *group.size[1:])
     (matches,) = np.nonzero((reports == newest).all(axis=(1, 2, 3)))
