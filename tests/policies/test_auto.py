@@ -128,7 +128,7 @@ def test_units_do_not_matter(unit, delay):
     assert_allclose(scaled.rate.mean(), mean_rate(Auto(1, 3, delay), h), rtol=1e-4)
 
 
-OLD_STATES = [(1, name) for name in ("doppler", "correlated", "paced")]
+OLD_STATES = [(1, name) for name in ("doppler", "correlated", "paced", "sparse")]
 OLD_STATES += [(2, name) for name in ("doppler", "correlated", "paced", "trusted")] + [(3, "doppler"), (3, "paced")]
 
 

@@ -94,16 +94,27 @@ def _set_aside(state: State, slot: int, report: Array) -> tuple[Array, Array]:
 
 
 def _late_reports(old: Arrays, group: Group, delay: int, slot: int) -> tuple[Array, Array]:
-    """The old ring holds forecasts where reports were missing. So if the last was, only the newest report is kept."""
+    """The old ring holds forecasts where reports were missing. So if the last was, or the two before it were, only
+    the newest report is kept.
+    """
     ring, newest = old["state.known.predictor.history"][0], old["state.known.newest"][0]
     if not newest.any():
         return np.empty(0), newest[None][:0]
     times = np.arange(max(slot - len(ring), slot - delay - _REPLAYED, 0), slot - delay)
-    reports = ring[times % len(ring), : 2 * newest.size].copy().view(np.complex128).reshape(-1, *group.size[1:])
+    rows = ring[:, : 2 * newest.size].copy().view(np.complex128)
+    reports = rows[times % len(rows)].reshape(-1, *group.size[1:])
+    taps = old["state.known.predictor.taps"][0, :, 0]
+    is_sparse = all(_is_forecast(rows, taps, time, delay) for time in times[-3:-1])
     (matches,) = np.nonzero((reports == newest).all(axis=(1, 2, 3)))
-    if len(matches) and matches[-1] == len(times) - 1:
+    if len(matches) and matches[-1] == len(times) - 1 and not is_sparse:
         return times, reports
     return np.array([times[matches[-1]] if len(matches) else slot - delay - 1]), newest[None].copy()
+
+
+def _is_forecast(rows: Array, taps: Array, time: int, delay: int) -> bool:
+    """Whether a row of the old ring is what the old filter makes of those before it."""
+    row, past = rows[time % len(rows)], rows[(time - delay - np.arange(len(taps))) % len(rows)]
+    return bool(np.linalg.norm(row - taps @ past) <= 1e-12 * np.linalg.norm(row))
 
 
 @Entry
