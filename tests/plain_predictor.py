@@ -6,7 +6,18 @@ Nothing is cached, and only the tuned constants and the sizes come from the sour
 import numpy as np
 from truth import adjoint
 
-from txcov.prediction import alignment, ambiguities, basis, checking, doppler, feedback, fitting, learning, wiener
+from txcov.prediction import (
+    alignment,
+    ambiguities,
+    basis,
+    checking,
+    doppler,
+    feedback,
+    fitting,
+    learning,
+    spacing,
+    wiener,
+)
 from txcov.prediction.state import ATOMS, BINS, PAIRS, PRIOR, STATIC, WHITE, Layout
 
 
@@ -55,6 +66,12 @@ def is_feedback(report):
     is_orthogonal = np.all(abs(np.triu(rows @ adjoint(rows), 1)) <= feedback._TOLERANCE * gain * tx)
     ends_real = np.all(abs(matrix[:, -1].imag) <= feedback._REAL * matrix[:, -1].real) and matrix[0, 0].imag != 0
     return tx > 1 and ((rx > 1 and is_flat and is_orthogonal) or ends_real)
+
+
+def between_bursts(gaps, share, outages):
+    """Sorted gaps, less the shortest as far as they fill under a share of the time. The longest may be outages."""
+    clipped = gaps.clip(max=gaps[max(len(gaps) - 1 - outages, 0)])
+    return gaps[(gaps.cumsum() >= share * clipped.sum()) | (gaps >= share * clipped[-1])]
 
 
 class PlainPredictor:
@@ -195,15 +212,17 @@ class PlainPredictor:
         is_too_old = len(self.times) == self.layout.taps and time < self.times[-1]
         if not energy(report) > learning._SILENT or is_too_old:
             return
-        if self.can_skim():
+        if self.can_skim(report):
             self.keep(report, time)
         else:
             self.study(report, time)
         if self.heard >= min(self.next_fit, self.next_basis):
             self.fit()
 
-    def can_skim(self):
+    def can_skim(self, report):
         is_old = self.age >= self.memory and self.gap < 2 and self.heard % learning._SKIMMING > 0
+        if is_old and self.unexplained < learning._SHARP:
+            is_old = abs(np.log(energy(report) / energy(self.reports[0]))) < np.log(learning._STEP)
         return is_old and self.coherent and not self.has_gain_jumps()
 
     def keep(self, report, time, turn=1.0, slope=0.0):
@@ -221,6 +240,7 @@ class PlainPredictor:
         vote = 1 if is_feedback(report) else -1
         self.feedback_votes = np.clip(self.feedback_votes + vote, -learning._VOTES, learning._VOTES)
         if self.times:
+            self.follow_step(report, time)
             expected, forecast, errors, _ = self.filtered(time)
             report, turn, slope = self.align(report, time, forecast)
             place = self.keep(report, time, turn, slope)
@@ -244,6 +264,17 @@ class PlainPredictor:
         self.age, self.next_fit, self.next_basis = min(self.age, learning._YOUNG), 0, 0
         self.tilts, self.pooled = (1 - doubt) * self.tilts, towards(self.pooled, PRIOR, doubt)
         self.surprise = self.measured = self.claimed = 0.0
+
+    def follow_step(self, report, time):
+        """Scale all that is kept, if a report's energy is far from any that the forecast allows."""
+        expected, _, errors, _ = self.filtered(time)
+        known, unknown = energy(expected), (errors + self.noise) @ self.series + 1e-200
+        allowed = checking._BEYOND_CHANCE * (unknown + known * (checking._TRIFLE + self.gain_jitter))
+        if unknown < checking._WELL_KNOWN * known and (np.sqrt(energy(report)) - np.sqrt(known)) ** 2 > allowed:
+            gain = energy(report) / (known + unknown)
+            self.reports, self.raw_level = [r * np.sqrt(gain) for r in self.reports], self.raw_level + np.log(gain)
+            for name in "powers", "class_powers", "gain", "floor", "noise", "measured", "claimed":
+                setattr(self, name, gain * getattr(self, name))
 
     def check_forecast(self, cells, expected, errors):
         misses = self.by_class(np.sum(abs(cells - expected) ** 2, axis=1)) / self.series
@@ -372,11 +403,12 @@ class PlainPredictor:
     def follow_spacing(self):
         gaps = np.sort([gap for gap in -np.diff(self.times) if gap > 0])
         if len(gaps):
-            low, median, high = gaps[np.arange(1, 4) * len(gaps) // 4]
-            is_new = not gaps[0] / learning._NEW_PERIOD < self.gap < median * learning._NEW_PERIOD
+            short, long = (between_bursts(gaps, *each) for each in zip(spacing._WITHIN_BURSTS, (2, 1), strict=True))
+            low, high = short[np.array([1, 3]) * len(short) // 4]
+            is_new = not short[0] / spacing._NEW_PERIOD < self.gap < long[len(long) // 2] * spacing._NEW_PERIOD
             if is_new:
                 self.start_again(doubt=1)
-            if is_new or low == high:
+            if is_new or (low == high and low * spacing._NEW_PERIOD > self.gap):
                 self.gap = low
 
     def move_beams(self):

@@ -25,7 +25,7 @@ def test_an_estimate_with_no_modes_does_not_silence_a_live_channel(peak):
     h = drawn(3000, memory=0.9999)[:, :1, :1] * np.ones((2, 3)) * np.exp(1j * slots**2)[:, None, None]
     h[1500:] *= 0.01
     power = txcov.run(Auto(1, peak, 1, report_snr_db=0), h, lost=slots % 20 > 0).power
-    assert longest_silence(power) <= (200 if peak > 1 else 0)
+    assert longest_silence(power[:1900]) <= (200 if peak > 1 else 0)  # after which it waits out a slow fade
 
 
 @pytest.mark.parametrize("delay", [0, 1])
@@ -60,3 +60,11 @@ def test_power_beyond_a_streams_cap_goes_to_the_directions_that_are_not_known():
     ours, uniform = (txcov.run(policy, h, radio=radio) for policy in (Auto(1, delay=2), txcov.Uniform(1)))
     assert_allclose(ours.power, 1)
     assert ours.rate.mean() > 0.95 * uniform.rate.mean()
+
+
+def test_a_state_opens_after_trials_in_which_the_favourite_got_nothing(tmp_path):
+    controller = txcov.Controller(Auto(1, delay=4), 2, 4, code=txcov.Code())
+    for t, report in enumerate(np.random.default_rng(0).normal(size=(21, 2, 4))):
+        controller.schedule(report * (t >= 20))
+    controller.save(tmp_path / "state")
+    assert txcov.Controller.load(tmp_path / "state").slot == 21

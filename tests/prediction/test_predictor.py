@@ -168,3 +168,24 @@ def test_bad_input_is_named_and_changes_nothing(report, slot, cause):
 def test_noise_is_no_jump_in_phase():
     h = Fading(2, 4, doppler=0.05, subcarriers=4, taps=2).draw(2000, 4, seed=0)
     assert txcov.predict(csit.Noise(-5).apply(h, seed=0).csit, report_snr_db=-5).coherent[:, LEARNT:].all()
+
+
+@pytest.mark.parametrize(("period", "offsets"), [(40, [0, 1]), (40, [0, 1, 2, 3]), (100, range(7))])
+def test_a_burst_of_soundings_is_no_worse_than_one(period, offsets):
+    h = cdl(4000, speed_kmh=240 / period)
+    one, burst = (
+        txcov.predict(noisy(h), lost=~np.isin(np.arange(4000) % period, each), delay=4).channel[2000:]
+        for each in ([offsets[-1]], offsets)
+    )
+    assert nmse(burst, h[2000:]) < 1.5 * nmse(one, h[2000:])
+
+
+@pytest.mark.parametrize("period", [1, 10])
+@pytest.mark.parametrize("gain", [0.03, 2, 10])
+def test_one_report_with_the_wrong_gain_does_no_lasting_harm(gain, period):
+    h = cdl(1200, speed_kmh=15)
+    reports = noisy(h, 30)
+    reports[1010] *= gain
+    forecast = txcov.predict(reports, lost=np.arange(1200) % period > 0, delay=4).channel
+    assert abs(forecast).max() < 1.2 * abs(reports).max()
+    assert nmse(forecast[1014 + period : 1100], h[1014 + period : 1100]) < 0.02

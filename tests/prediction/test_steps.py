@@ -163,16 +163,24 @@ def test_at_uneven_times_and_in_any_order(errors):
     assert in_lockstep(cdl(slots.max() + 1, errors, 1)[slots], slots / 3)[-1].heard == 60
 
 
+def test_in_bursts_and_through_a_step_in_gain():
+    slots = np.flatnonzero(np.arange(1200) % 40 < 2)
+    reports = cdl(1200, period=1, speed_kmh=3)[slots] * np.where(slots < 800, 1, 10)[:, None, None, None]
+    history = in_lockstep(reports, 1.0 * slots)
+    assert history[-1].gap == 39
+    assert history[40].gain > 50 * history[39].gain
+
+
 def test_when_an_old_link_skims():
     history = in_lockstep(cdl(90, period=1, subcarriers=8), np.arange(90.0))
-    assert sum(plain.can_skim() for plain in history) > 10
+    assert sum(plain.can_skim(plain.reports[0]) for plain in history) > 10
 
 
-@pytest.mark.parametrize("change", ["louder", "stopped", "period"])
+@pytest.mark.parametrize("change", ["started", "stopped", "period"])
 def test_through_a_change(change):
     reports, times = jakes(100, 2, 4, 1, doppler=0.05 if change != "stopped" else 0.5), 5.0 * np.arange(100)
-    if change == "louder":
-        reports[60:] *= 100
+    if change == "started":
+        reports[:60] = noisy(np.repeat(reports[:1], 60, axis=0), 40)
     elif change == "stopped":
         reports[60:] = noisy(np.repeat(reports[60:61], 40, axis=0), 40)
     else:

@@ -159,7 +159,7 @@ def _clipped(jump: float) -> float:
 def gain_correction(stats: Stats, energy: float, known: float, unknown: float) -> float:
     """The factor that takes a jump in gain out of a report, whose energy was expected to be `known` + `unknown`.
 
-    A lasting change is let in over about 20 reports, and one of over 4 dB at once. On 24 × 4 × 32, this saves 4% of the
+    A lasting change is let in over about 20 reports, and what passes 4 dB at once. On 24 × 4 × 32, this saves 4% of the
     rate under jumps of 2 dB.
     """
     step, share = 1.0 / min(stats.age, _MEMORY), known / (known + unknown)

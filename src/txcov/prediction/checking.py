@@ -7,20 +7,49 @@ from txcov.prediction.alignment import gain_correction
 from txcov.prediction.doppler import series_of
 from txcov.prediction.state import Link, Stats
 from txcov.prediction.wiener import ERROR
-from txcov.simd.subroutine import inlined
-from txcov.simd.workspace import Array
+from txcov.simd.subroutine import inlined, kernel
+from txcov.simd.workspace import Array, flat
 
 _TRIFLE = 0.003  # of the mean power: an error this small surprises nobody. Without it, a moving line of sight loses 9%.
+_WELL_KNOWN, _BEYOND_CHANCE = 0.3, 6.0  # a step in gain needs an error under this share, and so many times its energy
 _SURPRISE_MEMORY, _SURPRISING = 8, 1.5  # reports; and nats, which a change of 17 dB or more reaches in 4 of them
 
 
 @inlined
-def level(link: Link, variances: Array, expected: Array, place: int) -> float:
-    """Take any jump in gain out of a kept report, and return the factor."""
-    unknown, cells = 1e-200, link.cells[place]
+def _unknown(link: Link, variances: Array) -> float:
+    """The energy that a report is expected to have beyond its forecast."""
+    unknown = 1e-200
     for c in range(len(variances)):
         unknown += (variances[c, ERROR] * link.class_powers[c, 0] + link.stats.noise) * series_of(link, c)
-    factor = gain_correction(link.stats, arrays.energy(cells), arrays.energy(expected), unknown)
+    return unknown
+
+
+@kernel
+def follow_step(link: Link, variances: Array, expected: Array, energy: float) -> None:
+    """If a report's energy is far from any that the forecast allows, bring all that is kept to the new level.
+
+    A filter would take such a step, from a blockage or a glitch in the gain, for a trend, and overshoot far.
+    """
+    stats, known, unknown = link.stats, arrays.energy(expected), _unknown(link, variances)
+    chance = unknown + known * (_TRIFLE + stats.gain_jitter)
+    if unknown < _WELL_KNOWN * known and (math.sqrt(energy) - math.sqrt(known)) ** 2 > _BEYOND_CHANCE * chance:
+        gain = energy / (known + unknown)
+        arrays.copy_scaled(expected, math.sqrt(gain), expected)
+        for place in flat(stats.places)[: stats.kept]:
+            arrays.copy_scaled(link.reports[place], math.sqrt(gain), link.reports[place])
+            arrays.copy_scaled(link.cells[place], math.sqrt(gain), link.cells[place])
+        arrays.copy_scaled(link.powers, gain, link.powers)
+        arrays.copy_scaled(link.class_powers, gain, link.class_powers)
+        stats.gain, stats.floor, stats.noise = gain * stats.gain, gain * stats.floor, gain * stats.noise
+        stats.measured, stats.claimed = gain * stats.measured, gain * stats.claimed
+        stats.raw_level, link.fresh.factors = stats.raw_level + math.log(gain), False
+
+
+@inlined
+def level(link: Link, variances: Array, expected: Array, place: int) -> float:
+    """Take any small jump in gain out of a kept report, and return the factor."""
+    cells = link.cells[place]
+    factor = gain_correction(link.stats, arrays.energy(cells), arrays.energy(expected), _unknown(link, variances))
     if factor != 1.0:
         arrays.copy_scaled(cells, factor, cells)
         arrays.copy_scaled(link.reports[place], factor, link.reports[place])

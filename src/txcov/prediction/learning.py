@@ -3,7 +3,7 @@
 import numpy as np
 
 from txcov.kernels import arrays
-from txcov.prediction import alignment, ambiguities, basis, checking, doppler
+from txcov.prediction import alignment, ambiguities, basis, checking, doppler, spacing
 from txcov.prediction.cells import add_powers, refresh_basis, refresh_cells, to_cells
 from txcov.prediction.feedback import CHANNEL, kind_of
 from txcov.prediction.fitting import fit_spectra
@@ -21,9 +21,9 @@ _PAUSE_ENTRIES, _PAUSE_RANGE = 1024, (8, 256)  # between an old link's fits. At 
 _BASIS_PAUSE = 2  # memories between an old link's choices of beams
 _DENSE = 3  # how many times as long both pauses are with a report in every slot, when each brings less news
 _SKIMMING = 4  # an old link with a report in every slot learns from one in so many
+_SHARP, _STEP = 0.05, 2.0  # but with an NMSE under the first, also from one whose energy changes by the second
 _RIDGES = 1e-9, 2e-4  # with a common phase, and without: aligning adds errors in proportion to the signal
 _FIRST_FLOOR = 0.02  # of the power, if the noise is not told
-_NEW_PERIOD = 1.45  # times the old one, or under it
 _YOUNG = 8  # the age to which a change cuts a link back
 _AFTER_A_CHANGE = 4  # reports that are kept, which is how many it takes to notice one
 
@@ -70,26 +70,6 @@ def _insert(link: Link, time: float) -> int:
     return place
 
 
-@kernel
-def _follow_spacing(work: Workspace, link: Link) -> None:
-    """Start again if the reports' period has changed. Losses and jitter leave the band as it is."""
-    stats, count = link.stats, 0
-    gaps, work = reserve(work, (stats.kept,), np.float64)
-    for i in range(stats.kept - 1):
-        gap, at = stats.times[i] - stats.times[i + 1], count
-        if gap > 0.0:
-            while at > 0 and gaps[at - 1] > gap:
-                gaps[at], at = gaps[at - 1], at - 1
-            gaps[at], count = gap, count + 1
-    if count == 0:
-        return
-    if not gaps[0] / _NEW_PERIOD < stats.gap < gaps[count // 2] * _NEW_PERIOD:
-        _start_again(link, 1.0)
-        stats.gap = gaps[count // 4]
-    elif gaps[count // 4] == gaps[3 * count // 4]:
-        stats.gap = gaps[count // 4]
-
-
 @inlined
 def _memory(link: Link) -> int:
     """In reports."""
@@ -100,7 +80,8 @@ def _memory(link: Link) -> int:
 @kernel
 def _fit(work: Workspace, link: Link, told: float) -> None:
     stats, lanes = link.stats, side_by_side(work)
-    _follow_spacing(work, link)
+    if spacing.follow(work, stats):
+        _start_again(link, 1.0)
     moves, stretch = stats.heard >= stats.next_basis, _DENSE if stats.gap < 2.0 else 1
     if moves:
         basis.choose_basis(work, link, max(1.0 - stats.kept / min(stats.age, _memory(link)), 0.0))
@@ -154,6 +135,7 @@ def _study(work: Workspace, link: Link, time: float, report: Array, energy: floa
     if not is_first:
         index = filter_for(work, link, time)
         expected = apply_filter(work, link, index, expected)
+        checking.follow_step(link, link.class_variances[index], expected, energy)
         phase, slope = alignment.align(work, link, time, expected, link.fresh.columns[index], aligned)
     place = _keep(work, link, time, aligned, phase, slope)
     if not is_first:
@@ -172,9 +154,11 @@ def _study(work: Workspace, link: Link, time: float, report: Array, energy: floa
 
 
 @inlined
-def _can_skim(link: Link) -> bool:
+def _can_skim(link: Link, energy: float) -> bool:
     stats = link.stats
     is_old = stats.age >= _memory(link) and stats.gap < 2.0 and stats.heard % _SKIMMING > 0
+    if is_old and stats.unexplained < _SHARP:
+        is_old = 1 / _STEP < energy / arrays.energy(link.reports[stats.places[0]]) < _STEP
     return is_old and alignment.is_coherent(stats) and not alignment.has_gain_jumps(stats)
 
 
@@ -185,7 +169,7 @@ def observe(work: Workspace, link: Link, time: float, report: Array, told: float
     if not energy > _SILENT or (stats.kept == len(link.reports) and time < stats.times[stats.kept - 1]):
         return
     make_ready(work, link)
-    if _can_skim(link):
+    if _can_skim(link, energy):
         _keep(work, link, time, report, 1.0 + 0j, 0.0)
     else:
         _study(work, link, time, report, energy)

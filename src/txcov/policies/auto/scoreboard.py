@@ -149,5 +149,5 @@ def update_leads(board: Scoreboard, linear: bool, rates: Array, leads: Array) ->
         add_to_lead(board, linear, rates, rule, favourite, leads)
         lead, chance = leads[LEAD, rule], math.sqrt(leads[SQUARES, rule])
         if lead - _SURE * chance > best:
-            board.leader, board.lead, best = rule, lead / (board.par + 1e-300), lead - _SURE * chance
+            board.leader, board.lead, best = rule, lead / max(board.par, lead), lead - _SURE * chance
             board.discount = _QUICK_DISCOUNT if lead > _BEYOND_DOUBT * chance and rule != NEWEST else _DISCOUNT
