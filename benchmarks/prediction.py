@@ -40,7 +40,8 @@ def with_interval(values):
 
 def soundings():
     """Shares of the rate with no delay, and the forecast's NMSE: true and claimed."""
-    print("| channel | km/h | period | SNR, dB | newest, % | Auto, % | with clock errors, % | NMSE, dB | claimed |")
+    rates = "newest, % | Auto, % | with clock errors, %"
+    print(f"| channel | km/h | period | sounding SNR, dB | {rates} | NMSE, dB | expected NMSE |")
     print("|---" * 9 + "|")
     for profile, rx, panel, speed, period, snr_db in LINKS:
         model = CDL(profile, panel=panel, rx=rx, delay_spread_ns=300, speed_kmh=speed, subcarriers=24)

@@ -185,3 +185,8 @@ def test_inspect_points_to_it_with_the_same_options(command):
 )
 def test_mistakes_are_named(predict, soundings, words, message):
     assert message in predict(soundings, *words, status=2)
+
+
+def test_it_says_what_error_the_predictor_expects(predict):
+    found = predict(H[SOUNDED], "--json", "--warm-up", "200")
+    assert abs(found["expected_nmse_db"] - found["nmse_db"]) < 2

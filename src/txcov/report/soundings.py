@@ -71,7 +71,10 @@ def _caveats(summary: Summary) -> Iterator[str]:
         )
     if summary["mean_horizon"] > 1.05 * summary["horizon"]:
         yield f"Since soundings are lost, the scores are in fact {summary['mean_horizon']:,.1f} slots ahead on average."
-    yield "The soundings stand in for the true channel, so their own noise is in both NMSEs and in the rates."
+    yield (
+        "The soundings stand in for the true channel, so their own noise is in both NMSEs and in the rates. Against "
+        f"the true channel, the predictor expects an NMSE (dB) of {nmse_text(summary['expected_nmse_db'])}."
+    )
     if count := summary["links_without_phase"]:
         where = f" of {counted(count, 'link')}" * (count < shape.links)
         yield (

@@ -34,10 +34,12 @@ def score(soundings: Soundings, saved: SavedForecasts | None, progress: Callable
     auto = Auto(options.avg_power, options.peak, options.delay, report_snr_db=options.report_snr_db)
     horizons = sorted({ahead, *np.linspace(1, max(2 * ahead, _HORIZONS), _HORIZONS, dtype=int).tolist()})
     errors, totals, without_phase = np.zeros((len(horizons), 2, 2)), np.zeros((len(_POLICIES), 2)), 0
+    expected = 0.0
     with reading(soundings.file):
         for link in range(links):
-            of_link, coherent = _forecast_errors(soundings, link, horizons, saved)
+            of_link, claimed, coherent = _forecast_errors(soundings, link, horizons, saved)
             errors, without_phase = errors + of_link, without_phase + (not coherent)
+            expected += claimed / scored.sum()
             totals += _rates(soundings, link, auto, saved, progress)[..., scored[link]].sum(-1)
 
     levels = {
@@ -60,6 +62,7 @@ def score(soundings: Soundings, saved: SavedForecasts | None, progress: Callable
         "lost": int(soundings.lost.sum()),
         "links_without_phase": without_phase,
         **levels[ahead],
+        "expected_nmse_db": _db(float(expected), 1.0),
         "mean_horizon": soundings.mean_horizon(),
         "policies": policies,
         "gain": gain,
@@ -72,16 +75,17 @@ def score(soundings: Soundings, saved: SavedForecasts | None, progress: Callable
 
 def _forecast_errors(
     soundings: Soundings, link: int, horizons: Sequence[int], saved: SavedForecasts | None
-) -> tuple[Reals, bool]:
-    """Σ|H - Ĥ|² and Σ|H|², as (horizon, forecast or newest sounding, 2), and whether the soundings share a phase.
+) -> tuple[Reals, float, bool]:
+    """Σ|H - Ĥ|² and Σ|H|², as (horizon, forecast or newest sounding, 2).
 
-    If most of the forecasts say that they do not, all are scored after the phase and slope that fit best.
+    With them come the sum of the NMSEs that were expected at the table's horizon, and whether the soundings share a
+    phase. If most of the forecasts say that they do not, all are scored after the phase and slope that fit best.
     """
     (_, count, subcarriers, rx, tx), period, options = soundings.trace.shape, soundings.period, soundings.options
     predictor = Predictor(rx, tx, subcarriers, report_snr_db=options.report_snr_db)
     scored = [soundings.scored(ahead, link) for ahead in horizons]
     waiting: dict[int, dict[int, list[Matrices]]] = defaultdict(dict)  # by sounding, and then by horizon
-    errors, votes, newest = np.zeros((2, len(horizons), 2, 2)), 0, np.empty(0, complex)
+    errors, claimed, votes, newest = np.zeros((2, len(horizons), 2, 2)), 0.0, 0, np.empty(0, complex)
 
     def save(start: int, stop: int) -> None:
         if saved:
@@ -98,9 +102,10 @@ def _forecast_errors(
             if k + ahead < count and scored[index][k + ahead]:
                 forecast = predictor.predict((k + ahead) * period)
                 waiting[k + ahead][index] = [forecast.channel, newest]
+                claimed += forecast.nmse * (ahead == soundings.ahead)
                 votes += 1 if forecast.coherent else -1
         save(k * period + options.delay, (k + 1) * period + options.delay)
-    return errors[int(votes >= 0)], votes >= 0
+    return errors[int(votes >= 0)], claimed, votes >= 0
 
 
 def _both_ways(estimates: Matrices, sounding: Matrices) -> list[Reals]:
