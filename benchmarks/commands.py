@@ -49,7 +49,7 @@ def main():
             np.save(Path(folder, "capture.npy"), capture)
             seconds, peaks = zip(*(measure(*command.split(), folder=folder) for _ in range(times)), strict=True)
         later = f"{min(seconds[1:]):.2g}" if times > 1 else ""
-        print(f"| `{command}` | {seconds[0]:.2g} | {later} | {max(peaks) / 1e6:.0f} |", flush=True)
+        print(f"| `{command}` | {seconds[0]:.3g} | {later} | {max(peaks) / 1e6:.0f} |", flush=True)
 
 
 if __name__ == "__main__":
