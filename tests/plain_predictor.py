@@ -272,6 +272,8 @@ class PlainPredictor:
         allowed = checking._BEYOND_CHANCE * (unknown + known * (checking._TRIFLE + self.gain_jitter))
         if unknown < checking._WELL_KNOWN * known and (np.sqrt(energy(report)) - np.sqrt(known)) ** 2 > allowed:
             gain = energy(report) / (known + unknown)
+            if gain > 1 and self.match(report, np.sqrt(gain) * self.from_cells(expected))[2] <= 0.5:
+                return
             self.reports, self.raw_level = [r * np.sqrt(gain) for r in self.reports], self.raw_level + np.log(gain)
             for name in "powers", "class_powers", "gain", "floor", "noise", "measured", "claimed":
                 setattr(self, name, gain * getattr(self, name))

@@ -2,13 +2,17 @@
 
 import math
 
+import numpy as np
+
 from txcov.kernels import arrays
 from txcov.prediction.alignment import gain_correction
+from txcov.prediction.cells import columns_of, from_cells
 from txcov.prediction.doppler import series_of
+from txcov.prediction.matching import match
 from txcov.prediction.state import Link, Stats
 from txcov.prediction.wiener import ERROR
 from txcov.simd.subroutine import inlined, kernel
-from txcov.simd.workspace import Array, flat
+from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _TRIFLE = 0.003  # of the mean power: an error this small surprises nobody. Without it, a moving line of sight loses 9%.
 _WELL_KNOWN, _BEYOND_CHANCE = 0.3, 6.0  # a step in gain needs an error under this share, and so many times its energy
@@ -24,16 +28,27 @@ def _unknown(link: Link, variances: Array) -> float:
     return unknown
 
 
+@inlined
+def _has_its_shape(work: Workspace, link: Link, report: Array, expected: Array, gain: float) -> bool:
+    forecast, work = reserve(work, report.shape, np.complex128)
+    from_cells(work, link, expected, columns_of(link), forecast)
+    arrays.copy_scaled(forecast, math.sqrt(gain), forecast)
+    return match(work, link.roots, report, forecast)[2] > 0.5
+
+
 @kernel
-def follow_step(link: Link, variances: Array, expected: Array, energy: float) -> None:
+def follow_step(work: Workspace, link: Link, variances: Array, expected: Array, report: Array, energy: float) -> None:
     """If a report's energy is far from any that the forecast allows, bring all that is kept to the new level.
 
     A filter would take such a step, from a blockage or a glitch in the gain, for a trend, and overshoot far.
+    A stronger report of another shape is no step, but an error that the claims must own up to.
     """
     stats, known, unknown = link.stats, arrays.energy(expected), _unknown(link, variances)
     chance = unknown + known * (_TRIFLE + stats.gain_jitter)
     if unknown < _WELL_KNOWN * known and (math.sqrt(energy) - math.sqrt(known)) ** 2 > _BEYOND_CHANCE * chance:
         gain = energy / (known + unknown)
+        if gain > 1.0 and not _has_its_shape(work, link, report, expected, gain):
+            return
         arrays.copy_scaled(expected, math.sqrt(gain), expected)
         for place in flat(stats.places)[: stats.kept]:
             arrays.copy_scaled(link.reports[place], math.sqrt(gain), link.reports[place])

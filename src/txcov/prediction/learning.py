@@ -135,7 +135,7 @@ def _study(work: Workspace, link: Link, time: float, report: Array, energy: floa
     if not is_first:
         index = filter_for(work, link, time)
         expected = apply_filter(work, link, index, expected)
-        checking.follow_step(link, link.class_variances[index], expected, energy)
+        checking.follow_step(work, link, link.class_variances[index], expected, report, energy)
         phase, slope = alignment.align(work, link, time, expected, link.fresh.columns[index], aligned)
     place = _keep(work, link, time, aligned, phase, slope)
     if not is_first:
