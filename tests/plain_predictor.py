@@ -245,7 +245,7 @@ class PlainPredictor:
             report, turn, slope = self.align(report, time, forecast)
             place = self.keep(report, time, turn, slope)
             self.reports[place] = report = report * self.gain_correction(self.to_cells(report), expected, errors)
-            self.check_forecast(self.to_cells(report), expected, errors)
+            self.check_forecast(self.to_cells(report), expected, errors, self.to_cells(self.reports[0 if place else 1]))
         else:
             self.keep(report, time)
         self.update_means(report)
@@ -278,13 +278,16 @@ class PlainPredictor:
             for name in "powers", "class_powers", "gain", "floor", "noise", "measured", "claimed":
                 setattr(self, name, gain * getattr(self, name))
 
-    def check_forecast(self, cells, expected, errors):
+    def check_forecast(self, cells, expected, errors, neighbour):
         misses = self.by_class(np.sum(abs(cells - expected) ** 2, axis=1)) / self.series
         variances, trifle = errors + self.noise + 1e-9 * self.gain, checking._TRIFLE * self.gain
         step = min(0.02 / self.chance, 0.25)
         self.measured = towards(self.measured, (errors * self.series) @ np.minimum(misses / variances, 100), step)
         self.claimed = towards(self.claimed, errors @ self.series, step)
-        ratio = np.clip(np.mean((misses + trifle) / (variances + trifle)), max(0.3 * self.chance, 0.02), 50)
+        behind = misses @ self.series / (energy(cells - neighbour) + trifle * cells.size)
+        is_idle = misses @ self.series > checking._FAR_BEHIND * energy(expected) and self.unexplained > 0.9
+        least = max(0.3 * self.chance, 0.02, behind * (is_idle and behind > checking._FAR_BEHIND))
+        ratio = min(max(np.mean((misses + trifle) / (variances + trifle)), least), 50)
         self.surprise = towards(self.surprise, np.log(ratio), 1 / checking._SURPRISE_MEMORY)
         share = min(misses @ self.series / energy(cells), 2)
         self.unexplained = towards(self.unexplained, share, 1 / np.clip(self.age - 1, 1, 7))

@@ -16,6 +16,7 @@ from txcov.simd.workspace import Array, Workspace, flat, reserve
 
 _TRIFLE = 0.003  # of the mean power: an error this small surprises nobody. Without it, a moving line of sight loses 9%.
 _WELL_KNOWN, _BEYOND_CHANCE = 0.3, 6.0  # a step in gain needs an error under this share, and so many times its energy
+_FAR_BEHIND = 4.0  # times the error of the newest report
 _SURPRISE_MEMORY, _SURPRISING = 8, 1.5  # reports; and nats, which a change of 17 dB or more reaches in 4 of them
 
 
@@ -72,8 +73,12 @@ def level(link: Link, variances: Array, expected: Array, place: int) -> float:
 
 
 @inlined
-def check_forecast(link: Link, variances: Array, expected: Array, cells: Array) -> None:
-    """Compare the error with what was claimed. In `measured` and `claimed`, a class counts by its error."""
+def check_forecast(link: Link, variances: Array, expected: Array, cells: Array, neighbour: Array) -> None:
+    """Compare the error with what was claimed. In `measured` and `claimed`, a class counts by its error.
+
+    It is a surprise, too, if forecasts are next to nothing and the `neighbour` report would have been a good one, as
+    when fast fading stops.
+    """
     stats, rx = link.stats, link.reports.shape[2]
     measured, claimed, ratios, missed = 0.0, 0.0, 0.0, 0.0
     for c in range(len(variances)):
@@ -88,7 +93,9 @@ def check_forecast(link: Link, variances: Array, expected: Array, cells: Array) 
     step = min(0.02 / stats.chance, 0.25)
     stats.measured += step * (measured - stats.measured)
     stats.claimed += step * (claimed - stats.claimed)
-    ratio = min(max(ratios / len(variances), 0.3 * stats.chance, 0.02), 50.0)
+    behind = missed / (arrays.distance(cells, neighbour) + _TRIFLE * stats.gain * len(link.order) * rx)
+    behind *= behind > _FAR_BEHIND and missed > _FAR_BEHIND * arrays.energy(expected) and stats.unexplained > 0.9
+    ratio = min(max(ratios / len(variances), behind, 0.3 * stats.chance, 0.02), 50.0)
     stats.surprise += (math.log(ratio) - stats.surprise) * (1.0 / _SURPRISE_MEMORY)
     share = min(missed / arrays.energy(cells), 2.0)
     stats.unexplained += (share - stats.unexplained) / max(min(stats.age - 1, 7), 1)

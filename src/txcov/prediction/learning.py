@@ -140,7 +140,8 @@ def _study(work: Workspace, link: Link, time: float, report: Array, energy: floa
     place = _keep(work, link, time, aligned, phase, slope)
     if not is_first:
         energy *= checking.level(link, link.class_variances[index], expected, place) ** 2
-        checking.check_forecast(link, link.class_variances[index], expected, link.cells[place])
+        neighbour = link.cells[stats.places[1 if stats.places[0] == place else 0]]
+        checking.check_forecast(link, link.class_variances[index], expected, link.cells[place], neighbour)
     _update_means(work, link, place, energy)
 
     if stats.feedback_votes <= 0 and alignment.seems_jumping(stats, len(report)) != (stats.jumping > 0):
