@@ -10,8 +10,9 @@ OLDEST, TESTED = "0.61.2", "0.68"  # pyproject.toml holds Numba between them, an
 
 # Those that are overridden or used late, whose absence importing would not show.
 _INTERNALS = {
-    "numba.core.lowering:Lower": "lower_normal_function lower_expr lower_call lower_setitem loadvar storevar",
+    "numba.core.lowering:Lower": "init lower_normal_function lower_expr lower_call lower_setitem loadvar storevar",
     "numba.core.interpreter:Interpreter": "post_process",
+    "numba.core.typeinfer:TypeInferer": "seed_argument build_constraint propagate unify",
     "numba.core.callwrapper:PyCallWrapper": "build get_env",
     "numba.core.codegen:JITCodeLibrary": "_get_module_for_linking",
     "numba.core.codegen:JITCPUCodegen": "_customize_tm_options magic_tuple",

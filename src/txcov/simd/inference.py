@@ -1,14 +1,17 @@
 """From a function's bytecode to Numba's typed form of it, by only those of Numba's passes that kernels need."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache
 from types import CodeType, SimpleNamespace
 from typing import Any, NamedTuple
 
 from numba import types
-from numba.core import analysis, bytecode, compiler, interpreter, ir_utils, rewrites, ssa, transforms
+from numba.core import analysis, bytecode, compiler, interpreter, ir_utils, rewrites, ssa, transforms, typeinfer
 from numba.core.registry import cpu_target
-from numba.core.typed_passes import PreLowerStripPhis, type_inference_stage
+from numba.core.typed_passes import PreLowerStripPhis
+
+_WARNINGS_AS_THEY_COME = SimpleNamespace(catch_warnings=lambda **_: nullcontext())
 
 
 class Typed(NamedTuple):
@@ -20,8 +23,19 @@ class Typed(NamedTuple):
 
 def infer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Typed:
     body = _untyped(function, arguments)
-    variables, returns, calls, _ = type_inference_stage(TYPING, cpu_target.target_context, body, arguments, None)
+    inferer = typeinfer.TypeInferer(TYPING, body, _WARNINGS_AS_THEY_COME)
+    for position, (name, kind) in enumerate(zip(body.arg_names, arguments, strict=True)):
+        inferer.seed_argument(name, position, kind)
+    inferer.build_constraint()
+    inferer.propagate()
+    variables, returns, calls = inferer.unify()
+    vars(inferer).clear()  # it is in a cycle, and searching those out would be a fifth of the compiler's time
     return Typed(PreLowerStripPhis()._strip_phi_nodes(body), variables, returns, calls)
+
+
+def release(typed: Typed) -> None:
+    """Break the cycle between a lowered function's variables and their scope, for the same reason."""
+    vars(next(iter(typed.body.blocks.values())).scope).clear()
 
 
 def forget() -> None:

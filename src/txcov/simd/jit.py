@@ -3,16 +3,15 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import SimpleNamespace
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import _dynfunc
-from numba.core import callwrapper, cgutils, event
+from numba.core import event
 
-from txcov.simd import calls, compatibility, units
+from txcov.simd import compatibility, units, wrapper
+from txcov.simd.cpython import with_deep_stack
 
 
 class Entry:
@@ -49,30 +48,15 @@ class Entry:
         if not units.is_compiled(symbol):
             with units.compiling():
                 if not units.is_compiled(symbol):  # by another thread, while this one waited
-                    _wrap(units.routine(self._function, arguments, True), symbol, self._function.__name__)
+                    _compile(self._function, arguments, symbol)
         home, name = sys.modules[__name__], self._function.__name__
         return _dynfunc.make_function(home, name, "", units.address(symbol), _dynfunc.Environment(vars(home)), ())
 
 
-class _Wrapper(callwrapper.PyCallWrapper):
-    def get_env(self, api: Any, builder: Any) -> None:
-        """Kernels hold no Python objects, so they need no environment to keep them in."""
-
-
-def _wrap(routine: calls.Routine, symbol: str, name: str) -> None:
-    """Make the unit that converts Python's arguments, calls the routine, and converts its result or its error."""
-    context, module = units.context(), units.module()
-    returns, arguments = routine.signature.return_type, routine.signature.args
-    kind = context.call_conv.get_function_type(returns, arguments)
-    adapter = cgutils.get_or_insert_function(module, kind, module.get_unique_name("adapter"))
-    adapter.linkage = "internal"
-    builder = ir.IRBuilder(adapter.append_basic_block())
-    values = context.call_conv.decode_arguments(builder, arguments, adapter)
-    result = calls.call(context, builder, routine, values)
-    context.call_conv.return_value(builder, context.get_return_value(builder, returns, result))
-
-    description = SimpleNamespace(llvm_cpython_wrapper_name=symbol, qualname=name, argtypes=arguments, restype=returns)
-    _Wrapper(context, module, adapter, description, None, None, release_gil=True).build()
+@with_deep_stack
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], symbol: str) -> None:
+    routine = units.routine(function, arguments, True)
+    wrapper.define(units.context(), units.module(), routine, symbol, function.__name__)
     units.finish(symbol, None)
 
 

@@ -88,6 +88,9 @@ class Lowering(lowering.Lower):
                     del homes[name]
         return set(homes)
 
+    def init(self) -> None:
+        """Numba's would analyse the variables too."""
+
     def debug_print(self, message: str) -> None:
         pass
 
@@ -154,7 +157,8 @@ class Lowering(lowering.Lower):
 
     def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
         signature = self.fndesc.calltypes[expression]
-        if operation is operator.pow and expression.static_rhs == 2 and signature.return_type == types.float64:
+        squared = operation is operator.pow and self.typeof(expression.rhs.name) == types.literal(2)
+        if squared and signature.return_type == types.float64:
             base = self._cast_var(expression.lhs, types.float64)
             return self.context.cast(self.builder, self.builder.fmul(base, base), types.float64, kind)
         if operation is operator.mul and signature.args == (types.complex128, types.complex128):

@@ -20,6 +20,7 @@ from numba.core.registry import cpu_target
 from txcov.simd import backend, compatibility, inference
 from txcov.simd import cache as disk
 from txcov.simd.calls import Routine
+from txcov.simd.cpython import short_turns
 from txcov.simd.fingerprint import fingerprint
 from txcov.simd.lowering import Lowering
 from txcov.simd.threads import default_threads
@@ -58,7 +59,12 @@ def compiling() -> Iterator[None]:
     global _workers
     with compatibility.compiling(), ThreadPoolExecutor(default_threads(), "txcov-compiler") as workers:
         flags = cpu_target.options.parse_as_flags(compiler.Flags(), _OPTIONS)
-        with global_compiler_lock, event.trigger_event(COMPILING), targetconfig.ConfigStack().enter(flags):
+        with (
+            global_compiler_lock,
+            short_turns(),
+            event.trigger_event(COMPILING),
+            targetconfig.ConfigStack().enter(flags),
+        ):
             _workers = workers
             inference.forget()
             routine.cache_clear()
@@ -108,7 +114,7 @@ def address(symbol: str) -> int:
 def finish(symbol: str, returns: Any) -> None:
     """Make a unit of a function that has been defined in the module."""
     text, libraries, declared = _source(symbol)
-    module().globals[symbol].blocks.clear()
+    _drop_body(module().globals[symbol])
     del _texts[symbol]  # from now on, a declaration
     unit = _Unit(returns, [name for name in declared if name in _units], [n for n in declared if n not in _units], None)
     try:
@@ -148,13 +154,21 @@ def _lower(function: Callable[..., Any], arguments: tuple[Any, ...], symbol: str
     library = _libraries[symbol] = _Library()
     with context().push_code_library(library):
         defined = Lowering(context(), library, description, typed.body).define(lowered)
+    inference.release(typed)
     fastmathpass.FastFloatBinOpVisitor(_FASTMATH.flags).visit_Function(defined)
     if inline:
         defined.linkage = "internal"
         defined.attributes.add("alwaysinline")
         _text(symbol)
-        defined.blocks.clear()  # the text is far smaller
+        _drop_body(defined)  # the text is far smaller
     return lowered
+
+
+def _drop_body(function: Any) -> None:
+    """Leave a declaration. The instructions are freed at once, and no cycle is left for the garbage collector."""
+    for block in function.blocks:
+        block.instructions, block.terminator = [], None
+    function.blocks.clear()
 
 
 def _text(name: str) -> tuple[str, list[str]]:

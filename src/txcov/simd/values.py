@@ -7,7 +7,7 @@ from numba.core import cgutils
 from numba.np.numpy_support import as_dtype
 
 _INDEX = cgutils.intp_t
-_NITEMS, _ITEMSIZE, _DATA, SHAPE, _STRIDES = range(2, 7)  # an array's fields, after its two owners
+_NITEMS, ITEMSIZE, _DATA, SHAPE, _STRIDES = range(2, 7)  # an array's fields, after its two owners
 
 
 @cache
