@@ -13,10 +13,12 @@ from txcov.simd.lanes import (
     where,
 )
 from txcov.simd.matrix import Matrix, gather
-from txcov.simd.subroutine import inlined
+from txcov.simd.subroutine import inlined, inlined_if
 from txcov.simd.workspace import Array, Workspace
 
 _BLAS_FROM = 400  # multiply-adds in a product, above which a call to BLAS pays
+
+_product_kernel = inlined_if(lambda a, *_: a.two_by_two)  # those stay in registers
 
 
 @inlined
@@ -44,7 +46,7 @@ def _multiply_block(a: Matrix, b: Matrix, top: int, left: int, out: Matrix) -> N
     out[top, left], out[top, right], out[bottom, left], out[bottom, right] = w, x, y, z
 
 
-@inlined
+@_product_kernel
 def multiply(a: Matrix, b: Matrix, out: Matrix) -> None:
     """out = a b"""
     if _for_blas(a, out):
@@ -55,7 +57,7 @@ def multiply(a: Matrix, b: Matrix, out: Matrix) -> None:
             _multiply_block(a, b, i, j, out)
 
 
-@inlined
+@_product_kernel
 def multiply_hermitian(a: Matrix, b: Matrix, out: Matrix) -> None:
     """out = a b, for a product known to be Hermitian: half the work, and no rounding that breaks the symmetry."""
     if _for_blas(a, out):

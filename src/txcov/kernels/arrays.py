@@ -5,7 +5,7 @@ takes whole vectors itself and then the few numbers that are left. The target se
 """
 
 from txcov.simd.lanes import WIDTH, read_lanes, sum_lanes, write_lanes
-from txcov.simd.subroutine import inlined
+from txcov.simd.subroutine import inlined, kernel
 from txcov.simd.views import Flat, Stack
 from txcov.simd.workspace import Array, pools
 
@@ -19,7 +19,7 @@ def _whole(x: Array) -> int:
     return len(x) & -WIDTH
 
 
-@inlined
+@kernel
 def copy_scaled(source: Flat, factor: float, target: Flat) -> None:
     """target = factor source. They may be the same array."""
     for i in range(0, _whole(target), WIDTH):
@@ -33,13 +33,13 @@ def copy(source: Flat, target: Flat) -> None:
     copy_scaled(source, 1.0, target)
 
 
-@inlined
+@kernel
 def set_all(target: Flat, value: float) -> None:
     for i in range(len(target)):
         target[i] = value
 
 
-@inlined
+@kernel
 def blend(target: Flat, keep: float, source: Flat, add: float) -> None:
     """target = keep target + add source"""
     for i in range(0, _whole(target), WIDTH):
@@ -48,7 +48,7 @@ def blend(target: Flat, keep: float, source: Flat, add: float) -> None:
         target[i] = keep * target[i] + add * source[i]
 
 
-@inlined
+@kernel
 def total(x: Flat) -> float:
     result = 0.0
     for i in range(0, _whole(x), WIDTH):
@@ -69,7 +69,7 @@ def pool_sums(array: Stack, factor: float, out: Flat) -> None:
         out[row] = factor * total(rows[row])
 
 
-@inlined
+@kernel
 def distance(a: Flat, b: Flat) -> float:
     """Σ|a - b|²"""
     squares = 0.0
@@ -82,7 +82,7 @@ def distance(a: Flat, b: Flat) -> float:
     return result
 
 
-@inlined
+@kernel
 def energy(array: Flat) -> float:
     """Σ|x|², which is NaN or infinite if any entry is."""
     squares = 0.0
