@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,3 +125,46 @@ def viewed(array):
 def test_annotations_give_one_shape():
     assert viewed(np.zeros((2, 3, 4, 5), complex)) == (6, 4, 5, 24, 5, 240)
     assert viewed(np.zeros((4, 5))) == (1, 4, 5, 4, 5, 20)
+
+
+class Inner(NamedTuple):
+    scale: float
+    table: Any
+
+
+class Outer(NamedTuple):
+    count: int
+    inner: Inner
+    missing: None
+    row: Any
+
+
+@Entry
+def read_nested(first, whole, last):
+    whole.row[0] = whole.inner.scale * whole.inner.table[1, -1]
+    return first + whole.count + len(whole.row) + last
+
+
+def test_nested_named_tuples_arrive_whole():
+    row = np.zeros(3)
+    assert read_nested(1000, Outer(20, Inner(0.5, np.arange(6.0).reshape(2, 3)), None, row), 100) == 1123
+    assert row.tolist() == [2.5, 0, 0]
+
+
+@pytest.mark.parametrize("table", [np.zeros((2, 3), np.float32), [[0.0]]])
+def test_a_field_of_another_kind_is_not_misread(table):
+    read_nested(0, Outer(0, Inner(1.0, np.zeros((2, 3))), None, np.zeros(3)), 0)
+    with pytest.raises(TypeError, match="not of the kinds that were compiled"):
+        read_nested(0, Outer(0, Inner(1.0, table), None, np.zeros(3)), 0)
+
+
+@pytest.mark.parametrize("interval", [0.005, 0.0123, 1e-4])
+def test_compiling_leaves_the_switch_interval_as_it_was(interval):
+    unseen, usual = random.random(), sys.getswitchinterval()
+    try:
+        sys.setswitchinterval(interval)
+        before = sys.getswitchinterval()
+        Entry(lambda x: x + unseen)(1.0)
+        assert sys.getswitchinterval() == before
+    finally:
+        sys.setswitchinterval(usual)

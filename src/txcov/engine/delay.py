@@ -11,21 +11,23 @@ class DelayLine:
     """Gives back the rows that it was given `delay` rows earlier, and zeros before those."""
 
     def __init__(self, delay: int) -> None:
-        self._delay = delay
+        self._delay = self._zeros_left = delay
         self._waiting: deque[NDArray[Any]] = deque()
 
     def shift(self, rows: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         if self._delay == 0:
             return rows
-        if not self._waiting:
-            self._waiting.append(np.broadcast_to(np.zeros_like(rows[0]), (self._delay, *rows.shape[1:])))
-        passing = max(len(rows) - self._delay, 0)
-        due, needed = [], len(rows) - passing
-        while needed:
+        out = np.empty(rows.shape, rows.dtype) if out is None else out
+        held, filled = min(len(rows), self._delay), min(len(rows), self._zeros_left)
+        out[:filled] = 0
+        self._zeros_left -= filled
+        while filled < held:
             oldest = self._waiting.popleft()
-            if len(oldest) > needed:
-                self._waiting.appendleft(oldest[needed:])
-            due.append(oldest[:needed])
-            needed -= len(due[-1])
-        self._waiting.append(rows[passing:].copy())
-        return np.concatenate([*due, rows[:passing]], out=np.empty(rows.shape, rows.dtype) if out is None else out)
+            due, rest = oldest[: held - filled], oldest[held - filled :]
+            if len(rest):
+                self._waiting.appendleft(rest)
+            out[filled : filled + len(due)] = due
+            filled += len(due)
+        out[held:] = rows[: len(rows) - held]
+        self._waiting.append(rows[len(rows) - held :].copy())
+        return out

@@ -81,7 +81,7 @@ class GroupRun:
         self._newest = NewestReport(group, self.plan.columns or group.tx)
         self._loop, self._delay = group.code and Loop(group.code, group.links, luck, group.first_link), policy.delay
         self._assessor = group.code and Assessor(group.size, self.plan.columns or group.tx)
-        self._unwanted = Expectation.blank(group, 0, 0)
+        self._unwanted = Expectation.blank(group, 0, 0) if self.plan.forecasts else None
         halves = [self.plan.first_half.settings] if self.plan.first_half else []
         self._updates = [(compiled.advance.bound(), settings) for settings in (*halves, self.plan.settings)]
         sends_beams = self.plan.columns or self._limits

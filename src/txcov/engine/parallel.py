@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 Task = Callable[[int, Callable[[], bool]], None]
@@ -60,6 +61,11 @@ def in_pipeline(
     A stage sees the items one at a time and in order, so it may keep a state, and the slowest sets the pace. An item
     stays on one thread, whose core has it in its cache.
     """
+    if threads == 1:
+        for item in takewhile(lambda _: not is_needless(), items):
+            for stage in stages:
+                item = stage(item)
+        return
     passed, moved = [0] * len(stages), threading.Condition()
 
     def carry(number: int, has_failed: Callable[[], bool]) -> None:

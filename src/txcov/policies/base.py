@@ -101,7 +101,7 @@ class Plan(NamedTuple):
     own_reports: Trace | None = None  # of all links and slots, which the policy gets in place of the run's
     python_update: Callable[..., Mapping[tuple[int, int], Array]] | None = None  # as ``custom._Links.update``
 
-    def further_arguments(self, expected: Expectation, slots: int) -> tuple[Any, ...]:
+    def further_arguments(self, expected: Expectation | None, slots: int) -> tuple[Any, ...]:
         """What the update takes after its log, for a run of slots."""
         handover = (self.first_half.handover(slots),) if self.first_half else ()
         return (expected, *handover) if self.forecasts else handover

@@ -71,10 +71,14 @@ def starting_covariances(
     group: Group, avg_power: float, copies: int, given: ArrayLike | None = None
 ) -> NDArray[np.complex128]:
     """(copies, link, subcarrier, tx, tx), filled with the given covariance or else with uniform power."""
-    q = np.eye(group.tx) * (avg_power / group.tx) if given is None else np.asarray(given)
-    if q.shape not in (group.covariance_shape[2:], group.covariance_shape[1:]):
+    sent = np.zeros((copies, *group.covariance_shape), np.complex128)
+    if given is None:
+        sent.reshape(-1, group.tx**2)[:, :: group.tx + 1] = avg_power / group.tx
+    elif (q := np.asarray(given)).shape in (group.covariance_shape[2:], group.covariance_shape[1:]):
+        sent[...] = q
+    else:
         raise ValueError(
             f"covariance is {_checks.dimensions(q.shape)}, but the channel has {group.tx} transmit antennas "
             f"and {group.subcarriers} subcarriers."
         )
-    return np.full((copies, *group.covariance_shape), q, np.complex128)
+    return sent

@@ -14,7 +14,7 @@ _STACK_WORDS = 2**16
 @contextmanager
 def short_turns() -> Iterator[None]:
     """The threads that run LLVM need the GIL between its calls, and would wait 5 ms for it each time."""
-    usual = sys.getswitchinterval()
+    usual = sys.getswitchinterval() + 1e-7  # setting it rounds down to a microsecond
     sys.setswitchinterval(min(usual, _TURN_S))
     try:
         yield
