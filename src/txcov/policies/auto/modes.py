@@ -195,7 +195,10 @@ def forecast_modes(
         for b in range(extra):
             gain = weighing.error_weight * errors[b] * tones[k] - background
             arrays.copy_scaled(beams[b], math.sqrt(max(gain, 0.0)), f[k, rx + b])
-    _decompose(any_size(work), settings.limits, f, out)
+    if extra:
+        _decompose(any_size(work), settings.limits, f, out)
+    else:
+        _decompose(work, settings.limits, f, out)
 
     for j in range(len(out.errors)):
         out.errors[j] = errors[min(j, len(beams))]
