@@ -24,6 +24,7 @@ from txcov.simd.workspace import Workspace
 # Of each array that passes from one compiled call to the next: enough to outweigh the calls, and little enough to stay
 # in the processor's cache. A group that has that cache to itself takes twice as much.
 CHUNK_BYTES = 2**20
+_HALVED_CHUNK = 2048  # matrices, for an update with two halves. It is slow enough for so few to outweigh the calls.
 
 _OVERLAP_FROM = 8  # chunks. Fewer do not repay the wait for another core to wake.
 _OVERLAP_UP_TO = 2**24  # bytes in a slot, since each thread holds a chunk beyond what the check on memory allows for
@@ -89,6 +90,8 @@ class GroupRun:
         slot_bytes = group.links * group.subcarriers * compiled.matrix_bytes(group, self.plan.columns)
         self._overlaps = slot_bytes <= _OVERLAP_UP_TO
         self._chunk = max(CHUNK_BYTES * (2 if alone else 1) // slot_bytes, 1)
+        if self.plan.first_half:
+            self._chunk = min(self._chunk, math.ceil(_HALVED_CHUNK / (group.links * group.subcarriers)))
 
     def empty_beams(self, batch: tuple[int, ...]) -> Beams:
         """Room for what the policy sends, as Beams."""

@@ -35,8 +35,12 @@ def atoms_at(stats: Stats, lags: Array, out: Array) -> None:
         taper = math.sin(0.5 * angle) / (0.5 * angle) if angle else 1.0
         value = complex(taper * math.cos(angle * stats.first_bin), taper * math.sin(angle * stats.first_bin))
         step = complex(math.cos(angle), math.sin(angle))
-        for i in range(stats.first_bin, stats.first_bin + BINS):
-            out[n, i & (BINS - 1)], value = value, value * step
+        row, twice = out[n], step * step
+        thrice, stride = twice * step, twice * twice
+        for i in range(stats.first_bin, stats.first_bin + BINS, 4):  # each product would wait for the one before
+            row[i % BINS], row[(i + 1) % BINS] = value, value * step
+            row[(i + 2) % BINS], row[(i + 3) % BINS] = value * twice, value * thrice
+            value *= stride
         out[n, STATIC], out[n, WHITE] = 1.0, lags[n] == 0.0
 
 
