@@ -401,7 +401,7 @@ class PlainPredictor:
             self.fit_spectra()
         self.cut_band()
         self.estimate_noise()
-        self.aliasing = ambiguities._ALIASING * np.clip(2.5 * (self.unexplained - self.noise / self.gain - 0.5), 0, 1)
+        self.judge_spacing()
         pause = np.clip(learning._PAUSE_ENTRIES // np.prod(self.layout), *learning._PAUSE_RANGE)
         self.next_fit = self.heard + np.clip(self.age // learning._FITS, 1, pause * stretch)
 
@@ -505,11 +505,24 @@ class PlainPredictor:
         around = logs[(cuts[:, None] + np.arange(len(shape)) - len(shape) // 2) % BINS] @ shape
         self.first_bin = cuts[np.argmin(around + ambiguities._CENTRED * abs(2 * cuts / BINS - 1))] - BINS
 
+    def white_level(self):
+        weakest = self.spectra()[-1]
+        quarters = weakest[(np.arange(0, BINS, 2)[:, None] + np.arange(BINS // 4)) % BINS].sum(axis=1)
+        return self.floor + self.class_powers[-1] * (weakest[WHITE] + 4 * quarters.min())
+
+    def judge_spacing(self):
+        """What is unexplained, and not surely noise, is a sign of aliasing. So is the likeness of a side lobe."""
+        noise = self.noise * (1 if self.told else (self.noise / self.white_level()) ** 3)
+        sign = np.clip(2.5 * (self.unexplained - noise / self.gain - 0.5), 0, 1)
+        lasting = self.class_powers * (self.spectra() @ self.atoms(self.gap)).real
+        off_lobe = abs(np.average(lasting, weights=self.series) / self.gain - ambiguities._SIDE_LOBE)
+        folded = np.interp(off_lobe / ambiguities._LOBE_SPREAD, [0.5, 1], [1, 0])
+        folded *= self.coherent and self.age > ambiguities._PRIOR_FADED
+        self.aliasing = sign * (ambiguities._ALIASING + ambiguities._FOLDED * folded)
+
     def estimate_noise(self):
         """The white level is noise as far as the rest of the channel changes slowly, or as it is told to be."""
-        spectra, powers = self.spectra(), self.class_powers
-        quarters = spectra[-1, (np.arange(0, BINS, 2)[:, None] + np.arange(BINS // 4)) % BINS].sum(axis=1)
-        level = self.floor + powers[-1] * (spectra[-1, WHITE] + 4 * quarters.min())
+        spectra, powers, level = self.spectra(), self.class_powers, self.white_level()
         lasting = powers * abs(spectra @ self.atoms(self.gap))
         rest = np.maximum(powers * spectra.sum(axis=1) + self.floor - level, lasting).clip(1e-300)
         smooth = np.average(lasting * (lasting / rest) ** 3, weights=self.series)

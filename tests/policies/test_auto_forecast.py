@@ -94,3 +94,10 @@ def test_a_spectrum_that_is_probably_aliased_is_trusted_less():
     policies = Auto(1, delay=4), WaterFilling(1, 4)
     ours, stale = (txcov.run(p, h, reports, lost=lost, radio=RADIO).rate.mean() for p in policies)
     assert ours >= 1.12 * stale
+
+
+def test_peaks_that_are_folded_to_zero_are_not_taken_for_slow_fading():
+    """At two cycles a report no forecast can beat uniform power by much. Trusting those peaks loses 2% to it."""
+    h, lost = Fading(2, 4, doppler=0.1).draw(3000, links=8, seed=0), np.arange(3000) % 20 > 0
+    ours, blind = (txcov.run(p, h, lost=lost).rate.mean() for p in (Auto(1, delay=2), txcov.Uniform(1)))
+    assert ours >= 0.987 * blind

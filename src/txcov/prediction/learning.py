@@ -95,8 +95,7 @@ def _fit(work: Workspace, link: Link, told: float) -> None:
         fit_spectra(lanes, link)
     doppler.compose_spectra(lanes, link)
     ambiguities.cut_band(work, link)
-    ambiguities.estimate_noise(work, link, told)
-    ambiguities.judge_spacing(stats)
+    ambiguities.explain_white_level(work, link, told)
     link.fresh.factors = False
     pause = min(max(_PAUSE_ENTRIES // link.reports[0].size, _PAUSE_RANGE[0]), _PAUSE_RANGE[1])
     stats.next_fit = stats.heard + min(max(stats.age // _FITS, 1), pause * stretch)
