@@ -201,3 +201,13 @@ def test_version_3_states_go_on_where_they_stopped(adaptation, sinr_db):
     with pytest.raises(ValueError, match="already"):
         live.acknowledge(30, True)
     assert_allclose(live.schedule(None).sinr_db, sinr_db, atol=0.01)
+
+
+@pytest.mark.parametrize("policy", [txcov.Auto(1), txcov.WaterFilling(1)])
+@pytest.mark.parametrize(("max_bits", "top"), [(2, 7), (7.4, 27), (0.1, 0)])
+def test_a_cap_on_bits_leaves_out_each_mcs_above_it(policy, max_bits, top):
+    """MCS 7 carries 1.91 bits, and MCS 8 2.16. The highest carries 7.41."""
+    h, radio = 1000 * H[:60], txcov.Radio(max_bits=max_bits)
+    result, live = txcov.run(policy, h, radio=radio, code=CODE, seed=0), controller(policy, radio=radio)
+    assert result.mcs.max() == max(live.schedule(report).mcs for report in h) == top
+    assert result.best_delivered.max() == 2 * mcs.table("nr256").bits[top]

@@ -160,3 +160,13 @@ def test_without_any_report_the_acknowledgements_are_enough():
 def test_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         Code(**settings)
+
+
+@pytest.mark.parametrize("target", [0.01, 0.001])
+@pytest.mark.parametrize("slots", [10, 100])
+def test_it_climbs_back_after_an_outage_under_a_tight_target(target, slots):
+    end = 500 + slots
+    found = send(np.where((SLOTS >= 500) & (end > SLOTS), -40, 20), 20.0, target_bler=target)
+    after = slice(end + 200, end + 600)
+    assert found.delivered[after].mean() > 0.55 * found.best_delivered[after].mean()
+    assert np.mean(found.delivered[end + 10 :] == 0) < target + 0.003

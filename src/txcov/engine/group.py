@@ -80,7 +80,8 @@ class GroupRun:
         self._intake = Intake(group.first_link, gain, policy.delay, reports_name)
         self.goes_by_channel, self._coherent = self.plan.forecasts or self.plan.by_newest, coherent
         self._newest = NewestReport(group, self.plan.columns or group.tx)
-        self._loop, self._delay = group.code and Loop(group.code, group.links, luck, group.first_link), policy.delay
+        self._loop = group.code and Loop(group.code, group.links, luck, group.first_link, group.max_bits)
+        self._delay = policy.delay
         self._assessor = group.code and Assessor(group.size, self.plan.columns or group.tx)
         self._unwanted = Expectation.blank(group, 0, 0) if self.plan.forecasts else None
         halves = [self.plan.first_half.settings] if self.plan.first_half else []

@@ -53,7 +53,7 @@ class Scheduler:
     """`beams` and `expected` are the arrays that the Controller's earlier stages fill in each slot."""
 
     def __init__(self, code: Code, group: Group, beams: Beams, expected: Expectation, silence: Array) -> None:
-        self._settings, adapting = adaptation.start(code, 1, code.ack_delay + _PATIENCE)
+        self._settings, adapting = adaptation.start(code, group.max_bits, 1, code.ack_delay + _PATIENCE)
         self.state = State(adapting, np.zeros((1 - len(expected.channel), *group.size), np.complex128))
         self._marks = adapting.blocks["mcs"][0]
         (_, subcarriers, rx, tx), columns = group.size, beams.powers.shape[-1]

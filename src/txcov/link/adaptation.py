@@ -63,11 +63,11 @@ class State(NamedTuple):
     foreseen: Array  # the chances that the belief gave each of them
 
 
-def start(code: Code, links: int, kept: int) -> tuple[Settings, State]:
+def start(code: Code, max_bits: float | None, links: int, kept: int) -> tuple[Settings, State]:
     """For acknowledgements that come less than `kept` slots after their blocks."""
     olla = code.adaptation == "olla"
     target = code.target_bler or (_OLLA_TARGET if olla else 1.0)
-    settings = Settings(table(code.table), olla, _OLLA_STEP_DB, target, belief.first_belief())
+    settings = Settings(table(code.table, max_bits), olla, _OLLA_STEP_DB, target, belief.first_belief())
     status, blocks = np.zeros(links, _STATUS), np.zeros((links, kept), _BLOCK)
     status["heard_from"], blocks["mcs"] = -1, SETTLED
     status["back_off_db"] = min(math.log10(max(_OLLA_TARGET / target, 1)), _MOST_BACK_OFF_DB)  # 1 dB for a target of 1%
@@ -169,6 +169,7 @@ def acknowledge(settings: Settings, state: State, link: int, slot: int, received
 
     A block that got through at the top MCS, or was lost at the bottom one, asks for a step that the table does not
     have. To go on taking such steps would wind the loop up. So would the successes that a back-off makes certain.
+    But after a burst of losses, those are all that can show that the SINR is back.
     """
     place = slot % state.blocks.shape[1]
     status, block = state.status[link], state.blocks[link, place]
@@ -185,7 +186,7 @@ def acknowledge(settings: Settings, state: State, link: int, slot: int, received
         back_off_db = status.back_off_db + _BACK_OFF_STEP_DB * ((not received) - settings.target)
         status.back_off_db = min(max(back_off_db, 0.0), _MOST_BACK_OFF_DB)
     features = 1.0, block.swing_db, block.staleness
-    if at_an_end or (received and status.back_off_db > 0.0):
+    if at_an_end or (received and status.back_off_db > 0.0 and not belief.is_moving(state.belief[link])):
         chance = belief.chance(belief.foresee(state.belief[link], features)[2], block.margin_db)
         if (chance if received else 1.0 - chance) > _SURE:
             return True

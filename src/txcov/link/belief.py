@@ -67,6 +67,12 @@ def is_possible(belief: Array) -> bool:
 
 
 @inlined
+def is_moving(belief: Array) -> bool:
+    """Whether the hypotheses of an offset on the move hold the most weight, as after a burst of lost blocks."""
+    return belief[_WEIGHT, -2] + belief[_WEIGHT, -1] > 0.5
+
+
+@inlined
 def _row(belief: Array, row: int) -> Real:
     return read_lanes(belief, row * WIDTH)
 

@@ -16,8 +16,8 @@ ADAPTATIONS = ("auto", "olla")
 class Code:
     """5G NR's channel code. Each slot carries one block, with one MCS over all its layers and the whole band.
 
-    It implies the LMMSE receiver, at most four layers, and the same number of them on every subcarrier. A lost block is
-    not sent again.
+    It implies the LMMSE receiver, at most four layers, and the same number of them on every subcarrier. A radio's
+    ``max_bits`` leaves out each MCS above it. A lost block is not sent again.
 
     Args:
         table: ``nr256``, which goes up to 256-QAM, or ``nr64``.

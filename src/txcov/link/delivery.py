@@ -93,8 +93,8 @@ def luck_key(seed: Seed) -> int:
 class Loop:
     """Some links' adaptation, fed their blocks in order."""
 
-    def __init__(self, code: Code, links: int, key: int, first_link: int = 0) -> None:
-        self.settings, self.state = adaptation.start(code, links, code.ack_delay + 1)
+    def __init__(self, code: Code, links: int, key: int, first_link: int = 0, max_bits: float | None = None) -> None:
+        self.settings, self.state = adaptation.start(code, max_bits, links, code.ack_delay + 1)
         self._fixed, self._slot = (code.ack_delay, key, first_link), 0
         self._received = np.zeros((links, code.ack_delay), np.bool_)  # the acknowledgements on their way
         self._send = _send.bound()

@@ -48,6 +48,10 @@ class Group(NamedTuple):
         return self.radio._compiled(self.rx, self.tx)._replace(one_rank=self.code is not None)
 
     @property
+    def max_bits(self) -> float | None:
+        return self.radio.max_bits if self.radio else None
+
+    @property
     def streams(self) -> int:
         """How many columns a precoder has."""
         return (self.radio or Radio())._streams(self.rx, self.tx)

@@ -59,7 +59,7 @@ class Auto(Policy):
         reachable = radio._limits(group.tx).sum()
         avg, peak = (min(power, reachable) * _MARGIN for power in (self.avg_power, self.peak_power or self.avg_power))
         age, told = np.full(1, float(self.delay)), noise_share(self.report_snr_db)
-        linear, table = radio.receiver == "lmmse", mcs.table(group.code.table) if group.code else None
+        linear, table = radio.receiver == "lmmse", mcs.table(group.code.table, radio.max_bits) if group.code else None
         return Plan(
             Settings(avg, peak / avg, group.rx, group.streams, linear, group.limits, table, rules, age, told),
             State.empty(group, rules, _columns(group, rules), self.delay, avg),
