@@ -1,5 +1,7 @@
 """Auto on soundings as radios deliver them, under a code, and what a Controller shows of its forecast."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -101,3 +103,26 @@ def test_peaks_that_are_folded_to_zero_are_not_taken_for_slow_fading():
     h, lost = Fading(2, 4, doppler=0.1).draw(3000, links=8, seed=0), np.arange(3000) % 20 > 0
     ours, blind = (txcov.run(p, h, lost=lost).rate.mean() for p in (Auto(1, delay=2), txcov.Uniform(1)))
     assert ours >= 0.987 * blind
+
+
+@pytest.mark.parametrize(("delay", "age"), [(0, 1), (0, 2), (1, 0.5), (4, 3.5), (3, 0)])
+def test_periodic_reports_go_on_being_scored_whatever_their_age(delay, age):
+    """Otherwise a rule that led at the start, when nothing could be predicted, would be sent for good."""
+    for h in Fading(2, 4, doppler=0.015, subcarriers=4, taps=2).draw(1600, links=4, seed=0):  # in half slots
+        live = Controller(Auto(1, delay=delay), 2, 4, 4)
+        sent = [live.step(h[2 * t - int(2 * age)], age=age) if t % 10 == 8 else live.step(None) for t in range(800)]
+        ceiling = txcov.run(WaterFilling(1), h[::2]).rate[500:].mean()
+        assert txcov.rate(h[::2], np.array(sent))[500:].mean() >= 0.95 * ceiling
+
+
+@pytest.mark.parametrize(("step", "jitter_db"), [(1e-3, 0), (30, 0), (1, 2)])
+def test_a_copy_goes_on_to_the_last_bit_through_changes_of_gain(step, jitter_db):
+    gains = 10 ** (jitter_db * gaussian(200, 1, 1, 1).real / 20) * np.where(np.arange(200) < 100, 1, step).reshape(
+        -1, 1, 1, 1
+    )
+    reports = gains * Fading(2, 4, doppler=0.01, subcarriers=3, taps=2).draw(200, seed=0)[0]
+    original, copied = (Controller(Auto(1), 2, 4, 3, noise_power=0.01) for _ in range(2))
+    for t in range(200):
+        (report, age), copied = (None, None) if t % 3 else (reports[t], 2), copy.deepcopy(copied)
+        assert_array_equal(copied.step(report, age=age), original.step(report, age=age))
+        assert_array_equal(copied.forecast.channel, original.forecast.channel)

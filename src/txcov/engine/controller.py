@@ -25,7 +25,7 @@ from txcov.simd.held import Held
 from txcov.simd.workspace import Workspace
 
 _COMPLEX = np.dtype(np.complex128)
-_NEWEST = "newest_due"  # among the saved arrays
+_NEWEST, _AGE = "newest_due", "last_age"  # among the saved arrays
 
 
 class Controller:
@@ -85,6 +85,7 @@ class Controller:
         self._options: dict[str, Any] = {"rx": rx, "tx": tx, "subcarriers": subcarriers}
         self._options |= {"noise_power": noise_power, "radio": radio, "code": code}
         self._newest_due: float = -math.inf  # the slot in which the newest report was measured, plus the delay
+        self._last_age: float | None = None  # as it was given with the last report
         self._gain = 1 / math.sqrt(noise_power)
         leading = () if subcarriers is None else (subcarriers,)
         self._report_shape, self._covariance_shape = (*leading, rx, tx), (*leading, tx, tx)
@@ -165,7 +166,7 @@ class Controller:
             and self._newest_due <= self._slot
             and self._step(self._fixed, self._slot, report, self._gain, covariance)
         ):
-            self._newest_due = self._slot
+            self._newest_due, self._last_age = self._slot, None
             self._slot += 1
         else:
             self._advance(report, age, covariance)
@@ -217,9 +218,9 @@ class Controller:
     ) -> tuple[Any, float, float]:
         """Returns the report as it was used, its gain (0 if there was none) and its age."""
         gain, delay = self._gain, self._policy.delay
-        age = delay if age is None else _checks.number("age", age, least=0, most=_checks.MAX_DELAY)
-        if report is None:
-            report, gain = self._silence, 0.0
+        given = None if age is None else _checks.number("age", age, least=0, most=_checks.MAX_DELAY)
+        if report is None:  # the policy expects the next report to be as old as the last
+            report, gain, given = self._silence, 0.0, self._last_age
         elif not (
             type(report) is np.ndarray
             and report.dtype is _COMPLEX
@@ -227,6 +228,7 @@ class Controller:
             and report.flags.carray
         ):
             report = self._converted(report)
+        age = delay if given is None else given
         due = self._slot + (delay - age)
         if gain and due < self._newest_due and self._plan.age is None and np.isfinite(report).all():
             report, gain = self._silence, 0.0
@@ -240,7 +242,7 @@ class Controller:
                 self._plan.age[0] = delay
         if sound:
             self._newest_due = due if gain and due > self._newest_due else self._newest_due
-            self._slot += 1
+            self._slot, self._last_age = self._slot + 1, given
             return report, gain, age
         if np.isnan(report).all():
             return self._advance(None, None, covariance)
@@ -279,6 +281,7 @@ class Controller:
                 "Store that state yourself, and have start(setup) read it."
             )
         arrays = self._arrays() | {_NEWEST: np.array(self._newest_due, float)}
+        arrays |= {} if self._last_age is None else {_AGE: np.array(self._last_age, float)}
         return checkpoint.Snapshot(self._policy, self._options, self._slot, arrays, checkpoint.VERSION)
 
     def __setstate__(self, snapshot: checkpoint.Snapshot) -> None:
@@ -287,6 +290,8 @@ class Controller:
         self._newest_due = float(arrays.get(_NEWEST, -math.inf))
         if not self._newest_due < slot + policy.delay:
             raise ValueError("Its newest report lies in the future.")
+        if _AGE in arrays:
+            self._last_age = _checks.number("Its last age", float(arrays[_AGE]), least=0, most=_checks.MAX_DELAY)
         if version < checkpoint.VERSION:
             arrays = policy._migrated(arrays, version, self._group, slot)
         checkpoint.restore(self._arrays(), arrays)

@@ -6,7 +6,7 @@ import numpy as np
 
 from txcov.kernels import arrays
 from txcov.prediction.alignment import gain_correction
-from txcov.prediction.cells import columns_of, from_cells
+from txcov.prediction.cells import columns_of, from_cells, to_cells
 from txcov.prediction.doppler import series_of
 from txcov.prediction.matching import match
 from txcov.prediction.state import Link, Stats
@@ -53,22 +53,21 @@ def follow_step(work: Workspace, link: Link, variances: Array, expected: Array, 
         arrays.copy_scaled(expected, math.sqrt(gain), expected)
         for place in flat(stats.places)[: stats.kept]:
             arrays.copy_scaled(link.reports[place], math.sqrt(gain), link.reports[place])
-            arrays.copy_scaled(link.cells[place], math.sqrt(gain), link.cells[place])
         arrays.copy_scaled(link.powers, gain, link.powers)
         arrays.copy_scaled(link.class_powers, gain, link.class_powers)
         stats.gain, stats.floor, stats.noise = gain * stats.gain, gain * stats.floor, gain * stats.noise
         stats.measured, stats.claimed = gain * stats.measured, gain * stats.claimed
-        stats.raw_level, link.fresh.factors = stats.raw_level + math.log(gain), False
+        stats.raw_level, link.fresh.cells = stats.raw_level + math.log(gain), False
 
 
 @inlined
-def level(link: Link, variances: Array, expected: Array, place: int) -> float:
+def level(work: Workspace, link: Link, variances: Array, expected: Array, place: int) -> float:
     """Take any small jump in gain out of a kept report, and return the factor."""
     cells = link.cells[place]
     factor = gain_correction(link.stats, arrays.energy(cells), arrays.energy(expected), _unknown(link, variances))
     if factor != 1.0:
-        arrays.copy_scaled(cells, factor, cells)
         arrays.copy_scaled(link.reports[place], factor, link.reports[place])
+        to_cells(work, link, link.reports[place], cells)  # scaled cells would round otherwise than a loaded link's
     return factor
 
 

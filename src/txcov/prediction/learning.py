@@ -38,7 +38,7 @@ def _restore(work: Workspace, link: Link) -> None:
 
 @inlined
 def make_ready(work: Workspace, link: Link) -> None:
-    """Fill the cache, if the link is new or was loaded."""
+    """Fill the cache, if the link is new, was loaded, or has been scaled."""
     if not link.fresh.cells:
         _restore(work, link)
 
@@ -135,10 +135,11 @@ def _study(work: Workspace, link: Link, time: float, report: Array, energy: floa
         index = filter_for(work, link, time)
         expected = apply_filter(work, link, index, expected)
         checking.follow_step(work, link, link.class_variances[index], expected, report, energy)
+        make_ready(work, link)
         phase, slope = alignment.align(work, link, time, expected, link.fresh.columns[index], aligned)
     place = _keep(work, link, time, aligned, phase, slope)
     if not is_first:
-        energy *= checking.level(link, link.class_variances[index], expected, place) ** 2
+        energy *= checking.level(work, link, link.class_variances[index], expected, place) ** 2
         neighbour = link.cells[stats.places[1 if stats.places[0] == place else 0]]
         checking.check_forecast(link, link.class_variances[index], expected, link.cells[place], neighbour)
     _update_means(work, link, place, energy)

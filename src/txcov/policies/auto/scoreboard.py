@@ -97,10 +97,16 @@ def note_time(board: Scoreboard, time: float) -> bool:
 
 
 @inlined
+def slots_back(age: float) -> int:
+    """To the slot that a report tests. One with no age has a say in its own slot, so it tests the one before."""
+    return max(int(age + 0.5), 1)
+
+
+@inlined
 def will_be_scored(board: Scoreboard, slot: int, age: float) -> bool:
-    """Whether a report is likely to test this slot."""
-    since = slot + (age == 0.0) - board.newest_time
-    return board.period <= 1.0 or since % board.period < 1.0 or since > 8 * board.period + age
+    """Whether a report is likely to test this slot, if they keep their period and their `age`."""
+    since = slot + slots_back(age) - age - board.newest_time
+    return board.period <= 1.0 or (since + 0.5) % board.period < 1.0 or since > 8 * board.period + age
 
 
 @inlined

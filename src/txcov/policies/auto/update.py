@@ -60,13 +60,13 @@ def _expect(expected: Expectation, forecasts: Forecasts, report: Array, by_repor
 
 @inlined
 def _hear(work: Workspace, settings: Settings, rivals: Rivals, slot: int, report: Array, link: int) -> None:
-    """Score the trial of the report's slot. One with no age has a say in that slot, so it scores the one before."""
+    """Score the trial that the report tests, and let the learners take their steps."""
     board, age, labels = rivals.board[link], settings.age[0], rivals.labels[link]
     if scoreboard.note_time(board, slot - age):
         arrays.copy(report, rivals.newest[link])
         board.kind = kind_of(report)
         board.hidden = hidden_gain(report) if board.kind == ANGLES and not settings.linear else 0.0
-    tried = slot - max(int(age + 0.5), 1)
+    tried = slot - scoreboard.slots_back(age)
     if tried >= 0 and labels[tried % len(labels), SLOT] == tried:
         trials.score(work, settings, rivals, report, tried % len(labels), link)
     active = learners.LEARNERS if board.learning else 1 * (settings.rules.guarded and age > 0.0)  # the steady is first
