@@ -22,6 +22,21 @@ class Routine(NamedTuple):
     inline: bool = False
 
 
+class AddressOf(types.Type):
+    """The type of an address at which a tuple lies in its compiled form."""
+
+    def __init__(self, contents: Any) -> None:
+        self.contents = contents
+        super().__init__(f"{type(self).__name__}({contents})")
+
+    @property
+    def key(self) -> Any:
+        return self.contents
+
+    def pointer(self, context: Any, builder: Any, address: Any) -> Any:
+        return builder.bitcast(address, context.get_value_type(self.contents).as_pointer())
+
+
 def declare(context: Any, module: Any, routine: Routine) -> Any:
     """Its first two parameters say where to leave the result, and any error."""
     symbol, signature, inline = routine

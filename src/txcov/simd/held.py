@@ -10,19 +10,14 @@ import numpy as np
 from numba import types
 from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
 
+from txcov.simd.calls import AddressOf
 from txcov.simd.jit import Entry, kind_of
 
 _SIZE = 16384  # bytes: an array takes about 100
 
 
-class HeldType(types.Type):
-    def __init__(self, contents: Any) -> None:
-        self.contents = contents
-        super().__init__(f"Held({contents})")
-
-    @property
-    def key(self) -> Any:
-        return self.contents
+class HeldType(AddressOf):
+    pass
 
 
 class Held(int):
@@ -45,16 +40,11 @@ def _unbox(kind: HeldType, address: Any, c: Any) -> Any:
     return NativeValue(c.pyapi.long_as_voidptr(address))
 
 
-def _place(context: Any, builder: Any, kind: HeldType, address: Any) -> Any:
-    layout = context.get_value_type(kind.contents)
-    assert context.get_abi_sizeof(layout) <= _SIZE
-    return builder.bitcast(address, layout.as_pointer())
-
-
 @intrinsic
 def _hold(typing: Any, place: HeldType, contents: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[1], _place(context, builder, place, values[0]))
+        assert context.get_abi_sizeof(values[1].type) <= _SIZE
+        builder.store(values[1], place.pointer(context, builder, values[0]))
 
     return types.none(place, place.contents), lower
 
@@ -62,7 +52,7 @@ def _hold(typing: Any, place: HeldType, contents: Any) -> Any:
 @intrinsic
 def held(typing: Any, place: HeldType) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_place(context, builder, place, values[0]))
+        return builder.load(place.pointer(context, builder, values[0]))
 
     return place.contents(place), lower
 

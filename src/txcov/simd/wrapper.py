@@ -20,10 +20,9 @@ def define(context: Any, module: Any, routine: calls.Routine, symbol: str, name:
     adapter.linkage = "internal"
     builder = ir.IRBuilder(adapter.append_basic_block())
     values = list(context.call_conv.decode_arguments(builder, passed, adapter))
-    for i, kind in enumerate(arguments):
-        if calls.is_named(kind):
-            address = builder.bitcast(values[i], context.get_value_type(kind).as_pointer())
-            values[i] = calls.read(context, builder, kind, address)
+    for i, kind in enumerate(passed):
+        if isinstance(kind, _OnStack):
+            values[i] = calls.read(context, builder, kind.contents, kind.pointer(context, builder, values[i]))
     result = calls.call(context, builder, routine, values)
     context.call_conv.return_value(builder, context.get_return_value(builder, returns, result))
 
@@ -36,16 +35,8 @@ class _Wrapper(callwrapper.PyCallWrapper):
         """Kernels hold no Python objects, so they need no environment to keep them in."""
 
 
-class _OnStack(types.Type):
+class _OnStack(calls.AddressOf):
     """A named tuple that is converted straight into memory. LLVM is slow to compile a state's arrays as values."""
-
-    def __init__(self, contents: Any) -> None:
-        self.contents = contents
-        super().__init__(f"OnStack({contents})")
-
-    @property
-    def key(self) -> Any:
-        return self.contents
 
 
 register_model(_OnStack)(models.OpaqueModel)
