@@ -204,10 +204,15 @@ def test_version_3_states_go_on_where_they_stopped(adaptation, sinr_db):
 
 
 @pytest.mark.parametrize("policy", [txcov.Auto(1), txcov.WaterFilling(1)])
-@pytest.mark.parametrize(("max_bits", "top"), [(2, 7), (7.4, 27), (0.1, 0)])
+@pytest.mark.parametrize(("max_bits", "top"), [(2, 7), (7.4, 27), (0.3, 0)])
 def test_a_cap_on_bits_leaves_out_each_mcs_above_it(policy, max_bits, top):
     """MCS 7 carries 1.91 bits, and MCS 8 2.16. The highest carries 7.41."""
     h, radio = 1000 * H[:60], txcov.Radio(max_bits=max_bits)
     result, live = txcov.run(policy, h, radio=radio, code=CODE, seed=0), controller(policy, radio=radio)
     assert result.mcs.max() == max(live.schedule(report).mcs for report in h) == top
     assert result.best_delivered.max() == 2 * mcs.table("nr256").bits[top]
+
+
+def test_a_cap_below_the_lowest_mcs_is_refused():
+    with pytest.raises(ValueError, match=r"max_bits is below the 0\.2344 bits of the lowest MCS"):
+        controller(radio=txcov.Radio(max_bits=0.1))

@@ -170,3 +170,11 @@ def test_it_climbs_back_after_an_outage_under_a_tight_target(target, slots):
     after = slice(end + 200, end + 600)
     assert found.delivered[after].mean() > 0.55 * found.best_delivered[after].mean()
     assert np.mean(found.delivered[end + 10 :] == 0) < target + 0.003
+
+
+@pytest.mark.parametrize("target", [None, 0.1])
+@pytest.mark.parametrize(("true", "expected"), [((10, 10), (-30, 10)), ((70, 10), (70, 70))])
+def test_a_belief_that_is_tens_of_db_off_does_not_put_every_loss_down_to_bad_luck(true, expected, target):
+    """First the reports are too weak for a while, and then strong interference comes to a very good link."""
+    found = send(*(np.where(SLOTS < 1000, *levels) for levels in (true, expected)), target_bler=target)
+    assert found.delivered[1300:].mean() > 0.8 * found.best_delivered[1300:].mean()

@@ -126,3 +126,11 @@ def test_a_copy_goes_on_to_the_last_bit_through_changes_of_gain(step, jitter_db)
         (report, age), copied = (None, None) if t % 3 else (reports[t], 2), copy.deepcopy(copied)
         assert_array_equal(copied.step(report, age=age), original.step(report, age=age))
         assert_array_equal(copied.forecast.channel, original.forecast.channel)
+
+
+@pytest.mark.parametrize("ages", [(0, 4), (0, 1), (2, 0, 0)])
+def test_ages_that_take_turns_leave_no_rule_in_the_lead_for_good(ages):
+    h = 0.3 * CDL("C", speed_kmh=25, subcarriers=4, spacing_khz=1440).draw(3000, seed=2)[0]
+    due, live = {t + ages[t // 5 % len(ages)]: t for t in range(0, 3000, 5)}, Controller(Auto(1, delay=4), 2, 8, 4)
+    sent = [live.step(h[due[t]], age=t - due[t]) if t in due else live.step(None) for t in range(3000)]
+    assert txcov.rate(h, np.array(sent))[2000:].mean() >= 0.97 * txcov.run(WaterFilling(1), h).rate[2000:].mean()

@@ -29,6 +29,9 @@ _SURE = 0.98  # a chance from which an outcome is no news
 # where 6 dB of interference comes and goes every 250 slots.
 _PROBE_AFTER, _PROBE_EVERY, _PROBE_DB = 64, 12, 3.0
 
+# Losses that the belief puts down to bad luck wear the streak down, and only a run of them takes it below zero.
+_WEAR, _WORN_OUT = 3, -36
+
 _STATUS = np.dtype(
     [
         ("heard_from", np.int64),  # the slot of the first report, or -1
@@ -37,7 +40,7 @@ _STATUS = np.dtype(
         ("age_weight", float),
         ("offset_db", float),  # for olla
         ("back_off_db", float),
-        ("streak", np.int64),  # blocks delivered since the SINR last lost one, less a few for each probe
+        ("streak", np.int64),  # blocks delivered since the SINR last lost one, less a few for each probe or loss
     ]
 )
 _BLOCK = np.dtype([("mcs", np.int64), ("margin_db", float), ("swing_db", float), ("staleness", float)])
@@ -79,8 +82,9 @@ def start(code: Code, max_bits: float | None, links: int, kept: int) -> tuple[Se
 def check(settings: Settings, state: State, slot: int) -> None:
     """Raise a ValueError if no run could have left this state."""
     status, blocks = state.status, state.blocks
-    signed = status["offset_db"], state.mean_db, blocks["margin_db"], blocks["swing_db"], blocks["staleness"]
-    unsigned = state.mean_weight, *(status[name] for name in ("age", "mean_age", "age_weight", "back_off_db", "streak"))
+    of_blocks = (blocks[name] for name in ("margin_db", "swing_db", "staleness"))
+    signed = status["offset_db"], status["streak"], state.mean_db, *of_blocks
+    unsigned = state.mean_weight, *(status[name] for name in ("age", "mean_age", "age_weight", "back_off_db"))
     if not (
         all((abs(values) < 1e15).all() for values in (*signed, *unsigned))
         and all((values >= 0).all() for values in unsigned)
@@ -181,7 +185,7 @@ def acknowledge(settings: Settings, state: State, link: int, slot: int, received
         if not at_an_end:
             status.offset_db += settings.step_db * (settings.target / (1.0 - settings.target) if received else -1.0)
         return True
-    status.streak += received
+    status.streak = max(status.streak, 0) + 1 if received else status.streak
     if received or not at_an_end:
         back_off_db = status.back_off_db + _BACK_OFF_STEP_DB * ((not received) - settings.target)
         status.back_off_db = min(max(back_off_db, 0.0), _MOST_BACK_OFF_DB)
@@ -191,6 +195,9 @@ def acknowledge(settings: Settings, state: State, link: int, slot: int, received
         if (chance if received else 1.0 - chance) > _SURE:
             return True
     blame = belief.learn(state.belief[link], features, block.margin_db, state.foreseen[link, place], received)
-    if not received and blame > 0.5:
+    if not received:
+        status.streak = 0 if blame > 0.5 else min(status.streak, _PROBE_AFTER) - _WEAR
+    if status.streak <= _WORN_OUT:  # the belief is too far off to learn from them
         status.streak = 0
+        belief.start_again(settings.first_belief, -block.margin_db, state.belief[link])
     return True

@@ -17,6 +17,7 @@ import math
 
 import numpy as np
 
+from txcov.kernels import arrays
 from txcov.simd.lanes import (
     WIDTH,
     Real,
@@ -64,6 +65,12 @@ def is_possible(belief: Array) -> bool:
         (abs(belief) < 1e9).all() and (belief[_NOISE:] > 0).all() and (weights > 0).all() and (belief[_FLOOR] < 1).all()
     )
     return bool(sound and abs(weights.sum() - 1) < 1e-6 and (np.linalg.eigvalsh(covariances) > 0).all())
+
+
+@inlined
+def start_again(first: Array, offset_db: float, belief: Array) -> None:
+    arrays.copy(first, belief)
+    arrays.set_all(belief[_MEAN], offset_db)
 
 
 @inlined

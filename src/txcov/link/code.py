@@ -5,7 +5,7 @@ from typing import Literal
 
 from txcov import _checks
 from txcov._errors import ArgumentError
-from txcov.link.mcs import MAX_LAYERS, SCHEMES
+from txcov.link.mcs import MAX_LAYERS, SCHEMES, table
 from txcov.link.radio import Radio
 
 TABLES = tuple(SCHEMES)
@@ -59,5 +59,9 @@ def coded_radio(radio: Radio | None, code: Code | None) -> Radio | None:
     """The radio with what a code implies."""
     if code is None:
         return radio
-    radio = radio or Radio()
+    radio, lowest = radio or Radio(), table(code.table).bits[0]
+    if radio.max_bits is not None and radio.max_bits < lowest:
+        raise ArgumentError(
+            f"%s is below the {lowest:.4f} bits of the lowest MCS, so nothing could be sent.", "max_bits"
+        )
     return replace(radio, receiver="lmmse", max_streams=min(radio.max_streams or MAX_LAYERS, MAX_LAYERS))

@@ -89,9 +89,9 @@ class Table(NamedTuple):
 
 @cache
 def table(name: str, max_bits: float | None = None) -> Table:
-    """It ends before the first MCS that is above `max_bits`, to one decimal, but always has the lowest."""
-    lowest, *higher = [(order, rate) for order, rates in SCHEMES[name].items() for rate in rates]
-    schemes = [lowest, *takewhile(lambda scheme: math.prod(scheme) / 1024 < (max_bits or math.inf) + 0.05, higher)]
+    """It ends before the first MCS that is above `max_bits`, to one decimal."""
+    every = ((order, rate) for order, rates in SCHEMES[name].items() for rate in rates)
+    schemes = list(takewhile(lambda scheme: math.prod(scheme) / 1024 < (max_bits or math.inf) + 0.05, every))
     thresholds, widths = np.array([_MEASURED[scheme] for scheme in schemes]).T.copy()
     bits = np.array([order * rate / 1024 for order, rate in schemes])
     modulation = np.array([information.ORDERS.index(order) for order, _ in schemes])

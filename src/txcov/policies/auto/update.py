@@ -67,6 +67,8 @@ def _hear(work: Workspace, settings: Settings, rivals: Rivals, slot: int, report
         board.kind = kind_of(report)
         board.hidden = hidden_gain(report) if board.kind == ANGLES and not settings.linear else 0.0
     tried = slot - scoreboard.slots_back(age)
+    if board.period > 1.0 and labels[tried % len(labels), SLOT] != tried:
+        tried -= 1  # a report of no age was expected
     if tried >= 0 and labels[tried % len(labels), SLOT] == tried:
         trials.score(work, settings, rivals, report, tried % len(labels), link)
     active = learners.LEARNERS if board.learning else 1 * (settings.rules.guarded and age > 0.0)  # the steady is first
